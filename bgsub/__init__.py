@@ -1,0 +1,1 @@
+"""Offline background subtraction for fixed cameras, by robust PCA."""

@@ -1,0 +1,66 @@
+"""Pictures as they travel from reader to writer: planes of luma and chroma."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+# (Y,) or (Y, U, V). Each is 2-D, read-only by convention, and its rows may be padded.
+Planes = tuple[np.ndarray, ...]
+
+UNSPECIFIED = 2  # H.273's code for unknown primaries or transfer
+
+
+@dataclass(frozen=True)
+class PictureFormat:
+    """What the planes of a picture mean. Sizes are as a player shows them."""
+
+    width: int
+    height: int
+    chroma: Literal["gray", "420", "444"] = "420"
+    depth: int = 8  # samples run from 0 to 2**depth - 1
+    full_range: bool = False
+    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    pixel_aspect: Fraction = Fraction(1)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.uint8 if self.depth == 8 else np.uint16)
+
+    @property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        luma = (self.height, self.width)
+        if self.chroma == "gray":
+            return (luma,)
+        half = ((self.height + 1) // 2, (self.width + 1) // 2)
+        chroma = half if self.chroma == "420" else luma
+        return (luma, chroma, chroma)
+
+    @property
+    def samples(self) -> int:
+        return sum(rows * columns for rows, columns in self.plane_shapes)
+
+    @property
+    def black(self) -> tuple[int, ...]:
+        """The value of each plane in a black picture."""
+        luma = 0 if self.full_range else 16 << (self.depth - 8)
+        neutral = 1 << (self.depth - 1)
+        return (luma, neutral, neutral)[: len(self.plane_shapes)]
+
+
+@dataclass
+class Frame:
+    """One frame. Its planes are converted on first use, so skipping it costs only the decode."""
+
+    index: int  # in the whole input, from 0, whatever was selected
+    time: Fraction  # seconds since the input's first frame
+    load: Callable[[], Planes]
+
+    @cached_property
+    def planes(self) -> Planes:
+        return self.load()
