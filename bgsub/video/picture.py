@@ -1,7 +1,7 @@
 """Pictures as they travel from reader to writer: planes of luma and chroma."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
@@ -27,6 +27,7 @@ class PictureFormat:
     primaries: int = UNSPECIFIED
     transfer: int = UNSPECIFIED
     pixel_aspect: Fraction = Fraction(1)
+    matrix_guessed: bool = field(default=False, compare=False)  # the input did not name one
 
     @property
     def dtype(self) -> np.dtype:

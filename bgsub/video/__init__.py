@@ -1,0 +1,26 @@
+"""Pictures in and out of files. No other package imports av, imageio or tifffile."""
+
+from bgsub.video.colour import convert, from_rgb, to_rgb
+from bgsub.video.discovery import IMAGE_SUFFIXES, VIDEO_SUFFIXES, sequence_files
+from bgsub.video.images import read_image, write_png
+from bgsub.video.picture import Frame, PictureFormat, Planes
+from bgsub.video.source import Source, open_source
+from bgsub.video.writer import VideoKind, VideoWriter
+
+__all__ = [
+    "IMAGE_SUFFIXES",
+    "VIDEO_SUFFIXES",
+    "Frame",
+    "PictureFormat",
+    "Planes",
+    "Source",
+    "VideoKind",
+    "VideoWriter",
+    "convert",
+    "from_rgb",
+    "open_source",
+    "read_image",
+    "sequence_files",
+    "to_rgb",
+    "write_png",
+]

@@ -1,0 +1,104 @@
+"""Between FFmpeg's frames, in any of its pixel formats, and planes."""
+
+import re
+from typing import Literal
+
+import av
+import numpy as np
+
+from bgsub.video.colour import from_rgb
+from bgsub.video.geometry import Orientation, resize
+from bgsub.video.picture import UNSPECIFIED, PictureFormat, Planes
+
+# H.273's codes for the matrix, and FFmpeg's for the range.
+MATRIX_CODES = {"bt601": 6, "bt709": 1, "bt2020": 9}
+LIMITED_RANGE, FULL_RANGE = 1, 2
+
+_MATRICES: dict[int, Literal["bt709", "bt2020"]] = {
+    1: "bt709",
+    7: "bt709",
+    9: "bt2020",
+    10: "bt2020",
+}
+_DEPTHS = (8, 9, 10, 12, 14, 16)
+_PLANAR = re.compile(r"(gray|yuv[aj]?4\d\dp)(\d+le)?")
+_SUBSAMPLED = ("yuv420p", "yuvj420p", "nv12", "nv21", "p010", "p012", "p016")
+
+
+def pixel_format(format: PictureFormat) -> str:
+    """FFmpeg's name for the layout of these planes."""
+    layout = "gray" if format.chroma == "gray" else f"yuv{format.chroma}p"
+    return layout if format.depth == 8 else f"{layout}{format.depth}le"
+
+
+def format_of(frame: av.VideoFrame) -> PictureFormat:
+    """The format of `planes_of(frame)`."""
+    layout = frame.format
+    colours = [component for component in layout.components if not component.is_alpha]
+    bits = max(component.bits for component in colours)
+    chroma: Literal["gray", "420", "444"]
+    if _is_rgb(frame):
+        chroma, full_range = "444", True
+    elif len(colours) == 1:
+        chroma, full_range = "gray", frame.color_range != LIMITED_RANGE
+    else:
+        chroma = "420" if layout.name.startswith(_SUBSAMPLED) else "444"
+        full_range = frame.color_range == FULL_RANGE or layout.name.startswith("yuvj")
+    has_matrix = chroma != "gray" and not _is_rgb(frame)
+    return PictureFormat(
+        frame.width,
+        frame.height,
+        chroma,
+        depth=next((depth for depth in _DEPTHS if depth >= bits), 16),
+        full_range=full_range,
+        matrix=_MATRICES.get(frame.colorspace, "bt601") if has_matrix else "bt601",
+        primaries=_unreserved(frame.color_primaries),
+        transfer=_unreserved(frame.color_trc),
+        matrix_guessed=has_matrix and frame.colorspace == UNSPECIFIED,
+    )
+
+
+def planes_of(frame: av.VideoFrame, format: PictureFormat) -> Planes:
+    """The frame's planes: views of its own memory wherever the layout allows."""
+    if _is_rgb(frame):
+        rgb = frame.to_ndarray(format="rgb24" if format.depth == 8 else "rgb48le", threads=1)
+        return from_rgb(rgb, format)
+    if not _PLANAR.fullmatch(frame.format.name):
+        levels = FULL_RANGE if format.full_range else LIMITED_RANGE
+        frame = frame.reformat(
+            format=pixel_format(format), src_color_range=levels, dst_color_range=levels, threads=1
+        )
+    views = (_view(plane, format.dtype) for plane in frame.planes)
+    return tuple(map(resize, views, format.plane_shapes))
+
+
+def orientation_of(frame: av.VideoFrame) -> Orientation:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    return Orientation() if matrix is None else Orientation.from_display_matrix(bytes(matrix))
+
+
+def frame_of(planes: Planes, layout: str, width: int, height: int) -> av.VideoFrame:
+    """A new frame. Planes that are a pixel too small get their last row or column repeated."""
+    frame = av.VideoFrame(width, height, layout)
+    for plane, destination in zip(planes, frame.planes, strict=True):
+        rows, columns = plane.shape
+        view = _view(destination, plane.dtype)
+        view[:rows, :columns] = plane
+        view[:rows, columns:] = plane[:, -1:]
+        view[rows:] = view[rows - 1]
+    return frame
+
+
+def _is_rgb(frame: av.VideoFrame) -> bool:
+    return frame.format.is_rgb or frame.format.has_palette
+
+
+def _unreserved(code: int) -> int:
+    return UNSPECIFIED if code in (0, 3) else int(code)
+
+
+def _view(plane: av.video.plane.VideoPlane, dtype: np.dtype) -> np.ndarray:
+    stride = abs(plane.line_size) // dtype.itemsize
+    samples = np.frombuffer(plane, dtype, plane.height * stride)  # type: ignore[call-overload]
+    rows = samples.reshape(plane.height, stride)[:, : plane.width]
+    return rows if plane.line_size > 0 else rows[::-1].copy()  # AVI may store rows bottom up

@@ -1,0 +1,69 @@
+"""Opening a file with FFmpeg: local files only, and one clear line when it fails."""
+
+import stat
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from bgsub.errors import InputError
+from bgsub.video.geometry import MAX_PIXELS
+
+# Decoders count their padding too, so theirs is a little above the stated limit.
+DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 21 // 20)}
+
+# av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
+_TAG_HANDLING: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
+)
+
+
+def ratio(value: Any) -> Fraction | None:
+    """A Fraction from the rational of either av 18 or av 19; None if it is unset."""
+    return Fraction(value.numerator, value.denominator) if value else None
+
+
+def cause(error: BaseException) -> str:
+    """What went wrong, on one line, without the error number and file name."""
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return text.splitlines()[0]
+
+
+def read_head(path: Path) -> bytes:
+    """The first bytes of a file, or the reason why it cannot be an input."""
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
+            raise InputError(f"{path}: not a regular file")
+        with path.open("rb") as file:
+            head = file.read(32)
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file or folder") from error
+    except OSError as error:
+        raise InputError(f"{path}: {cause(error)}") from error
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    return head
+
+
+def open_container(path: Path, *, decode_headers: bool = True) -> InputContainer:
+    """Open for reading. Without `decode_headers`, streams show only what the container says."""
+    head = read_head(path)
+    options = DECODER_LIMIT if decode_headers else {"codec_whitelist": "none"}
+    try:
+        return av.open(
+            str(path.absolute()),  # a relative name with a colon would be taken for a URL
+            "r",
+            options=dict(options),
+            container_options={"protocol_whitelist": "file"},
+            **_TAG_HANDLING,
+        )
+    except (av.FFmpegError, OSError) as error:
+        if head[4:8] == b"ftyp":
+            reason = "the MP4 has no usable index: it was never finalised, or is cut short"
+        elif head.startswith((b"#EXTM3U", b"ffconcat")):
+            reason = "the playlist cannot be read; only local files are opened, never URLs"
+        else:
+            reason = f"not a video or image that can be read ({cause(error)})"
+        raise InputError(f"{path}: {reason}") from error

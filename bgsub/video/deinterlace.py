@@ -1,0 +1,53 @@
+"""Deinterlacing that gives one frame for each frame."""
+
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from fractions import Fraction
+from itertools import chain, groupby
+
+import av
+import av.filter
+
+Stamped = tuple[av.VideoFrame, Fraction | None]
+
+
+def deinterlaced(frames: Iterable[Stamped]) -> Generator[Stamped, None, None]:
+    """Filter the frames that are flagged as interlaced. Progressive video passes untouched."""
+    for _, run in groupby(frames, _layout):  # a filter is built for one size and pixel format
+        for frame, stamp in run:
+            if frame.interlaced_frame:
+                yield from _filtered(frame, chain([(frame, stamp)], run))  # noqa: B031
+            else:
+                yield frame, stamp
+
+
+def _layout(item: Stamped) -> tuple[int, int, str]:
+    return item[0].width, item[0].height, item[0].format.name
+
+
+def _filtered(first: av.VideoFrame, frames: Iterable[Stamped]) -> Iterator[Stamped]:
+    graph = av.filter.Graph()
+    graph.link_nodes(
+        graph.add_buffer(
+            width=first.width, height=first.height, format=first.format, time_base=Fraction(1)
+        ),
+        graph.add("yadif", "mode=send_frame:deint=interlaced"),
+        graph.add("buffersink"),
+    ).configure()
+    stamps: deque[Fraction | None] = deque()  # the filter rewrites timestamps, so carry them past
+
+    def ready() -> Iterator[Stamped]:
+        while True:
+            try:
+                frame = graph.vpull()
+            except (av.BlockingIOError, av.EOFError):
+                return
+            yield frame, stamps.popleft()
+
+    for count, (frame, stamp) in enumerate(frames):
+        frame.pts = count
+        stamps.append(stamp)
+        graph.vpush(frame)
+        yield from ready()
+    graph.vpush(None)
+    yield from ready()

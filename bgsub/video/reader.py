@@ -1,0 +1,46 @@
+"""What a Source needs from the reader of one kind of input."""
+
+from collections.abc import Callable, Generator
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+from bgsub.errors import InputError
+from bgsub.video.picture import Frame, PictureFormat
+
+ASSUMED_RATE = Fraction(25)
+
+Wanted = Callable[[int, Fraction], bool]  # is the frame at this index and time selected?
+
+
+class Reader(Protocol):
+    format: PictureFormat
+    rate: Fraction
+    count_hint: int | None
+    codec: str
+
+    def read(self, wanted: Wanted) -> Generator[Frame, None, None]:
+        """Every frame in order. One that is not wanted need not be loadable."""
+
+
+class Notices:
+    """An input's warnings, one per topic however many passes raise it."""
+
+    def __init__(self, path: Path, strict: bool) -> None:
+        self._path = path
+        self._strict = strict
+        self._by_topic: dict[str, str] = {}
+
+    def warn(self, topic: str, message: str) -> None:
+        self._by_topic[topic] = f"{self._path}: {message}"
+
+    def damage(self, topic: str, message: str) -> None:
+        if self._strict:
+            raise InputError(f"{self._path}: {message}")
+        self.warn(topic, f"{message}; using what could be read")
+
+    def assume_rate(self, rate: Fraction) -> None:
+        self.warn("rate", f"no timestamps; assuming {float(rate):g} frames a second (see --fps)")
+
+    def messages(self) -> list[str]:
+        return list(self._by_topic.copy().values())

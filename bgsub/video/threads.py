@@ -1,0 +1,119 @@
+"""Decoding and encoding beside the caller, each behind a small bounded queue."""
+
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
+from queue import Empty, Queue
+from typing import Any, Generic, TypeVar
+
+from bgsub.video.picture import PictureFormat
+
+T = TypeVar("T")
+
+_QUEUE_BYTES = 32 << 20
+_END = object()
+
+
+def queue_length(format: PictureFormat) -> int:
+    """How many frames a queue may hold: eight small ones, or two of 4K."""
+    return max(2, min(8, _QUEUE_BYTES // (format.samples * format.dtype.itemsize)))
+
+
+def read_ahead(
+    produce: Callable[[threading.Event], Generator[T, None, None]], length: int
+) -> Generator[T, None, None]:
+    """Run a generator in a thread. It is given an event to watch while it has nothing to yield."""
+    queue: Queue[Any] = Queue(max(2, length))
+    stop = threading.Event()
+
+    def run() -> None:
+        try:
+            with closing(produce(stop)) as items:
+                for item in items:
+                    queue.put(item)
+                    if stop.is_set():
+                        break
+        except BaseException as error:
+            queue.put(error)
+        else:
+            queue.put(_END)
+
+    thread = threading.Thread(target=run, name="bgsub-decode", daemon=True)
+    try:
+        thread.start()
+        while (item := queue.get()) is not _END:
+            if isinstance(item, BaseException):
+                raise item
+            yield item
+    finally:
+        stop.set()
+        # An abandoned generator is closed by the collector: in any thread, or as Python exits.
+        if not sys.is_finalizing() and thread is not threading.current_thread():
+            while thread.is_alive():
+                with suppress(Empty):
+                    while True:
+                        queue.get_nowait()
+                thread.join(0.05)
+
+
+class _Abandoned(Exception):
+    """Unwinds a consumer without letting it finish its work."""
+
+
+class WriteBehind(Generic[T]):
+    """Feeds a function that runs in a thread. Its error is raised by `put` or `finish`."""
+
+    def __init__(self, consume: Callable[[Iterator[T]], None], length: int) -> None:
+        self._queue: Queue[Any] = Queue(length)
+        self._error: BaseException | None = None
+        self._abandoned = False
+        self._ended = False
+        self._thread = threading.Thread(
+            target=self._run, args=(consume,), name="bgsub-encode", daemon=True
+        )
+        self._thread.start()
+
+    def put(self, item: T) -> None:
+        if self._error:
+            raise self._error
+        if self._ended:
+            raise ValueError("the writer is closed")
+        self._queue.put(item)
+
+    def finish(self) -> None:
+        try:
+            self._join()
+        except BaseException:  # Ctrl-C while waiting
+            self.abandon()
+            raise
+        if self._error:
+            raise self._error
+
+    def abandon(self) -> None:
+        self._abandoned = True
+        self._join()
+
+    def _join(self) -> None:
+        if not self._ended:
+            self._queue.put(_END)
+        self._thread.join()
+
+    def _items(self) -> Iterator[T]:
+        while not self._ended:
+            item = self._queue.get()
+            self._ended = item is _END
+            if self._abandoned:
+                raise _Abandoned
+            if item is not _END:
+                yield item
+
+    def _run(self, consume: Callable[[Iterator[T]], None]) -> None:
+        try:
+            consume(self._items())
+        except _Abandoned:
+            pass
+        except BaseException as error:
+            self._error = error
+        while not self._ended:  # keep taking, so that no `put` waits for ever
+            self._ended = self._queue.get() is _END
