@@ -1,0 +1,1 @@
+"""Learning a background from key frames, and applying it to a stream."""

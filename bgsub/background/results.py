@@ -1,0 +1,36 @@
+"""What learning and applying hand to the writers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bgsub.video.picture import Frame, Planes
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How the solver fared on one window."""
+
+    window: int
+    first_frame: int
+    last_frame: int
+    key_frames: int
+    rank: int
+    converged: bool
+    stop_reason: str
+    history: tuple  # the solver's own records
+
+
+@dataclass
+class Separation:
+    """One frame, split. The background is rendered on first use."""
+
+    frame: Frame
+    mask: np.ndarray  # uint8, 0 or 255, at the frame's size
+    render: Callable[[], Planes]
+
+    @cached_property
+    def background(self) -> Planes:
+        return self.render()
