@@ -1,0 +1,64 @@
+"""`bgsub separate`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bgsub.cli import terminal
+from bgsub.cli.flags import (
+    ConfigFlag,
+    JsonFlag,
+    QuietFlag,
+    output_flag,
+    read_config,
+    read_flags,
+    with_option_flags,
+)
+
+InputArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        readable=False,
+        help="A video, a TIFF stack, a folder of images, a glob or in%06d.png.",
+    ),
+]
+
+
+@with_option_flags()
+def separate(
+    source: InputArgument,
+    output: Annotated[Path | None, output_flag("<input name>_bgsub")] = None,
+    config: ConfigFlag = None,
+    quiet: QuietFlag = False,
+    json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Write the background, the foreground and the mask of a video.
+
+    \b
+    Examples:
+      bgsub separate video.mp4
+      bgsub separate video.mp4 -o result --outputs mask,overlay --sensitivity 0.7
+      bgsub separate mouse.avi --learn-from 0-10 --polarity darker --roi 40,20,560,440
+      bgsub separate video.mp4 --plain --solver amanpgc --rank 2 --sample 0.5
+    """
+    options = read_config(config).options_for(source, read_flags(flags))
+
+    from bgsub.cli.bars import show_progress
+    from bgsub.pipeline import run_separation
+
+    with show_progress(quiet) as progress:
+        run = run_separation(source, output, options, progress)
+    terminal.warn(run.warnings)
+    if json:
+        terminal.print_json({**run.model_dump(mode="json"), "folder": run.folder})
+    elif not quiet:
+        terminal.say(
+            f"Separated {run.frames} frames in {run.seconds['total']:.1f} s; "
+            f"{run.foreground_share:.1%} of the picture is foreground."
+        )
+        terminal.say(f"Written to {run.folder}:")
+        for names in (*run.files.values(), ["run.json"]):
+            terminal.say(f"  {', '.join(names)}")

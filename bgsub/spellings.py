@@ -1,0 +1,217 @@
+"""Option values as users write them, read into Python values and written back.
+
+Each `read_` function also takes what it returns, and raises ValueError with what is wrong.
+"""
+
+import datetime
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+Position = int | Fraction  # frames, or seconds
+Polygon = tuple[tuple[float, float], ...]
+
+_DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_CLOCK = re.compile(rf"(?:([0-9]+):(?=[0-5]?[0-9]:))?([0-9]+):({_DECIMAL})")
+_NUMBER = re.compile(rf"[+-]?{_DECIMAL}(?:e[+-]?[0-9]{{1,2}})?|[0-9]+/0*[1-9][0-9]*")
+_SIZE = re.compile(rf"({_DECIMAL}) *([kmgt]?)(i?b)?")
+_LOOKS_LIKE_RANGE = re.compile(r"[0-9:./]*[fs]? *- *[0-9:./]*[fs]?|[0-9:.]+[fs]?")
+_LOOKS_LIKE_NUMBERS = re.compile(r"[-+0-9.,; ()\[\]]+")
+_TIME_FORMS = "should be seconds (12.5), mm:ss, hh:mm:ss or frames (300f)"
+_REGION_FORMS = "should be a mask image, a rectangle x,y,w,h or a polygon x1,y1,x2,y2,x3,y3,..."
+
+
+class Frames(int):
+    """A number of frames. It has its own type because a plain number is read as seconds."""
+
+
+def suggest(word: object, valid: Iterable[str]) -> str:
+    """A question that names the nearest of the valid words."""
+    nearest = difflib.get_close_matches(str(word).lower(), list(valid), n=1, cutoff=0)
+    return f"did you mean {nearest[0]}?"
+
+
+def read_choice(value: object, choices: Sequence[str]) -> str:
+    name = str(value).strip().lower()
+    if name not in choices:
+        raise ValueError(f"should be one of {', '.join(choices)}; {suggest(name, choices)}")
+    return name
+
+
+def read_list(value: object) -> list[Any]:
+    """The items of a list, or of a text with commas between them."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    if isinstance(value, Iterable):
+        return list(value)
+    return [value]
+
+
+def refuse_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def read_rank(value: object) -> int | str:
+    text = str(value).strip().lower()
+    if text == "auto":
+        return text
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError("should be auto or a whole number from 1")
+    return int(text)
+
+
+def read_rate(value: object) -> Fraction:
+    rate = _fraction(str(value).strip())
+    if rate is None or rate <= 0:
+        raise ValueError("should be a rate above 0, such as 25, 29.97 or 30000/1001")
+    return rate
+
+
+def read_position(value: object) -> Position:
+    if isinstance(value, Frames):
+        return value
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    # TOML reads an unquoted 00:01:30 as a time of day, whose text is the same again.
+    text = str(value).strip().lower()
+    if frames := re.fullmatch(r"([0-9]+) *f", text):
+        return Frames(frames[1])
+    if (clock := _CLOCK.fullmatch(text)) and Fraction(clock[3]) < 60:
+        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + Fraction(clock[3])
+    seconds = _fraction(text.removesuffix("s").strip())
+    if seconds is None:
+        raise ValueError(_TIME_FORMS)
+    if seconds < 0:
+        raise ValueError("should not be negative")
+    return seconds
+
+
+def read_span(value: object) -> Position:
+    span = read_position(value)
+    if span == 0:
+        raise ValueError("should be greater than 0")
+    return span
+
+
+def is_empty_range(start: Position, end: Position) -> bool:
+    """False too when one is in frames and one in seconds, which only the input can compare."""
+    return end == 0 or (isinstance(start, int) == isinstance(end, int) and end <= start)
+
+
+def read_size(value: object) -> int:
+    """Bytes. As in Docker and Slurm, G, GB and GiB all count in powers of 1024."""
+    size = _SIZE.fullmatch(str(value).strip().lower())
+    if not size:
+        raise ValueError("should be a size such as 2G, 512MB or 1.5GiB")
+    count = int(Fraction(size[1]) * 1024 ** " kmgt".index(size[2] or " "))
+    if count < 2**20:
+        raise ValueError("should be at least 1M; give a unit, as in 2G or 512MB")
+    return count
+
+
+def read_path(value: object, folder: Path | None = None) -> Path:
+    """An absolute path, which means the same to a worker process and to a later run."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise ValueError("should be a path")
+    # Path.expanduser raises on a file that is merely named like "~draft.png".
+    path = Path(folder or "", os.path.expanduser(text)).absolute()  # noqa: PTH111
+    if folder and "\\" in text and not os.path.lexists(path):  # a config written on Windows
+        return read_path(text.replace("\\", "/"), folder)
+    return path
+
+
+def read_reference(value: object, folder: Path | None = None) -> Path | tuple[Position, Position]:
+    """A file, or a time range such as 0:05-0:20."""
+    if isinstance(value, str) and _LOOKS_LIKE_RANGE.fullmatch(value.strip()):
+        value = value.split("-")
+    if isinstance(value, str | os.PathLike):
+        return read_path(value, folder)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("should be a clip, an image or a range such as 0-10, 0:05-0:20 or 0f-50f")
+    start, end = map(read_position, value)
+    if is_empty_range(start, end):
+        raise ValueError("the range should end after it starts")
+    return start, end
+
+
+def read_regions(value: object, folder: Path | None = None) -> tuple[Path | Polygon, ...]:
+    """One region or a list of regions."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        value = [value]
+    elif value and all(isinstance(item, Real) or _is_point(item) for item in value):
+        value = [value]
+    return tuple(_read_region(region, folder) for region in value)
+
+
+def write_number(number: Fraction) -> int | float | str:
+    if number.denominator == 1:
+        return number.numerator
+    return float(number) if Fraction(str(float(number))) == number else str(number)
+
+
+def write_position(position: Position) -> int | float | str:
+    return f"{position}f" if isinstance(position, int) else write_number(position)
+
+
+def write_size(count: int) -> int | str:
+    for unit, size in (("G", 2**30), ("M", 2**20)):
+        if count % size == 0:
+            return f"{count // size}{unit}"
+    return count
+
+
+def write_reference(reference: Path | tuple[Position, Position]) -> str | list[int | float | str]:
+    return str(reference) if isinstance(reference, Path) else list(map(write_position, reference))
+
+
+def write_regions(regions: Iterable[Path | Polygon]) -> list[str | list[list[float]]]:
+    return [
+        str(region) if isinstance(region, Path) else [list(corner) for corner in region]
+        for region in regions
+    ]
+
+
+def _fraction(text: str) -> Fraction | None:
+    return Fraction(text) if _NUMBER.fullmatch(text) else None
+
+
+def _is_point(item: object) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 2 and isinstance(item[0], Real)
+
+
+def _read_region(value: Any, folder: Path | None) -> Path | Polygon:
+    if isinstance(value, str) and _LOOKS_LIKE_NUMBERS.fullmatch(value):
+        value = re.findall(r"[-+0-9.]+", value)
+    if isinstance(value, str | os.PathLike):
+        return read_path(value, folder)
+    corners: Polygon = ()
+    with suppress(TypeError, ValueError, OverflowError):
+        corners = _corners(value)
+    if len(corners) < 3 or not all(math.isfinite(x + y) for x, y in corners):
+        raise ValueError(_REGION_FORMS)
+    if len({x for x, _ in corners}) == 1 or len({y for _, y in corners}) == 1:
+        raise ValueError("should have a width and a height above 0")
+    return corners
+
+
+def _corners(items: Sequence[Any]) -> Polygon:
+    if any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+        return tuple((float(x), float(y)) for x, y in items)
+    numbers = [float(item) for item in items]
+    if len(numbers) != 4:
+        return tuple(zip(numbers[::2], numbers[1::2], strict=True))
+    left, top, width, height = numbers
+    right, bottom = left + max(width, 0), top + max(height, 0)
+    return (left, top), (right, top), (right, bottom), (left, bottom)
