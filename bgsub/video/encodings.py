@@ -31,14 +31,13 @@ def encoding_for(kind: VideoKind, format: PictureFormat) -> Encoding:
         case "lossless":
             return Encoding("matroska", "ffv1", format, pixel_format(format), {})
         case "mask":
-            stored = mask_format(format)
-            return Encoding(
-                "matroska", "libx264", stored, "gray", {"preset": "ultrafast", "qp": "0"}
-            )
+            # Lossless H.264 with every frame a key frame takes under half the time of FFV1.
+            options = {"preset": "ultrafast", "qp": "0", "g": "1", "coder": "cabac"}
+            return Encoding("matroska", "libx264", mask_format(format), "gray", options)
         case "alpha":
             stored = replace(format, chroma="444", depth=10, full_range=False)
-            # Profile 4 is ProRes 4444.
-            return Encoding("mov", "prores", stored, "yuva444p10le", {"profile": "4"})
+            codec = "prores_ks" if format.width % 2 else "prores"  # the quicker needs even widths
+            return Encoding("mov", codec, stored, "yuva444p10le", {"profile": "4"})  # ProRes 4444
     raise ValueError(f"unknown kind of video: {kind!r}")
 
 

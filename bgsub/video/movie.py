@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import av
 from av.container import InputContainer
@@ -25,6 +26,7 @@ from bgsub.video.reader import ASSUMED_RATE, Notices, Wanted
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 _TEXT_CODECS = ("ansi", "bintext", "idf", "xbin")  # FFmpeg will play a text file as video
 _STILLS = Disposition.attached_pic | Disposition.timed_thumbnails
+_NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)
 _MAX_THREADS = 4  # each one holds frames of its own
 
 
@@ -37,7 +39,7 @@ class Movie:
         self._threads = min(threads or os.cpu_count() or 1, _MAX_THREADS)
         with open_container(path) as container:
             stream = _main_stream(container, path)
-            untimed = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+            untimed = bool(container.format.flags & _NO_TIMESTAMPS)
             own_rate = _nominal_rate(stream, untimed)
             self.rate = fps or own_rate
             self.codec = stream.codec_context.codec.canonical_name
