@@ -1,0 +1,25 @@
+"""Alternating manifold proximal gradient with continuation: U moves after S has.
+
+Huang, Ma and Lai 2021, Algorithms 2 and 3. `proximal.py` has the model and its symbols.
+"""
+
+from bgsub.algorithms.factors import Factors
+from bgsub.algorithms.gradients import Sparse
+from bgsub.algorithms.loop import Iterate, Iterates, Settings
+from bgsub.algorithms.observations import Observations
+from bgsub.algorithms.proximal import Continuation, FrameSystems, descend, starting_point
+
+
+def iterate(data: Observations, start: Factors | None, settings: Settings) -> Iterates:
+    stages = Continuation(data, start, settings)
+    L = start or starting_point(data, settings.rank, stages.threshold)
+    systems = FrameSystems(data, L.U)
+    while True:
+        S = Sparse(data, L, stages.threshold)
+        D = S.gradient(L, L.U, None)
+        change = yield Iterate(L, D.objective, D.distance, stages.is_last_stage)
+        stages.advance(L, change)
+        L = systems.solve(L, D)
+        L, _ = descend(S, L, settings.step)
+        systems = FrameSystems(data, L.U)
+        L = systems.solve(L, S.gradient(L, L.U, None))

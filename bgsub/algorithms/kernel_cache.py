@@ -1,0 +1,77 @@
+"""A disk cache for compiled kernels that can only ever cost a recompilation.
+
+numba's own files fail a run when they are damaged or the disk is full, and their shared index can
+point at the wrong code after a race. Here each specialisation is one file with a checksum.
+"""
+
+import hashlib
+import inspect
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class KernelCache(FunctionCache):
+    """numba's choice of folder and of what to store, with files of our own."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._source = Path(inspect.getfile(function))
+        self._stem = f"{self._source.stem}.{function.__name__}"
+        self._stamp = _stamp(self._source)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            stored = self._path(sig, target_context.codegen()).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == self._checksum(payload):
+                # Loading needs only numba's runtime. Its whole compiler would import SciPy too.
+                rtsys.initialize(target_context)
+                return self._impl.rebuild(target_context, pickle.loads(payload))
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not self._impl.check_cachable(data):
+            return
+        payload = dumps(self._impl.reduce(data))
+        path = self._path(sig, data.codegen)
+        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+        with suppress(OSError):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(self._checksum(payload) + payload)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        # Numbers that a kernel closes over are compiled into it, so they are part of its name.
+        closure = [cell.cell_contents for cell in self._py_func.__closure__ or ()]
+        key = repr((signature, closure, codegen.magic_tuple(), sys.implementation.cache_tag))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+        return Path(self.cache_path) / f"{self._stem}.{digest}.nbc"
+
+    def _checksum(self, payload: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + payload).digest()
+
+
+@cache
+def _stamp(source: Path) -> bytes:
+    """Changes with numba, our compiler options, and any file that the kernel may inline from."""
+    files = sorted(source.parent.glob("*.py")) if source.parent.name == "kernels" else [source]
+    stamp = hashlib.sha256(numba.__version__.encode())
+    for file in [*files, Path(__file__).with_name("jit.py")]:
+        stamp.update(file.read_bytes())
+    return stamp.digest()

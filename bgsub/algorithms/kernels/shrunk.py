@@ -1,0 +1,67 @@
+"""The pass over D = UVᵀ − Y + S, where S = soft(Y − L, threshold) for some low-rank L.
+
+Y − S is L plus the clipped residual of L, so S is rebuilt from L's factors and never stored.
+"""
+
+from bgsub.algorithms.kernels.lanes import (
+    LANES,
+    larger,
+    magnitude,
+    nonzero,
+    smaller,
+    spread,
+    store,
+    total,
+    where,
+)
+from bgsub.algorithms.kernels.products import Products, Tile, multiply
+from bgsub.algorithms.kernels.runs import (
+    Pair,
+    Runs,
+    entry_point,
+    frame_in,
+    load_basis,
+    predict,
+    read_ahead,
+    read_observed,
+    read_values,
+)
+
+
+@entry_point
+def shrunk_pass(
+    runs: Runs,
+    first: int,
+    last: int,
+    scratch: Tile,
+    by: Pair,
+    out: Products,
+    at: Pair,
+    L: Pair,
+    is_at_L: bool,
+    threshold: float,
+) -> tuple[float, float]:
+    """Multiply these tiles of D. Return ½‖D‖² + threshold·‖S‖₁, and ‖UVᵀ − Y‖₁."""
+    objective = distance = 0.0
+    for tile in range(first, last):
+        load_basis(runs, tile, at.Ut, scratch.basis)
+        load_basis(runs, tile, L.Ut, scratch.other_basis)
+        sizes = costs = spread(0, scratch.D)
+        for slot in range(runs.frames.shape[1]):
+            read_ahead(runs, tile, slot)
+            frame = frame_in(runs, tile, slot)
+            observed = read_observed(runs, tile, slot)
+            y = read_values(runs, tile, slot, scratch.D)
+            low_rank = predict(scratch.basis, at.V, frame)
+            source = low_rank if is_at_L else predict(scratch.other_basis, L.V, frame)
+            residual = where(nonzero(observed), source - y, 0)
+            clipped = larger(smaller(residual, threshold), -threshold)
+            d = where(nonzero(observed), low_rank - source, 0) + clipped
+            store(scratch.observed, slot * LANES, observed)
+            store(scratch.D, slot * LANES, d)
+            costs += d * d * 0.5 + magnitude(residual - clipped) * threshold
+            sizes += where(nonzero(observed), magnitude(low_rank - y), 0)
+        multiply(runs, tile, scratch, by, out)
+        objective += total(costs)
+        distance += total(sizes)
+    return objective, distance

@@ -1,0 +1,22 @@
+"""Manifold proximal gradient with continuation: U and S move at the same time.
+
+Huang, Ma and Lai 2021, Algorithms 1 and 3. `proximal.py` has the model and its symbols.
+"""
+
+from bgsub.algorithms.factors import Factors
+from bgsub.algorithms.gradients import Sparse
+from bgsub.algorithms.loop import Iterate, Iterates, Settings
+from bgsub.algorithms.observations import Observations
+from bgsub.algorithms.proximal import Continuation, FrameSystems, descend, starting_point
+
+
+def iterate(data: Observations, start: Factors | None, settings: Settings) -> Iterates:
+    stages = Continuation(data, start, settings)
+    L = start or starting_point(data, settings.rank, stages.threshold)
+    S = Sparse(data, L, stages.threshold)
+    while True:
+        moved, D = descend(S, L, settings.step)
+        change = yield Iterate(L, D.objective, D.distance, stages.is_last_stage)
+        stages.advance(L, change)
+        S = Sparse(data, L, stages.threshold)
+        L = FrameSystems(data, moved.U).solve(moved, S.gradient(moved, moved.U, None))

@@ -1,0 +1,151 @@
+"""The observed entries of Y, laid out for the kernels."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from bgsub.algorithms import sampling
+from bgsub.algorithms.factors import Array, Factors
+from bgsub.algorithms.kernels.lanes import LANES
+from bgsub.algorithms.kernels.runs import Runs, census, pack
+from bgsub.algorithms.threads import parallel_map
+from bgsub.errors import UsageError
+
+_NATIVE_DTYPES = [np.dtype(name) for name in ("uint8", "uint16", "float32", "float64")]
+_RUNS_PER_CHUNK = 4096  # Enough work to hide the cost of a call from Python.
+_MOST_CHUNKS = 32
+_FEWEST_RUNS_PER_FRAME = 16
+_SPOT_CHECKS = 8192
+_BLOCK = 1 << 17
+
+
+class Observations:
+    """Y on Ω, times `scale`. Solvers work in these scaled units throughout.
+
+    Y is read in place if it is stored frame by frame in a dtype that the kernels take.
+    """
+
+    def __init__(
+        self, Y: Array, observed: Array | None, rank: int, sample: float, seed: int
+    ) -> None:
+        self.rows, self.frames = Y.shape
+        self.tiles = -(-self.rows // LANES)
+        self.is_integer = Y.dtype.kind != "f"
+        self.rng = np.random.default_rng(seed)
+
+        native = Y.dtype.newbyteorder("=")
+        values = np.require(Y.T, native if native in _NATIVE_DTYPES else np.float64, "CA")
+        mask = None if observed is None else np.ascontiguousarray(observed.T)
+        self.dtype = np.dtype(np.float64 if values.dtype == np.float64 else np.float32)
+        if values.dtype.kind == "f":
+            largest, mask = _inspect_floats(values, mask)
+        else:
+            largest = np.iinfo(values.dtype).max
+        limit = np.finfo(self.dtype).maxexp - 2
+        self.scale = 2.0 ** -max(-limit, min(math.frexp(largest)[1], limit))
+
+        # Fewer frames than this would leave a row's r coefficients undetermined.
+        self.slots = min(self.frames, max(round(sample * self.frames), 2 * rank))
+        runs_per_frame = self.tiles * self.slots / self.frames
+        if self.slots < self.frames and runs_per_frame < max(_FEWEST_RUNS_PER_FRAME, 2 * rank):
+            chosen = sampling.choose_entries(self.rows, self.frames, self.slots, self.rng)
+            mask = chosen if mask is None else chosen & mask
+            self.slots = self.frames
+        self.chunks = _chunks(self.tiles, self.slots)
+        self.runs = self._lay_out(values, mask)
+
+        self.row_counts, self.frame_counts, self.size = self._take_census()
+        self.count = int(self.frame_counts.sum())
+        self.share = max(self.count, 1) / Y.size  # p
+        self.is_complete = self.count == Y.size
+
+    def spot_residuals(self, L: Factors) -> Array:
+        """|Y − L| at a few thousand observed entries, the same ones each time."""
+        rows, frames, values = self._spots
+        return np.abs(values - np.einsum("ki,ik->i", L.U.T.take(rows, axis=1), L.V[frames]))
+
+    @cached_property
+    def _spots(self) -> tuple[Array, Array, Array]:
+        runs, entries = self.runs, self.rows * self.slots
+        draws = _SPOT_CHECKS * entries // max(self.count, 1)
+        spots = np.arange(entries) if draws >= entries else self.rng.integers(entries, size=draws)
+        rows, slots = np.divmod(np.sort(spots), self.slots)
+        tiles, lanes = np.divmod(rows, LANES)
+        index = tiles * runs.tile_stride + slots * runs.slot_stride + lanes
+        seen = runs.observed[index * runs.masked] != 0
+        frames = runs.frames[tiles * runs.sampled, slots]
+        return rows[seen], frames[seen], runs.values[index[seen]].astype(np.float64) * self.scale
+
+    def _lay_out(self, values: Array, mask: Array | None) -> Runs:
+        masked, sampled = mask is not None, self.slots < self.frames
+        values = _flat(values)
+        observed = _flat(np.ones(LANES, np.uint8) if mask is None else mask.view(np.uint8))
+        if sampled:
+            frames = sampling.choose_frames(self.tiles, self.frames, self.slots, self.rng)
+            values = self._pack(values, frames)
+            observed = self._pack(observed, frames) if masked else observed
+            strides = self.slots * LANES, LANES
+        else:
+            frames = np.arange(self.frames, dtype=np.int32)[None]
+            strides = LANES, self.rows
+        flags = int(masked), int(sampled)
+        return Runs(values, observed, frames, self.rows, *strides, *flags, self.scale)
+
+    def _pack(self, source: Array, frames: Array) -> Array:
+        packed = aligned_runs(frames.size, source.dtype)
+        parallel_map(lambda chunk: pack(source, self.rows, frames, *chunk, packed), self.chunks)
+        return _flat(packed)
+
+    def _take_census(self) -> tuple[Array, Array, float]:
+        """The observed entries of each row and each frame, and ‖Y‖₁."""
+        row_counts = np.empty(self.rows, self.dtype)
+
+        def count(chunk: tuple[int, int]) -> tuple[Array, float]:
+            frame_counts = np.zeros(self.frames, np.int64)
+            return frame_counts, census(self.runs, *chunk, row_counts, frame_counts)
+
+        frame_counts, sizes = zip(*parallel_map(count, self.chunks), strict=True)
+        return row_counts, np.sum(frame_counts, axis=0), sum(sizes)
+
+
+def aligned_runs(count: int, dtype: np.dtype | type) -> Array:
+    """Room for `count` runs, none of which straddles more cache lines than it must."""
+    size = count * LANES * np.dtype(dtype).itemsize
+    room = np.empty(size + 64, np.uint8)
+    start = -room.ctypes.data % 64
+    return room[start : start + size].view(dtype).reshape(count, LANES)
+
+
+def _flat(array: Array) -> Array:
+    """Read-only, so that writable and read-only inputs share their compiled kernels."""
+    flat = np.asarray(array).reshape(-1)
+    flat.flags.writeable = False
+    return flat
+
+
+def _chunks(tiles: int, slots: int) -> list[tuple[int, int]]:
+    """Ranges of tiles. They ignore the thread count, so that sums do too."""
+    wanted = max(1, min(tiles * slots // _RUNS_PER_CHUNK, tiles, _MOST_CHUNKS))
+    count = 1 << wanted.bit_length() - 1  # A power of two is most often shared out evenly.
+    return list(pairwise(tiles * index // count for index in range(count + 1)))
+
+
+def _inspect_floats(values: Array, mask: Array | None) -> tuple[float, Array | None]:
+    """The largest observed magnitude, and the mask without the NaNs."""
+    flat = values.reshape(-1)
+    largest, has_nan = 0.0, False
+    for start in range(0, flat.size, _BLOCK):
+        block = flat[start : start + _BLOCK]
+        if mask is not None:
+            block = np.where(mask.reshape(-1)[start : start + _BLOCK], block, 0)
+        extreme = max(block.max(), -block.min())
+        if np.isnan(extreme):
+            has_nan, extreme = True, np.fmax.reduce(np.abs(block), initial=0)
+        largest = max(largest, float(extreme))
+    if math.isinf(largest):
+        raise UsageError("Y has an infinite entry; mark it unobserved, or make it NaN")
+    if has_nan:
+        mask = ~np.isnan(values) if mask is None else mask & ~np.isnan(values)
+    return largest, mask
