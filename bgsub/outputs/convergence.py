@@ -1,0 +1,70 @@
+"""The solver's log, as a table and as a plot."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bgsub.background.results import Fit
+from bgsub.outputs import plots
+from bgsub.outputs.folder import ResultFolder
+from bgsub.outputs.names import FILES
+from bgsub.outputs.tables import write_csv
+
+MEASURES = ("objective", "relative_residual", "relative_change")
+COLUMNS = ("window", "iteration", "seconds", *MEASURES)
+
+
+def write_convergence(folder: ResultFolder, fits: Sequence[Fit]) -> list[str]:
+    """Stage the table and the plot. With no fit, as with a saved model, there are none."""
+    if not fits:
+        return []
+    table, plot = FILES["convergence"]
+    write_csv(folder.stage(table), COLUMNS, log_rows(fits))
+    _plot(folder.stage(plot), fits)
+    return [table, plot]
+
+
+def log_rows(fits: Sequence[Fit]) -> Iterator[tuple[float, ...]]:
+    """A row of `COLUMNS` for each iteration."""
+    for fit in fits:
+        for record in fit.history:
+            measures = (float(getattr(record, measure)) for measure in MEASURES)
+            yield (fit.window, record.iteration, round(record.seconds, 6), *measures)
+
+
+def _plot(path: Path, fits: Sequence[Fit]) -> None:
+    with plots.figure(path, 1000, 400) as figure:
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import Normalize
+
+        several = len(fits) > 1
+        # Fixed margins: a layout engine would draw everything twice.
+        figure.subplots_adjust(0.08, 0.13, 0.88 if several else 0.97, 0.82, wspace=0.25)
+        figure.suptitle(_summary(fits))
+        shades = ScalarMappable(Normalize(fits[0].window, fits[-1].window), "viridis")
+        colours = shades.to_rgba(np.array([fit.window for fit in fits]))
+        for axes, measure in zip(figure.subplots(1, 2), MEASURES[1:], strict=True):
+            for fit, colour in zip(fits, colours, strict=True):
+                axes.plot(
+                    [record.iteration for record in fit.history],
+                    [getattr(record, measure) for record in fit.history],
+                    color=colour if several else "C0",
+                    linewidth=1.6 if len(fits) <= 10 else 0.7,
+                    marker="." if len(fit.history) * len(fits) <= 60 else "",
+                )
+            axes.set(title=measure.replace("_", " "), xlabel="iteration")
+            plots.log_scale(axes)
+            plots.whole_ticks(axes)
+        if several:
+            bar = figure.colorbar(
+                shades, figure.add_axes((0.91, 0.13, 0.015, 0.69)), label="window"
+            )
+            bar.ax.locator_params(axis="y", integer=True)
+
+
+def _summary(fits: Sequence[Fit]) -> str:
+    if len(fits) > 1:
+        return f"{len(fits)} windows, of which {sum(fit.converged for fit in fits)} converged"
+    (fit,) = fits
+    return f"Rank {fit.rank} from {fit.key_frames} key frames; stop reason: {fit.stop_reason}"

@@ -1,0 +1,67 @@
+"""Pictures made of a frame, its background and its mask, without leaving the YUV planes."""
+
+from dataclasses import replace
+from functools import cache
+
+import cv2
+import numpy as np
+
+from bgsub.video import PictureFormat, Planes, convert, from_rgb
+
+_TINT = (255, 40, 130)
+_TINT_OPACITY = 0.35
+
+
+def screen_format(format: PictureFormat) -> PictureFormat:
+    """8-bit colour as H.264 stores it: the format to draw in, whatever the input's."""
+    return replace(format, chroma="420", depth=8, full_range=False)
+
+
+def on_black(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Planes:
+    return tuple(
+        cv2.copyTo(plane, where, np.full(plane.shape, black, plane.dtype))
+        for plane, where, black in zip(planes, _per_plane(mask, format), format.black, strict=True)
+    )
+
+
+def difference(planes: Planes, background: Planes, format: PictureFormat) -> Planes:
+    """Frame minus background, plus half the range, clipped to the format's depth."""
+    middle, peak = 1 << (format.depth - 1), (1 << format.depth) - 1
+    shifted = (
+        cv2.addWeighted(plane, 1, still, -1, middle)
+        for plane, still in zip(planes, background, strict=True)
+    )
+    if format.depth in (8, 16):  # OpenCV has clipped to the type
+        return tuple(shifted)
+    return tuple(np.minimum(plane, peak) for plane in shifted)
+
+
+def highlighted(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Planes:
+    """The frame with the mask tinted and outlined, in `screen_format(format)`."""
+    screen = screen_format(format)
+    reach = max(1, round(min(mask.shape) / 360))
+    square = np.ones((2 * reach + 1, 2 * reach + 1), np.uint8)
+    outline = cv2.morphologyEx(mask, cv2.MORPH_GRADIENT, square)
+    drawn = []
+    for plane, inside, edge, tint in zip(
+        convert(planes, format, screen),
+        _per_plane(mask, screen),
+        _per_plane(outline, screen),
+        _tint_levels(screen),
+        strict=True,
+    ):
+        tinted = cv2.convertScaleAbs(plane, alpha=1 - _TINT_OPACITY, beta=_TINT_OPACITY * tint)
+        picture = cv2.copyTo(tinted, inside, plane.copy())
+        drawn.append(cv2.copyTo(np.full_like(picture, tint), edge, picture))
+    return tuple(drawn)
+
+
+def _per_plane(mask: np.ndarray, format: PictureFormat) -> list[np.ndarray]:
+    chroma = np.ascontiguousarray(mask[::2, ::2]) if format.chroma == "420" else mask
+    return [mask, chroma, chroma][: len(format.plane_shapes)]
+
+
+@cache
+def _tint_levels(format: PictureFormat) -> tuple[int, ...]:
+    pixel = from_rgb(np.array([[_TINT]], np.uint8), replace(format, width=1, height=1))
+    return tuple(int(plane[0, 0]) for plane in pixel)

@@ -1,0 +1,204 @@
+"""run.json: what was done, to which input, and which files came of it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from bgsub._version import __version__
+from bgsub.errors import BgsubError, InputError
+from bgsub.options import Options
+from bgsub.outputs.fingerprint import fingerprint, input_files
+from bgsub.outputs.names import REPORT
+
+if TYPE_CHECKING:
+    from bgsub.background.results import Fit
+    from bgsub.video import Source
+
+FORMAT_VERSION = 1  # rises when a field goes or changes its meaning, not when one is added
+
+_WITHOUT_EFFECT = ("overwrite", "threads", "max_memory")
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class InputFacts(_Record):
+    """The input as it was processed: after `scale`, `gray` and `every`."""
+
+    path: str
+    codec: str
+    width: int
+    height: int
+    depth: int
+    gray: bool
+    fps: float
+    fingerprint: str
+
+
+class Window(_Record):
+    """One fit of the background. Frames count from 0 in the whole input."""
+
+    first_frame: int
+    last_frame: int
+    key_frames: int
+    rank: int
+    iterations: int
+    converged: bool
+    stop_reason: str
+
+
+class Report(_Record):
+    """What the run.json of every command holds."""
+
+    format_version: int = FORMAT_VERSION
+    bgsub_version: str = __version__
+    command: str
+    input: InputFacts
+    options: dict[str, Any]  # not `Options`, so that the file outlives any change to those
+    frames: int
+    warnings: list[str]
+    seconds: dict[str, float]
+    files: dict[str, list[str]]
+    folder: Path = Field(exclude=True)
+
+    def to_json(self) -> str:
+        """The text of run.json. A byte of a file name that is not UTF-8 becomes a \\u escape."""
+        text = json.dumps(self.model_dump(), indent=2, ensure_ascii=False)
+        return text.encode(errors="backslashreplace").decode()
+
+
+class Run(Report):
+    """A finished separation, as its run.json records it.
+
+    `files` maps each output to its file names within `folder`. `stop_reason` is that of the first
+    window that did not converge, else of the last; it is None if a saved model was applied.
+    """
+
+    command: Literal["separate"] = "separate"
+    foreground_share: float
+    stop_reason: str | None
+    windows: list[Window]
+
+
+def describe_run(
+    source: Source,
+    options: Options,
+    *,
+    folder: Path,
+    fits: Iterable[Fit],
+    files: Mapping[str, Iterable[str]],
+    frames: int,
+    foreground_share: float,
+    warnings: Iterable[str],
+    seconds: Mapping[str, float],
+    input: InputFacts | None = None,
+) -> Run:
+    """Pass `input` from before the work, so that a file that changed meanwhile is noticed."""
+    windows = [describe_window(fit) for fit in fits]
+    return Run(
+        input=input or describe_input(source, options),
+        options=describe_options(options),
+        frames=frames,
+        warnings=list(dict.fromkeys(warnings)),
+        seconds={stage: round(value, 3) for stage, value in seconds.items()},
+        files={output: list(names) for output, names in files.items()},
+        folder=folder,
+        foreground_share=foreground_share,
+        stop_reason=overall_stop_reason(windows),
+        windows=windows,
+    )
+
+
+def describe_input(source: Source, options: Options) -> InputFacts:
+    return InputFacts(
+        path=str(source.path.absolute()),
+        codec=source.codec,
+        width=source.format.width,
+        height=source.format.height,
+        depth=source.format.depth,
+        gray=source.format.chroma == "gray",
+        fps=float(source.rate),
+        fingerprint=fingerprint(source.files, options),
+    )
+
+
+def describe_options(options: Options) -> dict[str, Any]:
+    return options.model_dump(mode="json")
+
+
+def describe_window(fit: Fit) -> Window:
+    return Window(
+        first_frame=fit.first_frame,
+        last_frame=fit.last_frame,
+        key_frames=fit.key_frames,
+        rank=fit.rank,
+        iterations=fit.history[-1].iteration if fit.history else 0,
+        converged=fit.converged,
+        stop_reason=str(fit.stop_reason),
+    )
+
+
+def overall_stop_reason(windows: list[Window]) -> str | None:
+    unsettled = (window for window in windows if not window.converged)
+    return next(unsettled, windows[-1]).stop_reason if windows else None
+
+
+def read_run(folder: str | Path) -> Run:
+    """The run whose result is in `folder`."""
+    path = Path(folder) / REPORT
+    try:
+        return Run.model_validate(read_report(path) | {"folder": path.parent})
+    except ValidationError as error:
+        field = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}: not the record of a separation (see its {field!r})") from error
+
+
+def read_report(path: Path, *, any_version: bool = False) -> dict[str, Any]:
+    """The raw content of a run.json that bgsub wrote, for whichever command."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except ValueError:
+        content = None
+    if not (
+        isinstance(content, dict)
+        and isinstance(content.get("format_version"), int)
+        and "bgsub_version" in content
+    ):
+        raise InputError(f"{path}: damaged, or not written by bgsub")
+    if content["format_version"] > FORMAT_VERSION and not any_version:
+        raise InputError(
+            f"{path}: format {content['format_version']}, from bgsub {content['bgsub_version']}, "
+            f"is newer than bgsub {__version__} can read (format {FORMAT_VERSION}); upgrade bgsub"
+        )
+    return content
+
+
+def is_current(folder: Path, input: Path, options: Options) -> bool:
+    """Whether `folder` holds the whole result that this input and these options would give."""
+    try:
+        run = read_run(folder)
+        return (
+            all((folder / name).exists() for names in run.files.values() for name in names)
+            and _with_effect(run.options) == _with_effect(describe_options(options))
+            and run.input.fingerprint == fingerprint(input_files(input), options)
+        )
+    except (BgsubError, OSError):
+        return False
+
+
+def _with_effect(options: dict[str, Any]) -> dict[str, Any]:
+    # An option that is newer than the run had its default there.
+    defaults = describe_options(Options())
+    return {
+        name: options.get(name, default)
+        for name, default in defaults.items()
+        if name not in _WITHOUT_EFFECT
+    }

@@ -1,0 +1,31 @@
+"""The still pictures of a result."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from bgsub.outputs.folder import ResultFolder
+from bgsub.outputs.names import FILES
+from bgsub.video import PictureFormat, Planes, to_rgb, write_png
+
+
+def write_plate(folder: ResultFolder, planes: Planes, format: PictureFormat) -> list[str]:
+    """The empty scene, in 16 bits if the input has more than 8."""
+    (name,) = FILES["plate"]
+    write_png(folder.stage(name), to_rgb(planes, format))
+    return [name]
+
+
+def write_heatmap(path: Path, visits: np.ndarray, scene: np.ndarray) -> None:
+    """How often each pixel was foreground, in colour over a dim copy of the grey `scene`."""
+    # The root keeps a path taken once visible beside a place where someone stood.
+    heat = np.sqrt(visits.astype(np.float32) / max(1, int(visits.max())))
+    colours = cv2.applyColorMap(cv2.convertScaleAbs(heat, alpha=255), cv2.COLORMAP_INFERNO)
+    dim = cv2.cvtColor(
+        cv2.normalize(scene, np.empty(0), 0, 110, cv2.NORM_MINMAX, cv2.CV_8U), cv2.COLOR_GRAY2RGB
+    )
+    opacity = np.minimum(3 * heat, 0.9)
+    write_png(
+        path, cv2.blendLinear(cv2.cvtColor(colours, cv2.COLOR_BGR2RGB), dim, opacity, 1 - opacity)
+    )

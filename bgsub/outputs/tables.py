@@ -1,0 +1,55 @@
+"""CSV files that are safe to open in a spreadsheet."""
+
+import csv
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from bgsub.errors import OutputError
+
+Row = Iterable[object]
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write UTF-8. None is an empty cell; text that could pass for a formula gets a leading '."""
+    with open_csv(path, header) as write_row:
+        for row in rows:
+            write_row(row)
+
+
+@contextmanager
+def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None]]:
+    """Like `write_csv`, a row at a time."""
+    with _explained(path):
+        file = path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
+    writer = csv.writer(file)
+
+    def write_row(row: Row) -> None:
+        with _explained(path):
+            writer.writerow(map(_cell, row))
+
+    try:
+        write_row(header)
+        yield write_row
+    except BaseException:
+        with suppress(OSError):  # the first failure is the one to report
+            file.close()
+        raise
+    with _explained(path):
+        file.close()
+
+
+def _cell(value: object) -> object:
+    if value is None or isinstance(value, int | float):
+        return value
+    text = str(value)
+    runs = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    return f"'{text}" if runs else text
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path}: {error.strerror or error}") from error
