@@ -8,9 +8,11 @@ from bgsub.algorithms.gradients import Sparse
 from bgsub.algorithms.loop import Iterate, Iterates, Settings
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.proximal import Continuation, FrameSystems, descend, starting_point
+from bgsub.algorithms.steps import Steps
 
 
 def iterate(data: Observations, start: Factors | None, settings: Settings) -> Iterates:
+    steps = Steps(data, fixed=settings.step is not None, warm=start is not None)
     stages = Continuation(data, start, settings)
     L = start or starting_point(data, settings.rank, stages.threshold)
     systems = FrameSystems(data, L.U)
@@ -20,6 +22,6 @@ def iterate(data: Observations, start: Factors | None, settings: Settings) -> It
         change = yield Iterate(L, D.objective, D.distance, stages.is_last_stage)
         stages.advance(L, change)
         L = systems.solve(L, D)
-        L, _ = descend(S, L, settings.step)
+        L, _ = descend(S, L, steps, settings.step)
         systems = FrameSystems(data, L.U)
         L = systems.solve(L, S.gradient(L, L.U, None))

@@ -108,7 +108,7 @@ def _restore_unobserved(L: Factors, start: Factors | None, data: Observations) -
     U[rows], V[frames] = 0, 0
     if start is not None:
         # A component too weak to show in the observed part cannot be told from rounding.
-        weak = float(np.finfo(data.dtype).eps) * 10
+        weak = data.resolution
         of_frames = np.linalg.pinv(inner(U, U), rtol=weak) @ inner(U, start.U)
         U[rows] = start.U[rows] @ (np.linalg.pinv(V, rtol=weak) @ start.V).T
         V[frames] = start.V[frames] @ of_frames.T
@@ -127,7 +127,7 @@ def _checked_matrix(Y: ArrayLike, observed: ArrayLike | None) -> tuple[Array, Ar
             f"observed must be booleans of shape {matrix.shape}, "
             f"not {mask.dtype} of shape {mask.shape}"
         )
-    if np.ma.is_masked(Y):
+    if isinstance(Y, np.ma.MaskedArray):
         unmasked = ~np.ma.getmaskarray(Y)
         mask = unmasked if mask is None else mask & unmasked
     return matrix, mask

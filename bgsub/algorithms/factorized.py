@@ -14,7 +14,7 @@ from bgsub.algorithms.gradients import Trimmed
 from bgsub.algorithms.loop import Iterate, Iterates, Settings
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.spectral import spectral_start, zero
-from bgsub.algorithms.steps import FrameSteps, row_step
+from bgsub.algorithms.steps import Steps
 
 _STEP = 0.5
 
@@ -24,8 +24,7 @@ def iterate(data: Observations, start: Factors | None, settings: Settings) -> It
     U, sigma, V = svd(start or spectral_start(data, settings.rank, F.at(zero(data))))
     p, b = data.share, 1 / 2 if data.is_complete else 1 / 16
     eta = (settings.step or _STEP) / (sigma[0] or 1)
-    limited = settings.step is None
-    frame_step = FrameSteps(data, limited)
+    steps = Steps(data, fixed=settings.step is not None, warm=start is not None)
 
     def project(factor: Array) -> Array:
         if settings.incoherence is None:
@@ -39,9 +38,9 @@ def iterate(data: Observations, start: Factors | None, settings: Settings) -> It
         D = F.gradient(Factors(U, V), U, V)
         G = inner(U, U) - inner(V, V)
         yield Iterate(Factors(U, V), D.objective + p * b / 4 * np.sum(G**2), D.distance)
-        frame_step.follow(U)
-        U = project(mix(U, identity - eta * b * G) - row_step(D, eta / p, limited))
-        V = project(V @ (identity + eta * b * G) - frame_step(D, eta / p))
+        A, B = steps.rows(D, eta / p, Factors(U, V), V), steps.frames(D, eta / p, U)
+        U = project(mix(U, identity - eta * b * G) - A)
+        V = project(V @ (identity + eta * b * G) - B)
 
 
 def _shorten_rows(factor: Array, bound: float) -> Array:

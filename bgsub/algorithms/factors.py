@@ -60,7 +60,7 @@ def norm(L: Factors) -> float:
 
 def distance(A: Factors, B: Factors) -> float:
     """‖A − B‖. Expanding the square would lose half of the digits."""
-    R = np.linalg.qr(np.hstack([A.V, B.V]), mode="r")
+    _, R = np.linalg.qr(np.hstack([A.V, B.V]))
     rank = A.V.shape[1]
     difference = mix(A.U, R[:rank, :rank].T)
     difference -= mix(B.U, R[:rank, rank:].T)

@@ -49,7 +49,7 @@ def run(
 ) -> tuple[Factors, list[Record], StopReason]:
     best = previous = next(iterates)
     ceiling = _DIVERGED * max(previous.distance, data.size)
-    tol = max(settings.tol, 4 * float(np.finfo(data.dtype).eps))
+    tol = max(settings.tol, data.resolution)
     history: list[Record] = []
     change, previous_norm = math.inf, norm(previous.L)
     for iteration in range(1, settings.max_iter + 1):

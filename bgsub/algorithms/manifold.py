@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.algorithms.factors import Array, Factors, inner, mix, qr, svd
-from bgsub.algorithms.gradients import Trimmed
+from bgsub.algorithms.gradients import Gradient, Trimmed
 from bgsub.algorithms.loop import Iterate, Iterates, Settings
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.spectral import spectral_start, zero
-from bgsub.algorithms.steps import FrameSteps, row_step
+from bgsub.algorithms.steps import Steps
 
 _STEP = 0.7
 _SUFFICIENT_DECREASE = 1e-4
@@ -34,26 +34,20 @@ class Point(NamedTuple):
 
 def iterate(data: Observations, start: Factors | None, settings: Settings) -> Iterates:
     F = Trimmed(data, settings.gamma)
-    start = start or spectral_start(data, settings.rank, F.at(zero(data)))
-
-    U, sigma, V = svd(start)
+    steps = Steps(data, fixed=settings.step is not None, warm=start is not None)
+    U, sigma, V = svd(start or spectral_start(data, settings.rank, F.at(zero(data))))
     point = Point(U, np.diag(sigma), V)
     retract = RETRACTIONS[settings.retraction]
-    limited = settings.step is None
-    frame_step = FrameSteps(data, limited)
 
     D = F.gradient(point.L, point.U, point.V)
     while True:
         yield Iterate(point.L, D.objective, D.distance)
-        frame_step.follow(point.U)
         eta = (settings.step or _STEP) / data.share
         for _ in range(_MOST_HALVINGS):
-            trial = retract(point, row_step(D, eta, limited), frame_step(D, eta))
+            A, B = steps.rows(D, eta, point.L, point.V), steps.frames(D, eta, point.U)
+            trial = retract(point, A, B)
             trial_D = F.gradient(trial.L, trial.U, trial.V)
-            if not settings.line_search:
-                break
-            slope = _tangent_norm(D.DV, D.DtU, point.V) ** 2
-            if trial_D.objective <= D.objective - _SUFFICIENT_DECREASE * eta * slope:
+            if not settings.line_search or _is_progress(point, D, A, B, trial_D.objective):
                 break
             eta /= 2
         else:
@@ -100,5 +94,8 @@ def _diagonal(U: Array, Sigma: Array, V: Array) -> Point:
     return Point(mix(U, left), np.diag(sigma), V @ right.T)
 
 
-def _tangent_norm(DV: Array, DtU: Array, V: Array) -> float:
-    return float(np.hypot(np.linalg.norm(DV), np.linalg.norm(DtU - V @ (V.T @ DtU))))
+def _is_progress(point: Point, D: Gradient, A: Array, B: Array, objective: float) -> bool:
+    """Armijo's condition, of section 3.3.3."""
+    shared = np.sum(_shared_part(point, A, B) * (D.DtU.T @ point.V))
+    promised = np.trace(inner(A, D.DV)) + np.sum(B * D.DtU) - shared
+    return objective <= D.objective - _SUFFICIENT_DECREASE * promised

@@ -8,14 +8,16 @@ from bgsub.algorithms.gradients import Sparse
 from bgsub.algorithms.loop import Iterate, Iterates, Settings
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.proximal import Continuation, FrameSystems, descend, starting_point
+from bgsub.algorithms.steps import Steps
 
 
 def iterate(data: Observations, start: Factors | None, settings: Settings) -> Iterates:
+    steps = Steps(data, fixed=settings.step is not None, warm=start is not None)
     stages = Continuation(data, start, settings)
     L = start or starting_point(data, settings.rank, stages.threshold)
     S = Sparse(data, L, stages.threshold)
     while True:
-        moved, D = descend(S, L, settings.step)
+        moved, D = descend(S, L, steps, settings.step)
         change = yield Iterate(L, D.objective, D.distance, stages.is_last_stage)
         stages.advance(L, change)
         S = Sparse(data, L, stages.threshold)

@@ -17,7 +17,8 @@ _NATIVE_DTYPES = [np.dtype(name) for name in ("uint8", "uint16", "float32", "flo
 _RUNS_PER_CHUNK = 4096  # Enough work to hide the cost of a call from Python.
 _MOST_CHUNKS = 32
 _FEWEST_RUNS_PER_FRAME = 16
-_SPOT_CHECKS = 8192
+_SPOT_CHECKS = 4096
+_SPREAD_PER_MEDIAN = 1.4826  # for Gaussian noise
 _BLOCK = 1 << 17
 
 
@@ -36,9 +37,10 @@ class Observations:
         self.rng = np.random.default_rng(seed)
 
         native = Y.dtype.newbyteorder("=")
-        values = np.require(Y.T, native if native in _NATIVE_DTYPES else np.float64, "CA")
+        values = np.require(Y.T, native if native in _NATIVE_DTYPES else np.float64, ["C", "A"])
         mask = None if observed is None else np.ascontiguousarray(observed.T)
-        self.dtype = np.dtype(np.float64 if values.dtype == np.float64 else np.float32)
+        self.dtype: np.dtype = np.result_type(values.dtype, np.float32)
+        self.resolution = 4 * float(np.finfo(self.dtype).eps)  # A smaller change is rounding.
         if values.dtype.kind == "f":
             largest, mask = _inspect_floats(values, mask)
         else:
@@ -60,6 +62,12 @@ class Observations:
         self.count = int(self.frame_counts.sum())
         self.share = max(self.count, 1) / Y.size  # p
         self.is_complete = self.count == Y.size
+
+    def noise(self, L: Factors) -> float:
+        """The standard deviation of Y − L, outliers aside."""
+        residuals = self.spot_residuals(L)
+        middle = len(residuals) // 2
+        return _SPREAD_PER_MEDIAN * float(np.partition(residuals, middle)[middle])
 
     def spot_residuals(self, L: Factors) -> Array:
         """|Y − L| at a few thousand observed entries, the same ones each time."""

@@ -14,7 +14,7 @@ from bgsub.algorithms.gradients import Gradient, Sparse, frame_grams
 from bgsub.algorithms.loop import Settings
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.spectral import spectral_start, zero
-from bgsub.algorithms.steps import row_step
+from bgsub.algorithms.steps import Steps
 
 # In place of the paper's λ, which pulls V towards zero, a pull towards its last value. That moves
 # no fixed point, and a frame with few observations keeps what they do not determine.
@@ -24,7 +24,6 @@ _FIRST_THRESHOLD = 3.0  # times the spread of the first residual
 _SHRINK = 0.1
 _SETTLED = 0.02  # A stage ends when L moves by this share of τ, as a root mean square.
 _STRAGGLER = 0.1  # The same, for the row or frame that moves most.
-_SPREAD_PER_MEDIAN = 1.4826  # for Gaussian noise
 _ROUNDING_NOISE = 12**-0.5
 
 
@@ -34,15 +33,17 @@ class Continuation:
     def __init__(self, data: Observations, start: Factors | None, settings: Settings) -> None:
         self._data = data
         self._follows_noise = settings.min_threshold is None
-        self._tol = max(settings.tol, 4 * float(np.finfo(data.dtype).eps))
+        self._tol = max(settings.tol, data.resolution)
         if settings.min_threshold is not None:
             self._floor = settings.min_threshold * data.scale
         elif data.is_integer:
             self._floor = _ROUNDING_NOISE * data.scale
         else:
             self._floor = 0.0
-        residuals = data.spot_residuals(start or zero(data))
-        spread = max(_SPREAD_PER_MEDIAN * _quantile(residuals, 0.5), _quantile(residuals, 0.9) / 9)
+        L = start or zero(data)
+        residuals = data.spot_residuals(L)
+        # The median alone would be zero if half of the entries were exact already.
+        spread = max(data.noise(L), np.sort(residuals)[len(residuals) * 9 // 10] / 9)
         self.threshold = max(_FIRST_THRESHOLD * (spread or residuals.mean()), self._floor)
         self.is_last_stage = False
         self._previous = zero(data)
@@ -56,7 +57,7 @@ class Continuation:
             return
         floor = max(self._floor, self._tol * typical_entry)
         if self._follows_noise:
-            floor = max(floor, _SPREAD_PER_MEDIAN * _quantile(self._data.spot_residuals(L), 0.5))
+            floor = max(floor, self._data.noise(L))
         self.is_last_stage = self.threshold <= 1.5 * floor
         if self.is_last_stage:
             return
@@ -85,7 +86,7 @@ class FrameSystems:
         return Factors(L.U, L.V - (self._inverses @ D.DtU[:, :, None])[:, :, 0])
 
 
-def descend(S: Sparse, L: Factors, step: float | None) -> tuple[Factors, Gradient]:
+def descend(S: Sparse, L: Factors, steps: Steps, step: float | None) -> tuple[Factors, Gradient]:
     """U ← qf(U − t·grad), with V carried along. Also returns the pass at L that it took.
 
     The default step is grad·(VᵀV)⁻¹/p. With V = QR it moves URᵀ by DQ/p, which needs no inverse.
@@ -95,12 +96,12 @@ def descend(S: Sparse, L: Factors, step: float | None) -> tuple[Factors, Gradien
         Q, sigma, rotation = np.linalg.svd(L.V, full_matrices=False)
         D = S.gradient(L, None, Q)
         moved = mix(L.U, rotation.T * sigma)
-        moved -= row_step(D, 1 / p)
+        moved -= steps.rows(D, 1 / p, L, Q)
         U, R = qr(moved)
         return Factors(U, Q @ R.T), D
     D = S.gradient(L, None, L.V)
     t = step / p / (np.linalg.norm(L.V, 2) ** 2 or 1)
-    U, R = qr(L.U - row_step(D, t, limited=False))
+    U, R = qr(L.U - steps.rows(D, t, L, L.V))
     return Factors(U, L.V @ R.T), D
 
 
@@ -111,8 +112,3 @@ def _largest_move(L: Factors, previous: Factors) -> float:
     frames = L.V - previous.V @ inner(previous.U, L.U)
     by_row = np.linalg.norm(rows, axis=1).max() / np.sqrt(len(frames))
     return float(max(by_row, np.linalg.norm(frames, axis=1).max() / np.sqrt(len(rows))))
-
-
-def _quantile(values: Array, share: float) -> float:
-    index = int(share * len(values))
-    return float(np.partition(values, index)[index])

@@ -12,8 +12,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+# Callers omit the first argument of an intrinsic, which its type hints do not say.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 LANES = 64
 _CACHE_LINE = 64
