@@ -66,16 +66,17 @@ def write_clip(
     ) as output:
         output.metadata.update(metadata or {})
         stream = output.add_stream(codec, rate, dict(options))
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt = pix_fmt
-        stream.thread_count = 1
-        stream.codec_context.time_base = time_base
+        encoder = stream.codec_context
+        encoder.height, encoder.width = frames[0].shape[:2]
+        encoder.pix_fmt = pix_fmt
+        encoder.thread_count = 1
+        encoder.time_base = time_base
         levels = 2 if full_range or not pix_fmt.startswith(("yuv", "uyvy", "yuyv", "nv")) else 1
         if matrix or full_range:
-            stream.codec_context.color_range = levels
-            stream.codec_context.colorspace = 1 if matrix == "ITU709" else 6
+            encoder.color_range = levels
+            encoder.colorspace = 1 if matrix == "ITU709" else 6
         for name, value in (tags or {}).items():
-            setattr(stream.codec_context, name, value)
+            setattr(encoder, name, value)
         if display_matrix:
             stream.set_display_matrix(display_matrix)
         if sound is not None:

@@ -1,12 +1,15 @@
 """Reading a video file or GIF with FFmpeg."""
 
+import math
 import os
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import cast
 
 import av
@@ -49,7 +52,7 @@ class Movie:
             self._retimed = untimed or fps is not None
             aspect = ratio(stream.sample_aspect_ratio) or Fraction(1)
             has_sound = any(sound.codec_context for sound in container.streams.audio)
-            with closing(self._decode(container, threads=1)) as frames:
+            with closing(self._decode(container, 1, Event())) as frames:
                 first, stamp = next(frames, (None, None))
         if first is None:
             raise InputError(f"{path}: no frame of the video can be decoded")
@@ -67,14 +70,14 @@ class Movie:
                 "hdr", f"HDR ({hdr}) is not tone-mapped: videos keep its tags, PNGs do not"
             )
 
-    def read(self, wanted: Wanted) -> Generator[Frame, None, None]:
+    def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
         clock = Clock(self.rate)
         size = (self._stored.width, self._stored.height)
         resized = False
         try:
             with (
                 open_container(self._path) as container,
-                closing(self._decode(container, self._threads)) as decoded,
+                closing(self._decode(container, self._threads, stop)) as decoded,
             ):
                 for index, (frame, stamp) in enumerate(deinterlaced(decoded)):
                     if not resized and (frame.width, frame.height) != size:
@@ -99,7 +102,9 @@ class Movie:
             raise InputError(f"{self._path}: cannot convert {frame.format.name} pixels") from error
         return tuple(map(self._orientation.turn, convert(planes, own, self._stored)))
 
-    def _decode(self, container: InputContainer, threads: int) -> Generator[Stamped, None, None]:
+    def _decode(
+        self, container: InputContainer, threads: int, stop: Event
+    ) -> Generator[Stamped, None, None]:
         stream = container.streams[self._stream_index]
         assert isinstance(stream, av.VideoStream)
         decoder = stream.codec_context
@@ -108,22 +113,41 @@ class Movie:
         decoder.thread_count = threads
         time_base = ratio(stream.time_base)
         # AVI stores no display times; with B-frames, those that FFmpeg makes up are out of order.
-        by_decode_time = container.format.name == "avi"
-        undecodable = flawed = 0
+        by_decode_time = _family(container) == "avi"
+        undecodable = flawed = count = 0
+        last_sent = last_shown = 0
 
         for packet in self._packets(container, stream):
+            if stop.is_set():
+                return
+            if packet is not None and not packet.is_discard:
+                last_sent = max(last_sent, packet.pts or 0)
             try:
                 frames = decoder.decode(packet)
             except av.FFmpegError:
                 undecodable += 1
                 self._notices.damage("packets", f"{undecodable} damaged packet(s) did not decode")
                 continue
+            count += len(frames)
             for frame in frames:
                 if frame.is_corrupt:
                     flawed += 1
                     self._notices.damage("frames", f"{flawed} frame(s) have damaged parts")
+                last_shown = max(last_shown, frame.pts or 0)
                 ticks = frame.dts if by_decode_time else frame.pts
                 yield frame, None if ticks is None or time_base is None else ticks * time_base
+
+        # The margin is for a last packet that holds only the second field of a frame.
+        if threads > 1 and (last_sent - last_shown) * (time_base or 0) > 0.75 * self._own_step:
+            yield from self._decode_tail(count, stop)
+
+    def _decode_tail(self, skip: int, stop: Event) -> Iterator[Stamped]:
+        """Damage near the end makes PyAV drop what other threads hold. One thread loses nothing."""
+        with (
+            open_container(self._path) as container,
+            closing(self._decode(container, 1, stop)) as frames,
+        ):
+            yield from islice(frames, skip, None)
 
     def _packets(
         self, container: InputContainer, stream: av.VideoStream
@@ -141,6 +165,8 @@ class Movie:
                 if packet.stream.index == stream.index:
                     if packet.is_corrupt:
                         self._notices.damage("data", "some of the video's data is missing")
+                        if _family(container) == "mov":  # cut off by the end of the file
+                            continue
                     yield packet
         except av.FFmpegError as error:
             self._notices.damage("end", f"unreadable after {reached:.2f} s ({cause(error)})")
@@ -160,16 +186,20 @@ def _main_stream(container: InputContainer, path: Path) -> av.VideoStream:
     if not streams:
         raise InputError(f"{path}: the video's codec is not supported")
     # A cover that is not flagged as one shows itself by having a single frame.
-    stream = max(streams, key=lambda each: (each.frames != 1, each.width * each.height))
+    stream = max(streams, key=lambda each: (each.frames != 1, math.prod(_size(each))))
     if stream.codec_context.name in _TEXT_CODECS:
         raise InputError(f"{path}: not a video or image that can be read (it is text)")
-    check_size(path, stream.width, stream.height)
-    if not stream.width:  # a decoder forgets a size that is above its limit
+    check_size(path, *_size(stream))
+    if not stream.codec_context.width:  # a decoder forgets a size that is above its limit
         with open_container(path, decode_headers=False) as undecoded:
             for each in undecoded.streams.video:
                 if each.codec_context:
-                    check_size(path, each.width, each.height)
+                    check_size(path, *_size(each))
     return stream
+
+
+def _size(stream: av.VideoStream) -> tuple[int, int]:
+    return stream.codec_context.width, stream.codec_context.height
 
 
 def _nominal_rate(stream: av.VideoStream, untimed: bool) -> Fraction:
@@ -184,9 +214,13 @@ def _count_from_duration(container: InputContainer, rate: Fraction) -> int | Non
     return max(0, round((container.duration or 0) * rate / av.time_base)) or None
 
 
+def _family(container: InputContainer) -> str:
+    return container.format.name.split(",")[0]
+
+
 def _stated_duration(container: InputContainer, stream: av.VideoStream) -> float:
     """Seconds according to the header; 0 for formats where FFmpeg can only estimate."""
-    kind = container.format.name.split(",")[0]
+    kind = _family(container)
     if kind == "avi":
         return float(stream.frames * (ratio(stream.time_base) or 0))
     if kind in ("mov", "matroska", "flv"):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator
 from fractions import Fraction
 from pathlib import Path
+from threading import Event
 from typing import Protocol
 
 from bgsub.errors import InputError
@@ -19,8 +20,8 @@ class Reader(Protocol):
     count_hint: int | None
     codec: str
 
-    def read(self, wanted: Wanted) -> Generator[Frame, None, None]:
-        """Every frame in order. One that is not wanted need not be loadable."""
+    def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
+        """Every frame in order, until `stop` is set. One that is not wanted need not load."""
 
 
 class Notices:

@@ -9,7 +9,6 @@ from av.container import InputContainer, OutputContainer
 
 from bgsub.video.containers import ratio
 
-_BROWSER_CODECS = ("aac", "mp3")
 _AAC_RATE = 48000
 # A decoder needs the packets before the first that is heard. MP4 and MOV hide them; MKV cannot.
 _LEAD_IN = Fraction(1, 10)
@@ -24,13 +23,14 @@ class SoundTrack:
         self._begin = begin
         self._earliest = Fraction(0) if output.format.name == "matroska" else -_LEAD_IN
         self._input = next(stream for stream in source.streams.audio if stream.codec_context)
-        if self._input.codec_context.codec.canonical_name in _BROWSER_CODECS and (
-            self._input.rate >= 16000 or self._input.codec_context.name == "aac"
-        ):  # MP4 has no place for the lowest rates of MP3
+        decoder = self._input.codec_context
+        codec = decoder.codec.canonical_name
+        # Browsers play these two, but MP4 has no place for the lowest rates of MP3.
+        if codec == "aac" or (codec == "mp3" and decoder.sample_rate >= 16000):
             self._stream = output.add_stream_from_template(self._input)
             packets = self._demuxed()
         else:
-            layout = "mono" if self._input.channels == 1 else "stereo"
+            layout = "mono" if decoder.channels == 1 else "stereo"
             self._stream = output.add_stream("aac", _AAC_RATE, layout=layout)
             packets = self._encoded()
         self._packets = self._playable(packets)
@@ -68,7 +68,7 @@ class SoundTrack:
         for frame in self._decoded():
             kind = (frame.format.name, frame.layout.name, frame.sample_rate)
             if resampler is None or kind != accepted:  # broadcasts switch layout mid-stream
-                resampler = av.AudioResampler("fltp", self._stream.layout, _AAC_RATE)
+                resampler = av.AudioResampler("fltp", self._stream.codec_context.layout, _AAC_RATE)
                 accepted = kind
             for resampled in resampler.resample(frame):
                 yield from self._stream.encode(resampled)

@@ -75,10 +75,8 @@ class Source:
     def _selected(self, stop: threading.Event) -> Generator[Frame, None, None]:
         wanted = self._selection.matcher()
         seen = selected = 0
-        with closing(self._reader.read(wanted)) as frames:
+        with closing(self._reader.read(wanted, stop)) as frames:
             for frame in frames:
-                if stop.is_set():
-                    return
                 if self._selection.is_past(frame.index, frame.time):
                     break
                 seen += 1

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -39,9 +40,11 @@ class Stills:
         )
         self._span = None if first.dtype in (np.uint8, np.uint16) else self._measure_span()
 
-    def read(self, wanted: Wanted) -> Generator[Frame, None, None]:
+    def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
         size = (self.format.height, self.format.width)
         for index, pixels in self._decode(wanted):
+            if stop.is_set():
+                return
             if pixels is not None and pixels.shape[:2] != size:
                 raise InputError(
                     f"{self._describe(index)}: its size is {pixels.shape[1]}×{pixels.shape[0]}, "

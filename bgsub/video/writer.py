@@ -118,7 +118,7 @@ class VideoWriter:
                 sound = SoundTrack(source, output, self._audio.sound_origin + start)
             ticks = -1
             for planes, time in pictures:
-                frame = self._frame(planes, stream)
+                frame = self._frame(planes, stream.codec_context)
                 ticks = max(ticks + 1, round((time - start) / self._time_base))
                 frame.pts, frame.time_base = ticks, self._time_base
                 mux(frame)
@@ -148,12 +148,12 @@ class VideoWriter:
         encoder.colorspace = UNSPECIFIED if disputed else MATRIX_CODES[format.matrix]
         return stream
 
-    def _frame(self, planes: Planes, stream: av.VideoStream) -> av.VideoFrame:
+    def _frame(self, planes: Planes, encoder: av.VideoCodecContext) -> av.VideoFrame:
         colours = planes[:-1] if self._has_alpha else planes
         stored = convert(colours, self._format, self._encoding.format)
         if self._has_alpha:
             stored += (_TEN_BIT_ALPHA[planes[-1]],)
-        frame = frame_of(stored, self._encoding.layout, stream.width, stream.height)
+        frame = frame_of(stored, self._encoding.layout, encoder.width, encoder.height)
         for tag in ("colorspace", "color_range", "color_primaries", "color_trc"):
-            setattr(frame, tag, getattr(stream, tag))  # ProRes takes them from the frame
+            setattr(frame, tag, getattr(encoder, tag))  # ProRes takes them from the frame
         return frame
