@@ -62,6 +62,11 @@ class Config:
         matching = (each.settings for each in self.overrides if each.matches(Path(input_path)))
         return _merge(self.settings, *matching, read_values(overrides or {}))
 
+    def named_files(self, overrides: Mapping[str, Any]) -> list[Path]:
+        """The files that the options name for any input: masks, models and references."""
+        layers = (self.settings, *(each.settings for each in self.overrides), overrides)
+        return [file for layer in layers for file in make_options(**layer).named_files()]
+
 
 def load_config(path: str | Path) -> Config:
     """Read and check a whole config. A mistake raises a one-line UsageError."""

@@ -149,8 +149,8 @@ def read_regions(value: object, folder: Path | None = None) -> tuple[Path | Poly
     if hasattr(value, "tolist"):
         value = value.tolist()
     if not isinstance(value, list | tuple):
-        value = [value]
-    elif value and all(isinstance(item, Real) or _is_point(item) for item in value):
+        return (_read_region(value, folder),)
+    if value and all(isinstance(item, Real) or _is_point(item) for item in value):
         value = [value]
     return tuple(_read_region(region, folder) for region in value)
 

@@ -1,27 +1,32 @@
 """The commands put together, their help pages and their usage errors."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperArgument, TyperCommand
 
 from bgsub._version import __version__
-from bgsub.cli import EXIT_INTERRUPTED, separate
+from bgsub.cli import EXIT_INTERRUPTED, batch, compare, evaluate, separate
 from bgsub.errors import UsageError
 
 
 class GroupedCommand(TyperCommand):
     """Plain help in sections. Typer's own sections need rich, which takes long to draw them."""
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = (each for each in self.params if isinstance(each, TyperArgument))
+        return [*(str(each.metavar) for each in arguments), "[OPTIONS]"]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                group = getattr(parameter, "rich_help_panel", None)
-                kind = f"{parameter.param_type_name.title()}s"
-                groups.setdefault(group or kind, []).append(record)
+        groups: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for each in self.get_params(ctx):
+            if isinstance(each, TyperArgument):
+                groups["Arguments"].append((str(each.metavar), str(each.help)))
+            elif record := each.get_help_record(ctx):
+                groups[getattr(each, "rich_help_panel", None) or "Options"].append(record)
         for title, records in groups.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=22)
@@ -58,7 +63,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (separate.separate,):
+for command in (separate.separate, compare.compare, batch.batch, evaluate.evaluate):
     app.command(cls=GroupedCommand)(command)
 
 

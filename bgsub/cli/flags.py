@@ -12,6 +12,14 @@ from bgsub.options import Options, default_in_words, help_of, read_values
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
+InputArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        readable=False,
+        help="A video, a TIFF stack, a folder of images, a glob or in%06d.png.",
+    ),
+]
 ConfigFlag = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", help="Read options from a TOML file. Flags win."),

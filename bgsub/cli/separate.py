@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from bgsub.cli import terminal
 from bgsub.cli.flags import (
     ConfigFlag,
+    InputArgument,
     JsonFlag,
     QuietFlag,
     output_flag,
@@ -15,15 +14,6 @@ from bgsub.cli.flags import (
     read_flags,
     with_option_flags,
 )
-
-InputArgument = Annotated[
-    Path,
-    typer.Argument(
-        metavar="INPUT",
-        readable=False,
-        help="A video, a TIFF stack, a folder of images, a glob or in%06d.png.",
-    ),
-]
 
 
 @with_option_flags()
@@ -53,12 +43,10 @@ def separate(
         run = run_separation(source, output, options, progress)
     terminal.warn(run.warnings)
     if json:
-        terminal.print_json({**run.model_dump(mode="json"), "folder": run.folder})
+        terminal.print_json({**run.model_dump(), "folder": run.folder})
     elif not quiet:
         terminal.say(
             f"Separated {run.frames} frames in {run.seconds['total']:.1f} s; "
             f"{run.foreground_share:.1%} of the picture is foreground."
         )
-        terminal.say(f"Written to {run.folder}:")
-        for names in (*run.files.values(), ["run.json"]):
-            terminal.say(f"  {', '.join(names)}")
+        terminal.print_files(run.folder, run.files)

@@ -3,7 +3,8 @@
 import json
 import re
 import sys
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 
 # Control characters, line separators, text-direction overrides and undecodable bytes.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -24,6 +25,17 @@ def complain(message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         complain(f"warning: {warning}")
+
+
+def number(value: float | None, style: str) -> str:
+    return "" if value is None else format(value, style)
+
+
+def print_files(folder: Path, files: Mapping[str, Sequence[str]]) -> None:
+    say(f"Written to {folder}:")
+    for names in (*files.values(), ["run.json"]):
+        if names:
+            say(f"  {', '.join(names)}")
 
 
 def print_json(value: object) -> None:

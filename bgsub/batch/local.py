@@ -1,0 +1,48 @@
+"""Running jobs on this machine."""
+
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+
+from bgsub.batch.jobs import Job, Outcome
+from bgsub.batch.pool import WorkerPool
+
+# By default no more jobs run at once than can have this much memory each.
+_COMFORTABLE_MEMORY = 2**30
+
+
+def run_locally(
+    jobs: Sequence[Job], at_once: int | None, note: Callable[[str], None]
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each job with its outcome, as it ends. Closing the generator stops the workers."""
+    at_once = min(at_once or default_at_once(jobs), len(jobs))
+    pool = WorkerPool()
+    threads = ThreadPoolExecutor(at_once)
+    try:
+        futures = {threads.submit(pool.run, with_share(job, at_once), note): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        pool.close()
+        threads.shutdown(cancel_futures=True)
+
+
+def default_at_once(jobs: Sequence[Job]) -> int:
+    limits = (min(_cores(job), job.options.max_memory // _COMFORTABLE_MEMORY) for job in jobs)
+    return max(1, min(limits))
+
+
+def with_share(job: Job, at_once: int) -> Job:
+    """The job with its part of the cores and of the memory budget."""
+    share = {
+        "threads": max(1, _cores(job) // at_once),
+        "max_memory": job.options.max_memory // at_once,
+    }
+    return replace(job, options=job.options.model_copy(update=share))
+
+
+def _cores(job: Job) -> int:
+    if job.options.threads:
+        return job.options.threads
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

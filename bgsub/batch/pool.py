@@ -1,0 +1,100 @@
+"""Worker processes that are kept between jobs, and whose crash fails only the job at hand.
+
+The standard library's pools will not do: a crash breaks all their jobs, their workers outlive a
+killed parent, and a Dask worker may not start them.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from bgsub.batch.jobs import Job, Outcome, Status
+
+_CLEAN_UP_SECONDS = 10
+
+
+class WorkerPool:
+    """Starts as many workers as there are threads calling `run` at once."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._is_closed = False
+
+    def run(self, job: Job, note: Callable[[str], None]) -> Outcome:
+        with self._lock:
+            if self._is_closed:
+                return Outcome(Status.PENDING, "interrupted")
+            worker = self._take()
+        assert worker.stdin and worker.stdout
+        try:
+            worker.stdin.write(pickle.dumps(job))
+            worker.stdin.flush()
+            while isinstance(reply := pickle.load(worker.stdout), str):
+                note(reply)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return Outcome(Status.FAILED, _describe_crash(_reap(worker)))
+        with self._lock:
+            self._idle.append(worker)
+        return reply
+
+    def close(self) -> None:
+        """End every worker. One that is busy gets time to remove its unfinished files."""
+        with self._lock:
+            self._is_closed = True
+        for worker in self._started:
+            worker.terminate()
+        for worker in self._started:
+            _wait_or_kill(worker)
+        while self._idle:
+            _reap(self._idle.pop())
+
+    def _take(self) -> subprocess.Popen[bytes]:
+        while self._idle:
+            if (worker := self._idle.pop()).poll() is None:
+                return worker
+            _reap(worker)
+        self._started.append(_start_worker())
+        return self._started[-1]
+
+
+def _start_worker() -> subprocess.Popen[bytes]:
+    # The worker imports what this process would, and nothing from a folder of inputs (-P).
+    search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "bgsub.batch.worker"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": search_path},
+        # Ctrl-C reaches the parent alone, which passes it on once.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def _wait_or_kill(worker: subprocess.Popen[bytes]) -> int:
+    with suppress(subprocess.TimeoutExpired):
+        return worker.wait(_CLEAN_UP_SECONDS)
+    worker.kill()
+    return worker.wait()
+
+
+def _reap(worker: subprocess.Popen[bytes]) -> int:
+    status = _wait_or_kill(worker)
+    for pipe in filter(None, (worker.stdin, worker.stdout)):
+        with suppress(OSError):
+            pipe.close()
+    return status
+
+
+def _describe_crash(status: int) -> str:
+    if status >= 0:
+        return f"the worker crashed with exit status {status}"
+    hint = "; out of memory?" if -status == signal.SIGKILL else ""
+    return f"the worker crashed: {signal.strsignal(-status)}{hint}"

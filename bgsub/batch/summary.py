@@ -1,0 +1,69 @@
+"""summary.csv: a row for each input."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from bgsub.batch.jobs import Job, Outcome, Status
+from bgsub.errors import OutputError
+from bgsub.outputs.tables import write_csv
+
+SUMMARY = "summary.csv"
+COLUMNS = (
+    "input",
+    "status",
+    "frames",
+    "seconds",
+    "foreground_share",
+    "error",
+    "warnings",
+    "folder",
+)
+
+
+def summary_rows(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[dict[str, object]]:
+    return [
+        dict(zip(COLUMNS, _cells(folder, job, outcome), strict=True))
+        for job, outcome in outcomes.items()
+    ]
+
+
+def write_summary(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
+    partial = folder / f".{SUMMARY}.{os.getpid()}.partial"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(partial, COLUMNS, (row.values() for row in summary_rows(folder, outcomes)))
+        partial.replace(folder / SUMMARY)
+    except (OSError, OutputError) as error:
+        cause = error.__cause__ or error
+        reason = getattr(cause, "strerror", None) or cause
+        raise OutputError(f"{folder / SUMMARY}: cannot be written: {reason}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse a summary.csv that no batch wrote, or that someone has since reworked."""
+    path = folder / SUMMARY
+    if path.exists():
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = file.readline(1000).strip()
+        if header != ",".join(COLUMNS):
+            raise OutputError(f"{path}: is not a batch's summary; move it or choose another folder")
+
+
+def _cells(folder: Path, job: Job, outcome: Outcome) -> tuple[object, ...]:
+    share = outcome.foreground_share
+    finished = outcome.status in (Status.DONE, Status.SKIPPED)
+    return (
+        job.name,
+        outcome.status.value,
+        outcome.frames,
+        outcome.seconds,
+        None if share is None else round(share, 6),
+        outcome.reason if outcome.status is Status.FAILED else None,
+        "; ".join(outcome.warnings) or None,
+        job.folder.relative_to(folder.absolute()).as_posix() if finished else None,
+    )

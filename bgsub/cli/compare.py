@@ -1,0 +1,98 @@
+"""`bgsub compare`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bgsub.algorithms import SOLVERS
+from bgsub.cli import terminal
+from bgsub.cli.flags import (
+    ConfigFlag,
+    InputArgument,
+    JsonFlag,
+    QuietFlag,
+    output_flag,
+    read_config,
+    read_flags,
+    with_option_flags,
+)
+from bgsub.errors import UsageError
+from bgsub.options import read_values
+from bgsub.spellings import read_list
+
+
+@with_option_flags(without=("solver", "sample", "outputs", "model", "lossless", "keep_audio"))
+def compare(
+    source: InputArgument,
+    output: Annotated[Path | None, output_flag("<input name>_bgsub")] = None,
+    solvers: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,...", help=f"Any of {', '.join(SOLVERS)}. Default: all."),
+    ] = None,
+    samples: Annotated[
+        str | None,
+        typer.Option(metavar="P,...", help="The sampling rates for each solver. Default: 1."),
+    ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", readable=False, help="True masks, to score each row by."),
+    ] = None,
+    mog2: Annotated[bool, typer.Option("--mog2", help="Add OpenCV's MOG2 as a baseline.")] = False,
+    config: ConfigFlag = None,
+    quiet: QuietFlag = False,
+    json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Compare solvers and sampling rates on one input.
+
+    \b
+    Examples:
+      bgsub compare video.mp4
+      bgsub compare video.mp4 --solvers manifold,amanpgc --samples 1,0.5,0.1
+      bgsub compare video.mp4 --truth truth.mkv --mog2
+    """
+    options = read_config(config).options_for(source, read_flags(flags))
+    names = list(SOLVERS) if solvers is None else _read_each("solver", solvers)
+    rates = [options.sample] if samples is None else _read_each("sample", samples)
+
+    from bgsub.cli.bars import show_progress
+    from bgsub.compare import run_comparison
+
+    with show_progress(quiet) as progress:
+        comparison = run_comparison(
+            source,
+            output,
+            options,
+            solvers=names,
+            samples=rates,
+            truth=truth,
+            mog2=mog2,
+            progress=progress,
+        )
+    terminal.warn(comparison.warnings)
+    if json:
+        terminal.print_json({**comparison.model_dump(), "folder": comparison.folder})
+    elif not quiet:
+        header = ("method", "seconds", "iterations", "stop reason", *(["F"] if truth else []))
+        rows = (
+            (
+                row.label,
+                terminal.number(row.seconds, ".2f"),
+                row.iterations,
+                row.stop_reason,
+                terminal.number(row.f_measure, ".3f"),
+            )[: len(header)]
+            for row in comparison.rows
+        )
+        terminal.print_table(header, rows, numeric=("seconds", "iterations", "F"))
+        terminal.print_files(comparison.folder, comparison.files)
+
+
+def _read_each(option: str, text: str) -> list[Any]:
+    """A comma list, each of whose items is checked as the option of that name is."""
+    flag = f"--{option}s"
+    values = [read_values({option: item}, spell=lambda _: flag)[option] for item in read_list(text)]
+    if not values:
+        raise UsageError(f"{flag} should name at least one {option}")
+    return list(dict.fromkeys(values))
