@@ -47,6 +47,7 @@ def run_on_cluster(
 def _connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise UsageError(
             '--scheduler needs Dask: run pip install ".[cluster]" in bgsub\'s source folder'
@@ -54,6 +55,7 @@ def _connect(address: str) -> Iterator[Any]:
     # Dask would log with a traceback what is reported here in a line.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # given no address, Client would start a cluster itself
         client = Client(address, set_as_default=False)
     except ValueError as error:
         raise UsageError(f"--scheduler {address!r}: should be like tcp://host:8786") from error
