@@ -1,9 +1,6 @@
 """TOML configs: options for every input, overrides for some, and what a batch runs on."""
 
-import json
-import re
-import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from pathlib import Path
@@ -12,15 +9,11 @@ from typing import Any
 from bgsub import spellings
 from bgsub.errors import UsageError
 from bgsub.options import EXCLUSIVE, Options, make_options, read_values
+from bgsub.tomlfile import read_toml
 
 CONFIG_VERSION = 1
 
-_MAX_BYTES = 16 * 2**20
 _FILE_KEYS = ("version", "inputs", "output", "jobs", "override")
-_BACKSLASH_ADVICE = (
-    "a backslash between double quotes starts an escape; "
-    "write the path with forward slashes, or between single quotes"
-)
 
 
 @dataclass(frozen=True)
@@ -71,7 +64,7 @@ class Config:
 def load_config(path: str | Path) -> Config:
     """Read and check a whole config. A mistake raises a one-line UsageError."""
     try:
-        return _build(_read_toml(Path(path)), Path(path).absolute().parent)
+        return _build(read_toml(Path(path)), Path(path).absolute().parent)
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from error
     except ValueError as error:
@@ -102,61 +95,12 @@ def _begins_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:
     )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        data = file.read(_MAX_BYTES + 1)
-    if len(data) > _MAX_BYTES:
-        raise ValueError("too large to be a config")
-    try:
-        text = data.decode(json.detect_encoding(data))  # UTF-8, 16 or 32, with or without a BOM
-    except UnicodeDecodeError as error:
-        number = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {number} is not UTF-8 text; save the file as UTF-8") from None
-    lines = re.split(r"\r*\n|\r", text)
-    try:
-        table = tomllib.loads("\n".join(lines))
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(_explain(error, lines)) from None
-    # "clips\new" is valid TOML, with a line break in it.
-    for key, value in _texts(table):
-        if re.search(r"[\b\t\n\f\r\x1b]", value):
-            raise ValueError(f"{key} {value!r}: {_BACKSLASH_ADVICE}")
-    return table
-
-
-def _explain(error: tomllib.TOMLDecodeError, lines: list[str]) -> str:
-    place = re.search(r"at line ([0-9]+)", str(error))
-    line = lines[int(place[1]) - 1] if place else lines[-1]
-    where = f"line {place[1] if place else len(lines)}"
-    if re.search(r'"[^"]*\\', line):
-        return f"{where}: {_BACKSLASH_ADVICE}"
-    if re.search("[“”„‘’]", line.partition("#")[0]):
-        return f'{where}: TOML needs straight quotes ("), not curly ones'
-    return f"not valid TOML: {error}" + (f": {line.strip()[:60]!r}" if line.strip() else "")
-
-
-def _texts(value: object, key: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, str):
-        yield key, value
-    elif isinstance(value, list):
-        for item in value:
-            yield from _texts(item, key)
-    elif isinstance(value, dict):
-        for name, item in value.items():
-            yield from _texts(item, name)
-
-
 def _build(table: dict[str, Any], folder: Path) -> Config:
-    version = table.get("version", CONFIG_VERSION)
-    if type(version) is not int or version < 1:
-        raise ValueError(f"version {version!r}: should be the number {CONFIG_VERSION}")
+    version = _read_count(table, "version") or CONFIG_VERSION
     if version > CONFIG_VERSION:
         raise ValueError(f"version {version} needs a newer bgsub; this one reads {CONFIG_VERSION}")
     settings = _read_settings(table, folder, _FILE_KEYS)
 
-    jobs = table.get("jobs")
-    if jobs is not None and (type(jobs) is not int or jobs < 1):
-        raise ValueError(f"jobs {jobs!r}: should be a whole number from 1")
     output = table.get("output")
     if output is not None and (not isinstance(output, str) or not output):
         raise ValueError(f"output {output!r}: should be a folder; did you mean outputs?")
@@ -173,7 +117,7 @@ def _build(table: dict[str, Any], folder: Path) -> Config:
         tuple(overrides),
         tuple(spellings.read_path(text, folder) for text in _read_paths(table, "inputs")),
         spellings.read_path(output, folder) if output else None,
-        jobs,
+        _read_count(table, "jobs"),
     )
 
 
@@ -208,6 +152,14 @@ def _read_settings(table: dict[str, Any], folder: Path, others: Sequence[str]) -
         keys[name] = key
     values = {name: table[key] for name, key in keys.items()}
     return read_values(values, folder=folder, spell=keys.__getitem__)
+
+
+def _read_count(table: dict[str, Any], key: str) -> int | None:
+    if key not in table:
+        return None
+    if not str(table[key]).isdecimal() or int(table[key]) < 1:
+        raise ValueError(f"{key} {table[key]!r}: should be a whole number from 1")
+    return int(table[key])
 
 
 def _read_paths(table: dict[str, Any], key: str) -> list[str]:

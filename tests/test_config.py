@@ -135,7 +135,7 @@ def test_files_from_windows_editors(config_of, encoding):
         ("inputs = [1]", "should be a path"),
         ("jobs = 0", "jobs 0"),
         ("version = 2\nnovelty = 1", "version 2 needs a newer bgsub"),
-        ("version = 'one'", "should be the number 1"),
+        ("version = 'one'", "should be a whole number"),
         ("[options]\nrank = 1", "unknown table [options]"),
         ("scheduler = 'x'", "command line only"),
         ("[[override]]\nrank = 1", "override 1: should say which inputs"),
@@ -150,12 +150,18 @@ def test_files_from_windows_editors(config_of, encoding):
         ('inputs = ["clips\\new"]', "a backslash"),
         ("solver = “manifold”", "straight quotes"),
         ("solver = manifold", "not valid TOML"),
-        ("\ninputs = 'café'".encode("cp1252"), "line 2 is not UTF-8"),
+        ("\ninputs = 'café'".encode("cp1252"), "not UTF-8 text"),
+        ("rank =\xa01", "no-break"),
+        ("\n", "the file is empty"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(config_of, content, message):
     with pytest.raises(UsageError, match=rf"study\.toml: .*{re.escape(message)}"):
         config_of(content)
+
+
+def test_a_code_page_in_a_comment_does_no_harm(config_of):
+    assert config_of("rank = 2  # café".encode("cp1252")).settings == {"rank": 2}
 
 
 def test_a_missing_config_is_a_usage_error(tmp_path):
