@@ -1,0 +1,64 @@
+"""Split a stream of frames with models that are already learned."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from bgsub.background.results import Separation
+from bgsub.background.seams import Sight, Span, sights
+from bgsub.foreground.detector import Detector, Evidence
+from bgsub.foreground.outline import drop_small, enlarge
+from bgsub.options import Options
+from bgsub.video import Frame, PictureFormat
+
+
+def apply(
+    frames: Iterable[Frame],
+    format: PictureFormat,
+    spans: Iterable[Span],
+    options: Options,
+    watched: np.ndarray | None,
+) -> Iterator[Separation]:
+    """One separation for each frame, one frame late. `watched` is from `watched_area`."""
+    stream = sights(frames, format, spans)
+    first = next(stream, None)
+    if first is None:
+        return
+    height, width = first.view.small_luma.shape
+    detector = Detector((height, width), format.width * format.height / (height * width), options)
+
+    def weighed(sight: Sight) -> _Weighed:
+        view = sight.view
+        return _Weighed(
+            sight, detector.evidence(view.picture, sight.background, view.model.calibration)
+        )
+
+    now = weighed(first)
+    del first
+    before = None
+    for after in chain(map(weighed, stream), [None]):
+        # At either end of the clip, the one neighbour stands for both.
+        later = after.evidence.likely if after else before
+        later = now.evidence.likely if later is None else later
+        small = detector.mask(now.evidence, later if before is None else before, later)
+        mask = _full_size(small, now.sight)
+        if watched is not None:
+            mask &= watched
+        if options.min_area:
+            mask = drop_small(mask, options.min_area)
+        yield Separation(now.sight.frame, mask, now.sight.render)
+        before, now = now.evidence.likely, after or now
+
+
+@dataclass(frozen=True)
+class _Weighed:
+    sight: Sight
+    evidence: Evidence
+
+
+def _full_size(mask: np.ndarray, sight: Sight) -> np.ndarray:
+    view = sight.view
+    (mask,) = view.in_frame((mask,))
+    return enlarge(mask, view.small_luma, view.luma, view.model.canvas.level)

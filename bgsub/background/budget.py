@@ -1,0 +1,96 @@
+"""Share `max_memory` out before any of it is taken."""
+
+import math
+from dataclasses import dataclass
+
+from bgsub.background.canvas import working_format
+from bgsub.errors import InputError
+from bgsub.options import Options
+from bgsub.video import PictureFormat
+
+KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
+_FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 64, 8
+PLAIN_RANK = 3
+_MOST_AUTO_RANK = 9
+
+# Measured with benchmarks/length.py, and rounded up.
+_PROGRAM = 400 << 20  # Python, the libraries, the compiler and the survey
+_DECODER_FRAMES, _ENCODER_FRAMES = 22, 16
+_WORKING_BYTES_PER_PIXEL = 250  # the detector's and the calibration's float pictures
+_SOLVER_COPIES = 8  # of the basis, in float32
+
+_VIDEOS = {"background", "foreground", "mask", "residual", "overlay", "comparison", "cutout"}
+_NEED_FULL_SIZE = {"background", "plate", "residual", "comparison", "model"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    working: PictureFormat
+    key_frames: int
+    full_size_frames: int  # 0 if the background is wanted at the working size only
+
+
+def plan_memory(name: object, format: PictureFormat, count: int | None, options: Options) -> Plan:
+    """`count` is the number of frames, if known. Raises InputError if the job cannot fit."""
+    working = working_format(format, options.min_area)
+    frame = _bytes(format)
+    videos = len(_VIDEOS.intersection(options.outputs))
+    needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + videos * _ENCODER_FRAMES)
+    needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height
+    if options.plain:
+        return _plain_plan(name, format, count, needed, options)
+
+    rank = _MOST_AUTO_RANK if options.rank == "auto" else options.rank
+    needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
+    lifted = working != format and bool(_NEED_FULL_SIZE.intersection(options.outputs))
+    if lifted:
+        needed += 2 * 4 * rank * format.samples  # this window's basis and its neighbour's
+    per_key_frame = 2 * _bytes(working) + working.samples
+    least = needed + _FEWEST_KEY_FRAMES * per_key_frame + lifted * _FEWEST_FULL_SIZE_FRAMES * frame
+    if least > options.max_memory:
+        raise _too_large(name, least, options, _smaller_scale(least, options))
+
+    spare = options.max_memory - least
+    key_frames = KEY_FRAMES
+    while (key_frames - _FEWEST_KEY_FRAMES) * per_key_frame > spare:
+        key_frames //= 2
+    spare -= (key_frames - _FEWEST_KEY_FRAMES) * per_key_frame
+    full_size = min(_FULL_SIZE_FRAMES, key_frames, _FEWEST_FULL_SIZE_FRAMES + spare // frame)
+    return Plan(working, key_frames, lifted * (full_size // 2 * 2))
+
+
+def _plain_plan(
+    name: object, format: PictureFormat, count: int | None, needed: int, options: Options
+) -> Plan:
+    """The papers' recipe holds every frame at full size."""
+    rank = PLAIN_RANK if options.rank == "auto" else options.rank
+    needed += 4 * rank * format.samples * _SOLVER_COPIES
+    per_frame = math.ceil(
+        _bytes(format) * (1.2 + (2 * options.sample if options.sample < 1 else 0))
+    )
+    fitting = (options.max_memory - needed) // per_frame
+    if fitting < max(2, count or 0):
+        needed += max(2, count or 0) * per_frame
+        advice = _smaller_scale(needed, options)
+        if count and fitting >= 2:
+            every = options.every * math.ceil(count / fitting)
+            advice = f"--every {every}, at most {fitting} frames, {advice}"
+        raise _too_large(name, needed, options, f"{advice}no --plain, ")
+    return Plan(format, fitting, 0)
+
+
+def _bytes(format: PictureFormat) -> int:
+    return format.samples * format.dtype.itemsize
+
+
+def _smaller_scale(needed: int, options: Options) -> str:
+    room = max(0, options.max_memory - _PROGRAM - (150 << 20))
+    scale = math.floor(100 * options.scale * math.sqrt(room / (needed - _PROGRAM))) / 100
+    return f"--scale {scale:g}, " if scale else ""
+
+
+def _too_large(name: object, needed: int, options: Options, advice: str) -> InputError:
+    return InputError(
+        f"{name}: needs about {needed >> 20} MiB, and the limit is {options.max_memory >> 20} MiB; "
+        f"it would fit with {advice}{'or ' if advice else ''}--max-memory {(needed >> 20) + 1}MiB"
+    )

@@ -1,0 +1,61 @@
+"""One model held against successive frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgsub.background import shake
+from bgsub.background.canvas import join, split
+from bgsub.background.model import Model
+from bgsub.background.tracker import Tracker
+from bgsub.video import PictureFormat, Planes, convert
+
+
+@dataclass(frozen=True)
+class View:
+    """A frame as a model sees it: at the working size, and steadied."""
+
+    model: Model
+    format: PictureFormat  # of the frame
+    luma: np.ndarray  # not steadied
+    small_luma: np.ndarray  # the same at the working size
+    picture: np.ndarray  # in levels
+    background: np.ndarray  # a sample vector
+    state: np.ndarray
+    motion: np.ndarray | None
+
+    def in_frame(self, planes: Planes) -> Planes:
+        """Steadied planes of any size, moved to where the camera pointed in this frame."""
+        if self.motion is None:
+            return planes
+        return shake.warp(planes, self.motion, self.model.canvas.shape, undo=False)
+
+    def full_background(self) -> Planes:
+        planes = self.in_frame(self.model.background(self.state))
+        return convert(planes, self.model.format, self.format)
+
+
+class Follower:
+    def __init__(self, model: Model, format: PictureFormat) -> None:
+        """`format` is that of the frames, which for a saved model may differ from its own."""
+        self.model, self.format = model, format
+        self._tracker = Tracker(model)
+        self._motion = shake.STILL
+
+    def view(self, index: int, planes: Planes) -> View:
+        model, canvas = self.model, self.model.canvas
+        planes = convert(planes, self.format, model.format)
+        samples = join(planes, canvas.format)
+        lumas, motion = (planes[0], split(samples, canvas.format)[0]), None
+        if model.steadier:
+            found = model.steadier.motion(canvas.luma_bytes(samples))
+            motion = self._motion = self._motion if found is None else found
+            samples = shake.steadied(samples, motion, canvas.format)
+        picture = canvas.in_levels(samples)
+        if model.solved:
+            state = model.key_state(model.solved[index])
+        else:
+            state = self._tracker.state(samples, picture)
+        return View(
+            model, self.format, *lumas, picture, model.working_background(state), state, motion
+        )

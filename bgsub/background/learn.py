@@ -1,0 +1,173 @@
+"""Where a run's models come from: its own frames, a reference, or a file."""
+
+import time
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+from bgsub.background import likeness
+from bgsub.background.budget import Plan, plan_memory
+from bgsub.background.canvas import size, split
+from bgsub.background.fit import fit
+from bgsub.background.follower import Follower
+from bgsub.background.keyframes import KeyFrames, gather
+from bgsub.background.model import Model
+from bgsub.background.model_file import read_model
+from bgsub.background.problem import prepare
+from bgsub.background.results import Fit
+from bgsub.background.seams import Span
+from bgsub.errors import InputError
+from bgsub.foreground.calibration import Example, calibrate
+from bgsub.options import Options
+from bgsub.progress import Progress
+from bgsub.video import Frame, PictureFormat, Planes, Source, convert, open_source
+
+_SELECTION = ("start", "end", "every", "scale", "gray", "fps", "strict", "threads")
+
+
+def open_input(path: Path, options: Options, **changes: object) -> Source:
+    """`path` as the options select it."""
+    selection = {name: getattr(options, name) for name in _SELECTION} | changes
+    return open_source(path, **selection)
+
+
+class Learner:
+    """Checks at once that the job can be done, and learns each window when it is asked for."""
+
+    def __init__(self, source: Source, options: Options, progress: Progress) -> None:
+        self._source, self._options, self._progress = source, options, progress
+        self.plan = plan_memory(source.path, source.format, source.count_hint, options)
+        self.fits: list[Fit] = []
+        self.warnings: list[str] = []
+        self.seconds = 0.0
+        self.latest: Model | None = None
+        self._reference = self._open_reference()
+        if options.model:
+            self.latest = read_model(options.model)
+            check_same_camera(options.model, self.latest.format, source.format)
+
+    def spans(self) -> Generator[Span, None, None]:
+        began = time.perf_counter()
+        with closing(self._learned()) as spans:
+            for span in spans:
+                self.latest = span.model
+                self.seconds += time.perf_counter() - began
+                yield span
+                del span
+                began = time.perf_counter()
+
+    def key_frames(self, window: int | Fraction | None) -> Generator[KeyFrames, None, None]:
+        """One pass over the input."""
+        source = self._source
+        self._progress.stage("reading", source.count_hint)
+        with closing(source.frames()) as frames:
+            for keys in gather(self._counted(frames), source.format, self.plan, window):
+                if keys.count < 2 and not self._reference:
+                    raise InputError(
+                        f"{source.path}: one frame cannot show what moves; "
+                        "give more frames, --learn-from or --model"
+                    )
+                yield keys
+                del keys
+
+    def _learned(self) -> Generator[Span, None, None]:
+        if self.latest:
+            yield Span(self.latest, 0, 0)
+        elif self._reference:
+            yield Span(self._from_reference(self._reference), 0, 0)
+        else:
+            with closing(self.key_frames(self._window())) as windows:
+                for keys in windows:
+                    span = Span(self._learn(keys), keys.first, keys.last)
+                    del keys  # the next window's must not be held beside these
+                    yield span
+
+    def _learn(self, keys: KeyFrames) -> Model:
+        # Later windows are learned in the midst of separating, and leave its bar alone.
+        progress = Progress() if self.fits else self._progress
+        progress.stage("fitting", None)
+        problem = prepare(keys, self._options, self.latest)
+        model, log = fit(problem, self._options, len(self.fits), lambda _: progress.advance())
+        self.fits.append(log)
+        if not problem.is_static:
+            self.warnings.append(
+                "the background is not static: the camera moves or the scene changes, "
+                "so masks will be unreliable there"
+            )
+        if log.stop_reason == "diverged":
+            self.warnings.append("the solver diverged; its best iterate was used")
+        return model
+
+    def _window(self) -> int | Fraction | None:
+        """The span asked for, adjusted so that the input is a whole number of them."""
+        source, window = self._source, self._options.window
+        if self._options.plain:
+            return None
+        if not source.count_hint:
+            return window
+        if isinstance(window, int):
+            frames = source.count_hint * self._options.every
+            return -(-frames // max(1, round(frames / window))) if frames > window else window
+        seconds = source.count_hint / source.rate
+        return seconds / round(seconds / window) if seconds > window else window
+
+    def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for count, frame in enumerate(frames, 1):
+            if self._options.plain and count > self.plan.key_frames:  # the header's count was low
+                plan_memory(self._source.path, self._source.format, count, self._options)
+            if not self.fits:
+                self._progress.advance()
+            yield frame
+
+    def _open_reference(self) -> Source | None:
+        where, options = self._options.learn_from, self._options
+        if where is None:
+            return None
+        if isinstance(where, tuple):
+            return open_input(self._source.path, options, start=where[0], end=where[1], every=1)
+        reference = open_input(where, options, start=None, end=None, every=1)
+        check_same_camera(where, reference.format, self._source.format)
+        return reference
+
+    def _from_reference(self, reference: Source) -> Model:
+        with closing(reference.frames()) as frames:
+            alike = _in_format(frames, reference.format, self._source.format)
+            model = self._learn(next(gather(alike, self._source.format, self.plan)))
+        self.warnings += reference.warnings
+        # An empty scene shows no shadows, and a still shows no noise: measure both on the input.
+        self.plan = Plan(self.plan.working, self.plan.key_frames // 2, 0)
+        (keys,) = self.key_frames(None)
+        plate = model.canvas.in_levels(model.working_plate())
+        return replace(model, calibration=calibrate(_examples(keys, model), plate))
+
+
+def _examples(keys: KeyFrames, model: Model) -> Iterator[Example]:
+    follower = Follower(replace(model, format=keys.working), keys.working)
+    for row in likeness.spaced(len(keys.samples), 48):
+        view = follower.view(int(keys.indices[row]), split(keys.samples[row], keys.working))
+        background = model.canvas.in_levels(view.background)
+        yield view.picture, background, model.calibration.outliers(view.picture, background)
+
+
+def check_same_camera(name: object, learned: PictureFormat, given: PictureFormat) -> None:
+    if size(learned) != size(given):
+        raise InputError(
+            f"{name}: is for {learned.width}×{learned.height} pictures, "
+            f"and the input is {given.width}×{given.height}"
+        )
+    if learned.chroma != "gray" == given.chroma:
+        raise InputError(f"{name}: is in colour, and the input is grey; make it with --gray")
+    if learned.chroma == "gray" != given.chroma:
+        raise InputError(f"{name}: is grey, and the input is in colour; add --gray")
+
+
+def _in_format(
+    frames: Iterable[Frame], given: PictureFormat, wanted: PictureFormat
+) -> Iterator[Frame]:
+    def planes(frame: Frame) -> Planes:
+        return convert(frame.planes, given, wanted)
+
+    return (Frame(frame.index, frame.time, partial(planes, frame)) for frame in frames)

@@ -1,0 +1,67 @@
+"""Sort key frames by the light that they were taken in, and give each state a plate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgsub.background import likeness
+from bgsub.background.plate import starting_plate
+
+HIDDEN_TEXTURE = 0.45  # below this share of the usual texture, the scene is not in view
+_DIM = 0.5  # a gain below which a frame needs a plate of its own: lamps and screens do not dim
+_SAME_LEVELS = 8.0
+_MOST_STATES = 3
+_FEWEST_FRAMES = 4
+
+
+@dataclass(frozen=True)
+class Lighting:
+    usable: np.ndarray  # the key frames that are not mostly covered by something
+    plates: np.ndarray  # (states, 3, h, w)
+    gains: np.ndarray  # (usable frames, states); a frame has a gain in one state only
+    cut: bool  # some state shows another scene altogether
+
+
+def find_lighting(pictures: np.ndarray, previous: np.ndarray | None) -> Lighting:
+    count = len(pictures)
+    usable = np.ones(count, bool)
+    plates, states, cut = [], np.zeros(count, int), False
+    rest = np.arange(count)
+    while len(plates) < _MOST_STATES:
+        group = pictures[rest]
+        typical = likeness.median(group)
+        gains = likeness.gains(group, typical)
+        unlike, covered = _unlike(group, typical, gains)
+        if (unlike & ~covered).sum() < count / 4:
+            covered = unlike
+        cut |= bool((unlike & ~covered).any())
+        usable[rest[covered]] = False
+        members = ~unlike & (gains >= _DIM * np.quantile(gains[~unlike], 0.85))
+        states[rest[members]] = len(plates)
+        plates.append(starting_plate(group[members], None if plates else previous))
+        rest = rest[~members & ~covered]
+        if len(rest) < _FEWEST_FRAMES:
+            break
+    by_state = np.stack([likeness.gains(pictures, plate) for plate in plates], axis=1)
+    by_state *= states[:, None] == np.arange(len(plates))
+    return Lighting(np.flatnonzero(usable), np.array(plates), by_state[usable], cut)
+
+
+def _unlike(
+    pictures: np.ndarray, typical: np.ndarray, gains: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which pictures light cannot explain, and which of those still show a part of the scene."""
+    texture = np.array([likeness.texture_kept(picture[0], typical[0]) for picture in pictures])
+    unlike = texture < HIDDEN_TEXTURE * max(0.0, np.quantile(texture, 0.75))
+    covered = np.zeros_like(unlike)
+    if unlike.all():
+        return covered, covered
+    gains_around = np.interp(np.arange(len(gains)), np.flatnonzero(~unlike), gains[~unlike])
+
+    def same_share(index: int, gain: float) -> float:
+        return float(np.mean(likeness.difference(pictures[index], gain * typical) < _SAME_LEVELS))
+
+    for index in np.flatnonzero(unlike):
+        unlike[index] = same_share(index, gains[index]) < 0.9  # a fade keeps no texture either
+        covered[index] = unlike[index] and same_share(index, gains_around[index]) > 0.1
+    return unlike, covered

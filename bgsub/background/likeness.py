@@ -1,0 +1,71 @@
+"""Measures of how pictures in levels differ."""
+
+import cv2
+import numpy as np
+
+NEIGHBOURS = np.ones((3, 3), np.uint8)
+_CLIPPED_BELOW, _CLIPPED_ABOVE = 8, 215
+
+
+def difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Absolute differences, summed over the three planes."""
+    planes = np.abs(a - b)
+    return planes[..., 0, :, :] + planes[..., 1, :, :] + planes[..., 2, :, :]
+
+
+def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return cv2.Sobel(plane, -1, 1, 0, scale=1 / 8), cv2.Sobel(plane, -1, 0, 1, scale=1 / 8)
+
+
+def edges(picture: np.ndarray) -> np.ndarray:
+    return sum(np.abs(slope) for plane in picture for slope in gradients(plane))  # type: ignore[return-value]
+
+
+def new_edges(picture: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The strength of edges that no smooth change of light on the background would give."""
+    ratio = (cv2.blur(np.maximum(picture[0], 0), (5, 5)) + 2) / (
+        cv2.blur(np.maximum(background[0], 0), (5, 5)) + 2
+    )
+    strength = edges(picture[1:] - background[1:])
+    for seen, expected in zip(gradients(picture[0]), gradients(background[0]), strict=True):
+        strength += np.abs(seen - ratio * expected)
+    return strength
+
+
+def texture_kept(luma: np.ndarray, plate_luma: np.ndarray) -> float:
+    """Near 1 if the plate's edges still run the same way, however lit; near 0 if it is hidden."""
+    (x, y), (plate_x, plate_y) = gradients(luma), gradients(plate_luma)
+    energy = plate_x * plate_x + plate_y * plate_y
+    cosine = (x * plate_x + y * plate_y) / (np.sqrt(energy * (x * x + y * y)) + 1e-3)
+    weight = energy / (energy + 4)
+    return float((weight * cosine).sum() / (weight.sum() + 1e-3))
+
+
+def gains(pictures: np.ndarray, plate: np.ndarray) -> np.ndarray:
+    """Each picture's brightness relative to the plate: the ratio that most pixels agree on."""
+    reference = plate[0, ::3, ::3].ravel()
+    usable = (reference > _CLIPPED_BELOW) & (reference < _CLIPPED_ABOVE)
+    if usable.mean() < 0.2:
+        usable[:] = True
+    luma = pictures[:, 0, ::3, ::3].reshape(len(pictures), -1)[:, usable]
+    ratios = np.sort(np.log((np.maximum(luma, 0) + 1) / (np.maximum(reference[usable], 0) + 1)))
+    span = int(0.35 * ratios.shape[1])
+    tightest = (ratios[:, span:] - ratios[:, : ratios.shape[1] - span]).argmin(axis=1)
+    return np.exp(ratios[np.arange(len(ratios)), tightest + span // 2])
+
+
+def quiet_level(differences: np.ndarray) -> np.ndarray:
+    """Each pixel's usual difference when nothing covers it, even if something mostly does."""
+    ordered = np.sort(differences, axis=0)
+    often, seldom = (cv2.blur(ordered[int(share * len(ordered))], (5, 5)) for share in (0.3, 0.05))
+    return np.minimum(1.5 * often, 4 * seldom + 0.5)
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    """At most `most` of `count` indices, evenly spread."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def median(pictures: np.ndarray) -> np.ndarray:
+    ordered = np.sort(pictures[spaced(len(pictures), 31)], axis=0)
+    return ordered[len(ordered) // 2]

@@ -1,0 +1,93 @@
+"""The empty scene from small pictures that may never show it whole."""
+
+import cv2
+import numpy as np
+
+from bgsub.background import likeness
+from bgsub.background.likeness import NEIGHBOURS, difference
+
+_PICTURES = 48
+_LEAST_CHANGE = 14.0  # levels
+_GHOST_ROUNDS = 3
+_GHOST_OUTLINE = 1.6  # how much sharper an outline must be in the plate than in the frame
+_STRONG_EDGE = 15.0  # levels per pixel; more does not count for more
+
+
+def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
+    """`previous` is the last window's plate: what it showed, and mostly still shows, is kept."""
+    pictures = pictures[likeness.spaced(len(pictures), _PICTURES)]
+    gains = likeness.gains(pictures, likeness.median(pictures))
+    pictures = pictures / gains[:, None, None, None]
+    steadiest = _steadiest(pictures)
+    noise = likeness.quiet_level(difference(pictures, steadiest))
+    threshold = np.maximum(_LEAST_CHANGE, 3.5 * np.minimum(noise, 3 * np.median(noise)))
+    plate = _without_ghosts(steadiest, pictures, threshold)
+    if previous is not None:
+        previous = previous / likeness.gains(previous[None], steadiest)[0]
+        settled = cv2.blur(difference(previous, steadiest), (3, 3)) < threshold
+        plate = np.where(settled, steadiest, plate)
+    return plate
+
+
+def _steadiest(pictures: np.ndarray) -> np.ndarray:
+    """At each place, the look that recurs most exactly. People never hold quite as still."""
+    count, _, height, width = pictures.shape
+    if count < 3:
+        return pictures[0]
+    half = ((width + 1) // 2, (height + 1) // 2)
+    halves = np.array([[cv2.resize(plane, half) for plane in picture] for picture in pictures])
+    apart = np.zeros((count, count, *half[::-1]), np.float32)
+    for first in range(count):
+        for second, change in enumerate(difference(halves[first + 1 :], halves[first]), first + 1):
+            apart[first, second] = apart[second, first] = cv2.blur(change, (5, 5))
+    noise = 1.5 * max(1.5, float(np.median(np.quantile(apart[..., ::8, ::8], 0.25, axis=(0, 1)))))
+
+    alike = np.square(apart, out=apart)
+    alike += noise**2
+    np.divide(noise**2, alike, out=alike)
+    alike[np.arange(count), np.arange(count)] = 0
+    best = alike.sum(axis=1).argmax(axis=0)[None]
+    like_best = np.take_along_axis(alike, best[None], axis=0)[0]
+    np.put_along_axis(like_best, best, like_best.max(axis=0)[None], axis=0)
+    weights = np.array([cv2.resize(weight, (width, height)) for weight in like_best])
+    return _median_where(pictures, weights >= weights.max(axis=0) / 2)
+
+
+def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """Where a frame differs and the outline is in the plate, the object is in the plate too."""
+    picture_edges = [likeness.edges(picture) for picture in pictures]
+    for _ in range(_GHOST_ROUNDS):
+        plate_edges = likeness.edges(plate)
+        revealed = np.array(
+            [
+                _revealed(
+                    cv2.blur(difference(picture, plate), (3, 3)) > threshold, plate_edges - edges
+                )
+                for picture, edges in zip(pictures, picture_edges, strict=True)
+            ]
+        )
+        revealed &= revealed.sum(axis=0) >= 2
+        if not revealed.any():
+            break
+        revealed = np.array([cv2.dilate(mask.view(np.uint8), NEIGHBOURS) for mask in revealed]) > 0
+        ghost = revealed.any(axis=0)
+        plate = plate.copy()
+        plate[:, ghost] = _median_where(pictures[:, :, ghost], revealed[:, ghost])
+    return plate
+
+
+def _revealed(changed: np.ndarray, lost_edges: np.ndarray) -> np.ndarray:
+    blobs = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_CLOSE, NEIGHBOURS)
+    count, labels = cv2.connectedComponents(blobs)
+    rim = blobs > cv2.erode(blobs, NEIGHBOURS, iterations=2)
+    owner, lost = labels[rim], lost_edges[rim].clip(-_STRONG_EDGE, _STRONG_EDGE)
+    length = np.bincount(owner, minlength=count)
+    in_plate = np.bincount(owner, np.maximum(lost, 0), count)
+    in_frame = np.bincount(owner, np.maximum(-lost, 0), count)
+    return (in_plate > _GHOST_OUTLINE * in_frame + length / 2).take(labels)
+
+
+def _median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    ordered = np.sort(np.where(chosen[:, None], pictures, np.float32(np.inf)), axis=0)
+    middle = (chosen.sum(axis=0) - 1) // 2
+    return np.take_along_axis(ordered, middle[None, None], axis=0)[0]

@@ -1,0 +1,113 @@
+"""One separation from start to finish: learn the background, apply it, write the results."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import chain
+from pathlib import Path
+
+import cv2
+
+from bgsub.algorithms.jit import on_compile
+from bgsub.algorithms.threads import limit_threads, serial_blas
+from bgsub.background.apply import apply
+from bgsub.background.learn import Learner, open_input
+from bgsub.background.model_file import write_model
+from bgsub.foreground.regions import watched_area
+from bgsub.options import Options
+from bgsub.outputs.convergence import write_convergence
+from bgsub.outputs.folder import ResultFolder
+from bgsub.outputs.layers import open_layers
+from bgsub.outputs.names import FILES, file_names
+from bgsub.outputs.report import Run, describe_input, describe_run
+from bgsub.outputs.stills import write_plate
+from bgsub.progress import Progress
+from bgsub.video import Source
+
+_COMPILING = "compiling kernels for this machine; this takes some seconds, and happens once"
+
+
+def run_separation(
+    input: Path, output: Path | None, options: Options, progress: Progress | None = None
+) -> Run:
+    began, progress = time.perf_counter(), progress or Progress()
+    source = open_input(input, options)
+    facts = describe_input(source, options)
+    learner = Learner(source, options, progress)
+    watched = watched_area(source.format, options)
+    folder = ResultFolder(
+        output or f"{source.name}_bgsub",
+        overwrite=options.overwrite,
+        inputs=input_files(source, options),
+        names=file_names(options),
+    )
+    with folder, computing(options, progress):
+        with closing(learner.spans()) as spans, closing(source.frames()) as frames:
+            separations = apply(frames, source.format, spans, options, watched)
+            first = next(separations)  # learns the first window; the others follow as needed
+            progress.stage("separating", source.count_hint)
+            with open_layers(folder, source, options) as layers:
+                for separation in chain([first], separations):
+                    layers.write(separation)
+                    progress.advance()
+        applied = time.perf_counter()
+
+        files = layers.files | _write_model_outputs(folder, learner, options)
+        ended = time.perf_counter()
+        run = describe_run(
+            source,
+            options,
+            folder=folder.path,
+            input=facts,
+            fits=learner.fits,
+            files=files,
+            frames=layers.frames,
+            foreground_share=layers.foreground_share,
+            warnings=source.warnings + learner.warnings,
+            seconds={
+                "learn": learner.seconds,
+                "apply": applied - began - learner.seconds,
+                "finish": ended - applied,
+                "total": ended - began,
+            },
+        )
+        folder.commit(run)
+    return run
+
+
+def input_files(source: Source, options: Options) -> list[Path]:
+    """Everything that a run reads, and so must not replace."""
+    named = (options.model, options.learn_from, *options.roi, *options.ignore)
+    return [*source.files, *(path for path in named if isinstance(path, Path))]
+
+
+@contextmanager
+def computing(options: Options, progress: Progress) -> Iterator[None]:
+    """Share the cores out. OpenCV's and BLAS's own threads would only spin beside the codecs'."""
+    opencv_threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        with (
+            limit_threads(options.threads),
+            serial_blas(),
+            on_compile(lambda: progress.note(_COMPILING)),
+        ):
+            yield
+    finally:
+        cv2.setNumThreads(opencv_threads)
+
+
+def _write_model_outputs(
+    folder: ResultFolder, learner: Learner, options: Options
+) -> dict[str, list[str]]:
+    """The plate and the saved model are those of the last window."""
+    model, files = learner.latest, {}
+    assert model is not None
+    if "plate" in options.outputs:
+        files["plate"] = write_plate(folder, model.plate(), model.format)
+    if "convergence" in options.outputs and learner.fits:
+        files["convergence"] = write_convergence(folder, learner.fits)
+    if "model" in options.outputs:
+        files["model"] = list(FILES["model"])
+        write_model(folder.stage(*FILES["model"]), model)
+    return files
