@@ -11,7 +11,8 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import FILES
 from bgsub.outputs.tables import write_csv
 
-MEASURES = ("objective", "relative_residual", "relative_change")
+COMMON_MEASURES = ("relative_residual", "relative_change")  # the same whatever the solver
+MEASURES = ("objective", *COMMON_MEASURES)
 COLUMNS = ("window", "iteration", "seconds", *MEASURES)
 
 
@@ -44,7 +45,7 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
         figure.suptitle(_summary(fits))
         shades = ScalarMappable(Normalize(fits[0].window, fits[-1].window), "viridis")
         colours = shades.to_rgba(np.array([fit.window for fit in fits]))
-        for axes, measure in zip(figure.subplots(1, 2), MEASURES[1:], strict=True):
+        for axes, measure in zip(figure.subplots(1, 2), COMMON_MEASURES, strict=True):
             for fit, colour in zip(fits, colours, strict=True):
                 axes.plot(
                     [record.iteration for record in fit.history],
