@@ -39,7 +39,7 @@ def run_on_cluster(
         submit(at_once or len(jobs))
         for future in ended:
             job = running.pop(future)
-            yield job, _outcome(job, future, address)
+            yield job, _outcome(job, future)
             submit(1)
 
 
@@ -53,7 +53,8 @@ def _connect(address: str) -> Iterator[Any]:
             '--scheduler needs Dask: run pip install ".[cluster]" in bgsub\'s source folder'
         ) from None
     # Dask would log with a traceback what is reported here in a line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for handler in logging.getLogger("distributed").handlers:
+        handler.setLevel(logging.CRITICAL)
     try:
         get_address_host_port(address)  # given no address, Client would start a cluster itself
         client = Client(address, set_as_default=False)
@@ -62,20 +63,22 @@ def _connect(address: str) -> Iterator[Any]:
     except (OSError, TypeError) as error:  # TypeError: TLS without its certificates
         raise BgsubError(f"{address}: cannot reach a Dask scheduler: {error}") from error
     with client:
-        yield client
+        try:
+            yield client
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise BgsubError(f"{address}: lost the scheduler; run again to resume") from error
 
 
-def _outcome(job: Job, future: Any, address: str) -> Outcome:
+def _outcome(job: Job, future: Any) -> Outcome:
     from distributed import KilledWorker
 
-    try:
+    if future.status != "error":
         return future.result()
-    except KilledWorker:
+    if isinstance(error := future.exception(), KilledWorker):
         return Outcome(Status.FAILED, "every Dask worker that took this file died")
-    except CancelledError as error:
-        raise BgsubError(f"{address}: lost the scheduler; run again to resume") from error
-    except Exception as error:
-        return Outcome.of_error(job, error)
+    return Outcome.of_error(job, error)
 
 
 def _run_on_worker(job: Job, version: str) -> Outcome:

@@ -21,11 +21,13 @@ from bgsub.errors import UsageError
 from bgsub.options import read_values
 from bgsub.spellings import read_list
 
+_NOT_FOR_COMPARE = ("solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from")
 
-@with_option_flags(without=("solver", "sample", "outputs", "model", "lossless", "keep_audio"))
+
+@with_option_flags(without=_NOT_FOR_COMPARE)
 def compare(
     source: InputArgument,
-    output: Annotated[Path | None, output_flag("<input name>_bgsub")] = None,
+    output: Annotated[Path | None, output_flag("<input name>_bgsub_compare")] = None,
     solvers: Annotated[
         str | None,
         typer.Option(metavar="NAME,...", help=f"Any of {', '.join(SOLVERS)}. Default: all."),
