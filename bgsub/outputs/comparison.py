@@ -81,5 +81,6 @@ def _plot(path: Path, solved: Sequence[tuple[Row, Fit]]) -> None:
                 axes.set(xlabel=clock, ylabel=measure.replace("_", " "))
                 axes.label_outer()
             plots.log_scale(pair[0])
+        grid[0, 0].set_ylabel("relative residual, over each row's own sample")
         plots.whole_ticks(grid[1, 0])
         grid[0, 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, handlelength=3)

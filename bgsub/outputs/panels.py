@@ -30,7 +30,7 @@ class Sheet:
         rows = math.ceil(len(captions) / columns)
         width, height = _panel_size(source_format, columns, rows)
         cell_width = max(width, _NARROWEST_CELL) + _GAP
-        strip = _even(max(24, cell_width / 14))
+        strip = _even(max(24, cell_width / 14, columns * cell_width / 84))
         # A guessed matrix would be guessed anew, and differently, at the sheet's size.
         screen = replace(
             screen_format(source_format), pixel_aspect=Fraction(1), matrix_guessed=False
