@@ -4,12 +4,12 @@ U is m × r, stored column by column in the kernels' float dtype; m is large, so
 it counts. V is n × r, in float64.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from bgsub.algorithms.kernels.runs import Array
+from bgsub.algorithms.kernels.thin import add_inner
 
 
 class Factors(NamedTuple):
@@ -24,7 +24,11 @@ def mix(U: Array, weights: Array) -> Array:
 
 def inner(A: Array, B: Array) -> Array:
     """AᵀB, in float64."""
-    return (A.T @ B).astype(np.float64)
+    if not A.dtype == B.dtype == np.float32:
+        return A.T @ B
+    product = np.zeros((A.shape[1], B.shape[1]))
+    add_inner(np.ascontiguousarray(A.T), np.ascontiguousarray(B.T), product)
+    return product
 
 
 def qr(A: Array) -> tuple[Array, Array]:

@@ -11,7 +11,6 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +66,6 @@ class KernelCache(FunctionCache):
         return hashlib.sha256(self._stamp + payload).digest()
 
 
-@cache
 def _stamp(source: Path) -> bytes:
     """Changes with numba, our compiler options, and any file that the kernel may inline from."""
     files = sorted(source.parent.glob("*.py")) if source.parent.name == "kernels" else [source]

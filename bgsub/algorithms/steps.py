@@ -13,7 +13,7 @@ from bgsub.algorithms.gradients import Gradient, frame_grams
 from bgsub.algorithms.observations import Observations
 
 _REFRESH_EVERY = 16
-_NOISE_MARGIN = 0.4  # A row stops about this many standard errors short of its best fit.
+_NOISE_MARGIN = 0.6  # A row stops about this many standard errors short of its best fit.
 
 
 class Steps:

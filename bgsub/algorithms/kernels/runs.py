@@ -36,7 +36,7 @@ _PREFETCH_SLOTS = 16  # A tile's runs lie a frame apart, too far for the process
 
 
 class Runs(NamedTuple):
-    """A run starts at `tile * tile_stride + slot * slot_stride` in `values` and `observed`."""
+    """The matrix as flat arrays, in which `run_start` finds a run."""
 
     values: Array
     observed: Array  # uint8; a single run of ones unless `masked`
@@ -63,6 +63,11 @@ def tile_width(runs: Runs, tile: int) -> int:
 
 
 @helper
+def run_start(runs: Runs, tile: int, slot: int) -> int:
+    return tile * runs.tile_stride + slot * runs.slot_stride
+
+
+@helper
 def frame_in(runs: Runs, tile: int, slot: int) -> int:
     return runs.frames[tile * runs.sampled, slot]
 
@@ -70,28 +75,27 @@ def frame_in(runs: Runs, tile: int, slot: int) -> int:
 @helper
 def read_observed(runs: Runs, tile: int, slot: int) -> Lanes:
     """Non-zero where the run is observed."""
-    start = tile * runs.tile_stride + slot * runs.slot_stride
+    start = run_start(runs, tile, slot)
     return load_first(runs.observed, start * runs.masked, tile_width(runs, tile))
 
 
 @helper
 def read_values(runs: Runs, tile: int, slot: int, like: Array) -> Lanes:
-    start = tile * runs.tile_stride + slot * runs.slot_stride
+    start = run_start(runs, tile, slot)
     return to_float(load_first(runs.values, start, tile_width(runs, tile)), like) * runs.scale
 
 
 @helper
 def start_ahead(runs: Runs, tile: int, slot: int) -> int:
-    """Where the run starts that is worth prefetching now."""
+    """Where the run starts that a pass, tile by tile, should prefetch now."""
     slot += _PREFETCH_SLOTS
     if slot >= runs.frames.shape[1]:
         tile, slot = tile + 1, slot - runs.frames.shape[1]
-    return tile * runs.tile_stride + slot * runs.slot_stride
+    return run_start(runs, tile, slot)
 
 
 @helper
-def read_ahead(runs: Runs, tile: int, slot: int) -> None:
-    start = start_ahead(runs, tile, slot)
+def prefetch_run(runs: Runs, start: int) -> None:
     prefetch(runs.values, start)
     prefetch(runs.observed, start * runs.masked)
 
@@ -130,7 +134,7 @@ def census(runs: Runs, first: int, last: int, row_counts: Array, frame_counts: A
     for tile in range(first, last):
         counts = sizes = spread(0, row_counts)
         for slot in range(runs.frames.shape[1]):
-            read_ahead(runs, tile, slot)
+            prefetch_run(runs, start_ahead(runs, tile, slot))
             observed = nonzero(read_observed(runs, tile, slot))
             counts = where(observed, counts + 1, counts)
             sizes += where(observed, magnitude(read_values(runs, tile, slot, row_counts)), 0)

@@ -22,9 +22,10 @@ from bgsub.algorithms.kernels.runs import (
     frame_in,
     load_basis,
     predict,
-    read_ahead,
+    prefetch_run,
     read_observed,
     read_values,
+    start_ahead,
 )
 
 
@@ -48,7 +49,7 @@ def shrunk_pass(
         load_basis(runs, tile, L.Ut, scratch.other_basis)
         sizes = costs = spread(0, scratch.D)
         for slot in range(runs.frames.shape[1]):
-            read_ahead(runs, tile, slot)
+            prefetch_run(runs, start_ahead(runs, tile, slot))
             frame = frame_in(runs, tile, slot)
             observed = read_observed(runs, tile, slot)
             y = read_values(runs, tile, slot, scratch.D)

@@ -32,11 +32,15 @@ from bgsub.algorithms.kernels.runs import (
     helper,
     load_basis,
     predict,
-    read_ahead,
+    prefetch_run,
     read_observed,
     read_values,
+    run_start,
+    start_ahead,
     tile_width,
 )
+
+_PREFETCH_TILES = 4
 
 
 class Quotas(NamedTuple):
@@ -84,6 +88,7 @@ def frame_keys(
     for tile in range((runs.rows + LANES - 1) // LANES):
         load_basis(runs, tile, at.Ut, basis)
         for slot in range(first_slot, last_slot):
+            prefetch_run(runs, run_start(runs, tile + _PREFETCH_TILES, slot))
             frame = frame_in(runs, tile, slot)
             residual = predict(basis, at.V, frame) - read_values(runs, tile, slot, basis)
             size = where(nonzero(read_observed(runs, tile, slot)), magnitude(residual), 0)
@@ -122,7 +127,7 @@ def trimmed_pass(
         load_basis(runs, tile, at.Ut, scratch.basis)
         sizes = squares = spread(0, scratch.D)
         for slot in range(runs.frames.shape[1]):
-            read_ahead(runs, tile, slot)
+            prefetch_run(runs, start_ahead(runs, tile, slot))
             observed = read_observed(runs, tile, slot)
             low_rank = predict(scratch.basis, at.V, frame_in(runs, tile, slot))
             d = where(nonzero(observed), low_rank - read_values(runs, tile, slot, scratch.D), 0)
