@@ -41,7 +41,7 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
 
         several = len(fits) > 1
         # Fixed margins: a layout engine would draw everything twice.
-        figure.subplots_adjust(0.08, 0.13, 0.88 if several else 0.97, 0.82, wspace=0.25)
+        figure.subplots_adjust(0.1, 0.13, 0.88 if several else 0.97, 0.82, wspace=0.28)
         figure.suptitle(_summary(fits))
         shades = ScalarMappable(Normalize(fits[0].window, fits[-1].window), "viridis")
         colours = shades.to_rgba(np.array([fit.window for fit in fits]))

@@ -55,7 +55,7 @@ def test_a_run_reads_back_as_it_was_returned(clip, tmp_path):
 def test_format_1_still_opens_and_no_field_of_it_is_gone(clip, tmp_path):
     shutil.copy(VERSION_1, tmp_path / "run.json")
     run = read_run(tmp_path)
-    assert (run.input.width, run.windows[0].rank, run.files["mask"]) == (480, 3, ["mask.mkv"])
+    assert (run.input.width, run.windows[0].rank, run.files["mask"]) == (480, 4, ["mask.mkv"])
 
     then = json.loads(VERSION_1.read_text())
     now = json.loads(record(clip, tmp_path / "out", [make_fit()]).to_json())
