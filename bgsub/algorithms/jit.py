@@ -22,7 +22,9 @@ def kernel(
 
     `allocates=False` drops reference counting, from a kernel that creates no array.
     `inline=True` marks a helper that only other kernels call.
-    Division by zero behaves as in NumPy, and indices are not checked.
+    Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
+    or sets, and may call only helpers from its own file or from its own `kernels` folder: the
+    cache knows of nothing else.
     """
     if function is None:
         return partial(kernel, allocates=allocates, inline=inline)
