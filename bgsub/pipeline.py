@@ -22,7 +22,6 @@ from bgsub.outputs.names import FILES, file_names
 from bgsub.outputs.report import Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
 from bgsub.progress import Progress
-from bgsub.video import Source
 
 _COMPILING = "compiling kernels for this machine; this takes some seconds, and happens once"
 
@@ -38,7 +37,7 @@ def run_separation(
     folder = ResultFolder(
         output or f"{source.name}_bgsub",
         overwrite=options.overwrite,
-        inputs=input_files(source, options),
+        inputs=[*source.files, *options.named_files()],
         names=file_names(options),
     )
     with folder, computing(options, progress):
@@ -73,12 +72,6 @@ def run_separation(
         )
         folder.commit(run)
     return run
-
-
-def input_files(source: Source, options: Options) -> list[Path]:
-    """Everything that a run reads, and so must not replace."""
-    named = (options.model, options.learn_from, *options.roi, *options.ignore)
-    return [*source.files, *(path for path in named if isinstance(path, Path))]
 
 
 @contextmanager

@@ -26,8 +26,8 @@ def working_format(format: PictureFormat, min_area: int | None = None) -> Pictur
     if shrink <= 1:
         return format
     width, height = (2 * max(1, round(side / math.sqrt(shrink) / 2)) for side in size(format))
-    chroma = "gray" if format.chroma == "gray" else "420"
-    return replace(format, width=width, height=height, chroma=chroma)
+    small = replace(format, width=width, height=height)
+    return replace(small, chroma="420") if format.chroma == "444" else small
 
 
 def size(format: PictureFormat) -> tuple[int, int]:

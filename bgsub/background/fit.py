@@ -92,7 +92,9 @@ def _model(problem: Problem, result: Decomposition, options: Options) -> Model:
 
     # The survey misses small objects, so a first calibration serves to find them.
     plate, rows = background(problem.typical), likeness.spaced(len(weights), _CALIBRATION_FRAMES)
-    first = calibrate(examples(rows[::2], noiseless(plate) if options.plain else None), plate)
+    first = calibrate(
+        examples(rows[::2], noiseless(plate) if options.plain else None), plate, shadows=False
+    )
     calibration = calibrate(examples(rows, first), plate)
     textures = [likeness.texture_kept(picture(row)[0], plate[0]) for row in rows[::6]]
 

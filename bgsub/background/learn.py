@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from bgsub.background import likeness
 from bgsub.background.budget import Plan, plan_memory
@@ -28,7 +29,7 @@ from bgsub.video import Frame, PictureFormat, Planes, Source, convert, open_sour
 _SELECTION = ("start", "end", "every", "scale", "gray", "fps", "strict", "threads")
 
 
-def open_input(path: Path, options: Options, **changes: object) -> Source:
+def open_input(path: Path, options: Options, **changes: Any) -> Source:
     """`path` as the options select it."""
     selection = {name: getattr(options, name) for name in _SELECTION} | changes
     return open_source(path, **selection)

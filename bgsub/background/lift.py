@@ -13,7 +13,8 @@ from bgsub.background.regression import regress
 from bgsub.foreground.calibration import Example
 
 _STRIP_ROWS = 32
-_PULL = 0.004  # toward the enlarged working basis, which is all there is where nothing is seen
+# Toward the enlarged working basis, which is all there is where nothing is seen. Light is smooth.
+_PLATE_PULL, _LIGHT_PULL = 0.002, 0.1
 
 
 def lift(
@@ -36,6 +37,8 @@ def lift(
             frames[place] = shake.warp(frames[place], problem.motions[row], canvas.shape, undo=True)
     clear = np.array([1 - foreground for _, _, foreground in examples(rows)])
 
+    pull = np.where(np.arange(len(basis)) == 0, _PLATE_PULL, _LIGHT_PULL)
+
     def fit_strip(strip: tuple[int, int]) -> None:
         plane, top = strip
         components = split(full_basis, keys.format)[plane]
@@ -45,7 +48,7 @@ def lift(
         seen = cv2.resize(seen, (width, len(seen)), interpolation=cv2.INTER_NEAREST)
         pixels = np.array([frame[plane][top : top + _STRIP_ROWS].ravel() for frame in frames])
         prior = components[:, lines].reshape(len(basis), -1)
-        fitted = regress(pixels, seen.reshape(pixels.shape), weights[rows], prior, _PULL)
+        fitted = regress(pixels, seen.reshape(pixels.shape), weights[rows], prior, pull)
         components[:, lines] = fitted.reshape(len(basis), -1, width)
 
     shapes = enumerate(keys.format.plane_shapes)

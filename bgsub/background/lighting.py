@@ -25,7 +25,8 @@ class Lighting:
 def find_lighting(pictures: np.ndarray, previous: np.ndarray | None) -> Lighting:
     count = len(pictures)
     usable = np.ones(count, bool)
-    plates, states, cut = [], np.zeros(count, int), False
+    plates: list[np.ndarray] = []
+    states, cut = np.zeros(count, int), False
     rest = np.arange(count)
     while len(plates) < _MOST_STATES:
         group = pictures[rest]
@@ -52,16 +53,18 @@ def _unlike(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which pictures light cannot explain, and which of those still show a part of the scene."""
     texture = np.array([likeness.texture_kept(picture[0], typical[0]) for picture in pictures])
-    unlike = texture < HIDDEN_TEXTURE * max(0.0, np.quantile(texture, 0.75))
+    usual = max(0.0, float(np.quantile(texture, 0.75)))
+    unlike = texture < HIDDEN_TEXTURE * usual
     covered = np.zeros_like(unlike)
     if unlike.all():
         return covered, covered
     gains_around = np.interp(np.arange(len(gains)), np.flatnonzero(~unlike), gains[~unlike])
-
-    def same_share(index: int, gain: float) -> float:
-        return float(np.mean(likeness.difference(pictures[index], gain * typical) < _SAME_LEVELS))
-
     for index in np.flatnonzero(unlike):
-        unlike[index] = same_share(index, gains[index]) < 0.9  # a fade keeps no texture either
-        covered[index] = unlike[index] and same_share(index, gains_around[index]) > 0.1
+        picture = pictures[index]
+        as_before = likeness.contrast(picture, np.float32(gains_around[index]) * typical)
+        is_fade = np.mean(likeness.contrast(picture, gains[index] * typical) < _SAME_LEVELS) > 0.9
+        shows = (as_before < _SAME_LEVELS) & (picture[0] > 4 * _SAME_LEVELS)
+        covered[index] = not is_fade and shows.mean() > 0.05
+        is_relit = gains[index] > 1 / _DIM and texture[index] > HIDDEN_TEXTURE / 2 * usual
+        unlike[index] = covered[index] or not (is_fade or is_relit)
     return unlike, covered

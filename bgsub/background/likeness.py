@@ -1,5 +1,7 @@
 """Measures of how pictures in levels differ."""
 
+from functools import reduce
+
 import cv2
 import numpy as np
 
@@ -18,27 +20,27 @@ def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def edges(picture: np.ndarray) -> np.ndarray:
-    return sum(np.abs(slope) for plane in picture for slope in gradients(plane))  # type: ignore[return-value]
+    return reduce(np.add, (np.abs(slope) for plane in picture for slope in gradients(plane)))
 
 
-def new_edges(picture: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """The strength of edges that no smooth change of light on the background would give."""
-    ratio = (cv2.blur(np.maximum(picture[0], 0), (5, 5)) + 2) / (
-        cv2.blur(np.maximum(background[0], 0), (5, 5)) + 2
-    )
-    strength = edges(picture[1:] - background[1:])
-    for seen, expected in zip(gradients(picture[0]), gradients(background[0]), strict=True):
-        strength += np.abs(seen - ratio * expected)
-    return strength
+def contrast(picture: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """A difference with the noise averaged down first, and chroma, which is fainter, doubled."""
+    y, u, v = (np.abs(cv2.blur(plane, (3, 3))) for plane in picture - background)
+    return y + 2 * (u + v)
+
+
+def texture(luma: np.ndarray, plate_luma: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each pixel: the cosine between two gradients, and how clear each is, from 0 to 1."""
+    (x, y), (plate_x, plate_y) = gradients(luma), gradients(plate_luma)
+    energy, plate_energy = x * x + y * y, plate_x * plate_x + plate_y * plate_y
+    cosine = (x * plate_x + y * plate_y) / (np.sqrt(energy * plate_energy) + 1e-3)
+    return cosine, energy / (energy + 4), plate_energy / (plate_energy + 4)
 
 
 def texture_kept(luma: np.ndarray, plate_luma: np.ndarray) -> float:
     """Near 1 if the plate's edges still run the same way, however lit; near 0 if it is hidden."""
-    (x, y), (plate_x, plate_y) = gradients(luma), gradients(plate_luma)
-    energy = plate_x * plate_x + plate_y * plate_y
-    cosine = (x * plate_x + y * plate_y) / (np.sqrt(energy * (x * x + y * y)) + 1e-3)
-    weight = energy / (energy + 4)
-    return float((weight * cosine).sum() / (weight.sum() + 1e-3))
+    cosine, _, expected = texture(luma, plate_luma)
+    return float(np.vdot(cosine, expected) / (expected.sum() + 1e-3))
 
 
 def gains(pictures: np.ndarray, plate: np.ndarray) -> np.ndarray:

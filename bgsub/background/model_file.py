@@ -75,7 +75,7 @@ def read_model(path: Path) -> Model:
 def _model(header: dict[str, Any], arrays: Any) -> Model:
     def checked(name: str, dtype: type, *shape: int) -> np.ndarray:
         # The kernels do not check their indices.
-        array = np.ascontiguousarray(arrays[name], dtype)
+        array: np.ndarray = np.ascontiguousarray(arrays[name], dtype)
         if array.shape != shape or not array.size or not np.isfinite(array).all():
             raise ValueError(name)
         return array

@@ -4,27 +4,28 @@ import cv2
 import numpy as np
 
 from bgsub.background import likeness
-from bgsub.background.likeness import NEIGHBOURS, difference
+from bgsub.background.likeness import NEIGHBOURS, contrast, difference
 
-_PICTURES = 48
+_COMPARED = 40  # pictures compared in pairs
 _LEAST_CHANGE = 14.0  # levels
 _GHOST_ROUNDS = 3
-_GHOST_OUTLINE = 1.6  # how much sharper an outline must be in the plate than in the frame
+_GHOST_OUTLINE = 2.0  # how much sharper an outline must be in the plate than in the frame
+_GHOST_DOUBT = 150.0  # summed edge strength; a speck proves nothing
 _STRONG_EDGE = 15.0  # levels per pixel; more does not count for more
 
 
 def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
     """`previous` is the last window's plate: what it showed, and mostly still shows, is kept."""
-    pictures = pictures[likeness.spaced(len(pictures), _PICTURES)]
     gains = likeness.gains(pictures, likeness.median(pictures))
     pictures = pictures / gains[:, None, None, None]
-    steadiest = _steadiest(pictures)
-    noise = likeness.quiet_level(difference(pictures, steadiest))
-    threshold = np.maximum(_LEAST_CHANGE, 3.5 * np.minimum(noise, 3 * np.median(noise)))
+    some = pictures[likeness.spaced(len(pictures), _COMPARED)]
+    steadiest = _steadiest(some)
+    noise = likeness.quiet_level(np.array([contrast(each, steadiest) for each in some]))
+    threshold = np.maximum(_LEAST_CHANGE, 3.5 * np.minimum(noise, 1.5 * np.median(noise)))
     plate = _without_ghosts(steadiest, pictures, threshold)
     if previous is not None:
         previous = previous / likeness.gains(previous[None], steadiest)[0]
-        settled = cv2.blur(difference(previous, steadiest), (3, 3)) < threshold
+        settled = contrast(previous, steadiest) < threshold
         plate = np.where(settled, steadiest, plate)
     return plate
 
@@ -55,14 +56,12 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
 
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
-    picture_edges = [likeness.edges(picture) for picture in pictures]
+    picture_edges = [_smooth_edges(picture) for picture in pictures]
     for _ in range(_GHOST_ROUNDS):
-        plate_edges = likeness.edges(plate)
+        plate_edges = _smooth_edges(plate)
         revealed = np.array(
             [
-                _revealed(
-                    cv2.blur(difference(picture, plate), (3, 3)) > threshold, plate_edges - edges
-                )
+                _revealed(contrast(picture, plate) > threshold, plate_edges - edges)
                 for picture, edges in zip(pictures, picture_edges, strict=True)
             ]
         )
@@ -76,15 +75,23 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
     return plate
 
 
+def _smooth_edges(picture: np.ndarray) -> np.ndarray:
+    return likeness.edges(np.array([cv2.GaussianBlur(plane, (3, 3), 0) for plane in picture]))
+
+
 def _revealed(changed: np.ndarray, lost_edges: np.ndarray) -> np.ndarray:
     blobs = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_CLOSE, NEIGHBOURS)
     count, labels = cv2.connectedComponents(blobs)
     rim = blobs > cv2.erode(blobs, NEIGHBOURS, iterations=2)
-    owner, lost = labels[rim], lost_edges[rim].clip(-_STRONG_EDGE, _STRONG_EDGE)
+    # Less the usual difference: a frame's noise makes edges that the plate lacks.
+    owner, lost = (
+        labels[rim],
+        (lost_edges[rim] - np.median(lost_edges[::5, ::5])).clip(-_STRONG_EDGE, _STRONG_EDGE),
+    )
     length = np.bincount(owner, minlength=count)
     in_plate = np.bincount(owner, np.maximum(lost, 0), count)
     in_frame = np.bincount(owner, np.maximum(-lost, 0), count)
-    return (in_plate > _GHOST_OUTLINE * in_frame + length / 2).take(labels)
+    return (in_plate > _GHOST_OUTLINE * in_frame + length / 2 + _GHOST_DOUBT).take(labels)
 
 
 def _median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:

@@ -115,7 +115,7 @@ def _is_smeared(pictures: np.ndarray, lighting: Lighting) -> bool:
         for picture in some
         if likeness.edges(picture[:1]).mean() > 2
     ]
-    return len(kept) > len(some) / 2 and np.quantile(kept, 0.75) < _BLURRED_TEXTURE
+    return len(kept) > len(some) / 2 and float(np.quantile(kept, 0.75)) < _BLURRED_TEXTURE
 
 
 def _start(

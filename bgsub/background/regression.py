@@ -10,7 +10,7 @@ def regress(
     observed: np.ndarray,
     coefficients: np.ndarray,
     prior: np.ndarray,
-    pull: float,
+    pull: float | np.ndarray,
     free: int | None = None,
 ) -> np.ndarray:
     """The r × pixels basis for which `coefficients @ basis` best fits `frames` where observed.

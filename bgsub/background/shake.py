@@ -9,7 +9,7 @@ from bgsub.video import PictureFormat, Planes
 
 STILL = np.eye(2, 3)
 _FEWEST_CORNERS = 12
-_SHAKE_PIXELS, _SHAKE_SHARE = 0.7, 0.15  # shaky: this far off in this share of the frames
+_SHAKE_PIXELS, _SHAKE_SHARE = 1.0, 0.15  # shaky: this far off in this share of the frames
 
 
 class Steadier:

@@ -17,8 +17,9 @@ from bgsub.background.regression import regress
 SURVEY_AREA = 16_000
 MOST_PATTERNS = 5
 _ROUNDS = 3
-_LEAST_CHANGE, _LEAST_EDGE = 9.0, 4.0  # levels, and levels per pixel
-_OUTLINED = 0.35  # new edges per pixel of outline that make a blob an object rather than light
+_LEAST_CHANGE, _NOISES = 9.0, 3.5  # what counts as a change: in levels, and in units of noise
+_SHARP = 0.4  # the steps in an object's contrast, in thresholds per pixel of its outline
+_LIGHT_TEXTURE = 0.6  # a blob that keeps this share of the texture under it is light
 _ABOVE_BULK = 1.5  # how far a pattern's singular value must stand out
 _VISIBLE = 0.6  # how strong a pattern must be in some frame, in units of noise
 
@@ -38,17 +39,10 @@ def survey(pictures: np.ndarray, lighting: Lighting, patterns: int | None) -> Su
     bright = np.flatnonzero(lighting.gains[:, 0])
     bright = bright[likeness.spaced(len(bright), 32)]
     for _ in range(_ROUNDS):
-        differences = likeness.difference(pictures, backgrounds)
-        noise = likeness.quiet_level(differences[bright])
-        new_edges = np.array(list(map(likeness.new_edges, pictures, backgrounds)))
-        edge_floor = np.maximum(_LEAST_EDGE, 4 * likeness.quiet_level(new_edges[bright]))
-        edge_floor += 0.15 * likeness.edges(lighting.plates[0])
-        foreground = np.array(
-            [
-                _objects(difference, noise, edges > edge_floor)
-                for difference, edges in zip(differences, new_edges, strict=True)
-            ]
-        )
+        contrasts = np.array(list(map(likeness.contrast, pictures, backgrounds)))
+        noise = likeness.quiet_level(contrasts[bright])
+        frames = zip(contrasts, pictures[:, 0], backgrounds[:, 0], strict=True)
+        foreground = np.array([_objects(*frame, noise) for frame in frames])
         completed = np.where(foreground[:, None], backgrounds - lit, change)
         weights = _leading_weights(completed / np.maximum(noise, 2), patterns)
         found = _patterns(change, foreground == 0, weights, lighting.plates[0])
@@ -58,17 +52,29 @@ def survey(pictures: np.ndarray, lighting: Lighting, patterns: int | None) -> Su
     return Survey(foreground, found, weights)
 
 
-def _objects(difference: np.ndarray, noise: np.ndarray, new_edges: np.ndarray) -> np.ndarray:
-    difference = cv2.blur(difference, (3, 3))
+def _objects(
+    contrast: np.ndarray, luma: np.ndarray, background_luma: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """The changed blobs, less those that are clearly light: soft, or with the texture kept."""
     # In light not yet learned everything differs, and only what differs most is an object.
-    sample = np.sort(difference[::4, ::4], axis=None)
+    sample = np.sort(contrast[::4, ::4], axis=None)
     floor = max(_LEAST_CHANGE, 3 * sample[int(0.3 * len(sample))])
-    changed = (difference > np.maximum(floor, 3.5 * noise)).view(np.uint8)
-    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, NEIGHBOURS)
+    threshold = np.maximum(floor, _NOISES * noise)
+    blobs = cv2.morphologyEx((contrast > threshold).view(np.uint8), cv2.MORPH_CLOSE, NEIGHBOURS)
     count, labels = cv2.connectedComponents(blobs)
-    outline = np.bincount(labels[blobs > cv2.erode(blobs, NEIGHBOURS)], minlength=count)
-    is_object = np.bincount(labels[new_edges], minlength=count) > _OUTLINED * outline
-    is_object[0] = False
+    inside = np.flatnonzero(blobs)
+    owners = labels.take(inside)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(owners, values.take(inside), count)
+
+    rim = blobs - cv2.erode(blobs, NEIGHBOURS)
+    step = cv2.morphologyEx(contrast, cv2.MORPH_GRADIENT, NEIGHBOURS)
+    steep = np.maximum(step - threshold / 2, 0)
+    is_sharp = total(steep) > _SHARP * total(rim * threshold)
+    cosine, seen, expected = likeness.texture(luma, background_luma)
+    edges = total(np.maximum(seen, expected))
+    is_object = is_sharp & (total(cosine * expected) < _LIGHT_TEXTURE * (edges + 5))
     return cv2.dilate(is_object.view(np.uint8).take(labels), NEIGHBOURS)
 
 

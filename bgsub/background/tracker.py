@@ -36,7 +36,6 @@ class Tracker:
         scale = np.linalg.norm(design, axis=1)
         self._keys = ((keys - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
         self._key_looks = self._keys.astype(np.float32) @ self._design
-        self._plate = model.canvas.in_levels(model.working_plate())[0]
         self._z: np.ndarray | None = None
 
     def state(self, samples: np.ndarray, picture: np.ndarray) -> np.ndarray:
@@ -59,8 +58,12 @@ class Tracker:
         if best_share < share + 0.03:
             return z
         # A plain object fits a dim, flat background well, but light would leave the texture.
-        in_view = HIDDEN_TEXTURE * self._model.usual_texture
-        if best_share > 0.97 or likeness.texture_kept(picture[0], self._plate) >= in_view:
+        model = self._model
+        known = model.canvas.in_levels(model.working_background(model.key_state(nearest)))
+        in_view = (
+            likeness.texture_kept(picture[0], known[0]) >= HIDDEN_TEXTURE * model.usual_texture
+        )
+        if in_view or best_share > 0.97:
             return best
         return self._keys[nearest] if share < 0.1 else z
 

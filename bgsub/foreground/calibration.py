@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.foreground import kernels
+from bgsub.foreground.shadows import ShadeTally
 
 # Noise is never taken for less than this, in levels: codecs are cleanest where nothing moves.
 _LUMA_FLOOR = 3.0
@@ -14,9 +15,6 @@ _LUMA_FLOOR_PER_LEVEL = 0.03
 _CHROMA_FLOOR = 2.0
 _POOLING = (5, 5)
 _OUTLIER = 4.0
-# The share of texture showing through at which a change starts to count as shade, and fully does.
-_SHADE_FROM, _SHADE_FULLY = 0.15, 0.25
-_SHADE_DOUBT = 30.0  # pixels' worth of evidence that a change is opaque, given to every bin
 _TRIANGLE = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2))
 
 # A key frame and its background, (3, h, w) in levels, and its known foreground, (h, w) uint8.
@@ -47,28 +45,25 @@ def noiseless(background: np.ndarray) -> Calibration:
     return Calibration(_whitening(covariance, background), np.ones(kernels.CHANGE_BINS, np.float32))
 
 
-def calibrate(examples: Iterable[Example], plate: np.ndarray) -> Calibration:
-    """Measure noise off the foreground, and on it, which changes let texture show through.
-
-    A shadow keeps the texture under it and an object does not. One pixel cannot tell, but all
-    the pixels that changed colour in the same way can.
-    """
+def calibrate(
+    examples: Iterable[Example], plate: np.ndarray, *, shadows: bool = True
+) -> Calibration:
+    """Measure noise off the foreground, and shadows on it."""
     products = np.zeros((6, *plate.shape[1:]), np.float32)
     counts = np.zeros(plate.shape[1:], np.float32)
-    texture = np.zeros((kernels.CHANGE_BINS, 2))
+    shade = ShadeTally()
     for picture, background, foreground in examples:
         residual = picture - background
         clear = 1 - foreground
         for total, (row, column) in zip(products, _TRIANGLE, strict=True):
             cv2.accumulateProduct(residual[row], residual[column], total, clear)
         cv2.accumulate(clear, counts)
-        kernels.tally_texture(picture, background, foreground, texture)
+        if shadows:
+            shade.add(picture, background, foreground)
 
     pooled = np.stack([cv2.blur(total, _POOLING) for total in products])
     covariance = pooled / (cv2.blur(counts, _POOLING) + 1)
-    showing = texture[:, 1] / (texture[:, 0] + _SHADE_DOUBT)
-    opacity = np.interp(showing, (_SHADE_FROM, _SHADE_FULLY), (1, 0)).astype(np.float32)
-    return Calibration(_whitening(covariance, plate), opacity)
+    return Calibration(_whitening(covariance, plate), shade.opacity())
 
 
 def _whitening(covariance: np.ndarray, plate: np.ndarray) -> np.ndarray:

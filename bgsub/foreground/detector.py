@@ -13,9 +13,9 @@ from bgsub.options import Options
 # Distances, in units of noise, at the default sensitivity.
 _LOW, _HIGH = 2.7, 5.0
 # An outline lies where the change falls to this share of the strongest change nearby.
-_EDGE_SHARE = 0.36
-_LIGHT_TEXTURE = 0.7  # a blob that keeps this share of the texture under it is light
-_GHOST_OUTLINE = 2.5  # a blob whose outline is this much sharper in the background has left
+_EDGE_SHARE = 0.33
+_LIGHT_TEXTURE = 0.6  # a blob that keeps this share of the texture under it is light
+_GHOST_OUTLINE = 3.5  # a blob whose outline is this much sharper in the background has left
 _POLARITY = {"darker": -1.0, "brighter": 1.0, "both": 0.0}
 
 # Sizes in pixels of a picture of this area; they scale with the picture.

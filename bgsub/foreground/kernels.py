@@ -40,10 +40,14 @@ def distance(
 
 
 @kernel(inline=True)
+def _ratio(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> float:
+    seen, expected = max(picture[0, row, column], 0.0), max(background[0, row, column], 0.0)
+    return (seen + DARK_LEVELS) / (expected + DARK_LEVELS)
+
+
+@kernel(inline=True)
 def _change_bin(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> int:
-    ratio = (max(picture[0, row, column], 0.0) + DARK_LEVELS) / (
-        max(background[0, row, column], 0.0) + DARK_LEVELS
-    )
+    ratio = _ratio(picture, background, row, column)
     place = math.log2(ratio) * RATIO_BINS_PER_STOP + UNCHANGED_RATIO_BIN
     index = int(min(max(place, 0.0), RATIO_BINS - 1.0))
     for plane in range(1, 3):
@@ -70,9 +74,7 @@ def _texture(
     """How visible the background's texture should be, and how much of that is seen."""
     px, py = _gradient(picture, row, column)
     bx, by = _gradient(background, row, column)
-    ratio = (max(picture[0, row, column], 0.0) + DARK_LEVELS) / (
-        max(background[0, row, column], 0.0) + DARK_LEVELS
-    )
+    ratio = _ratio(picture, background, row, column)
     energy = bx * bx + by * by
     expected = ratio * ratio * energy
     weight = expected / (expected + 1)
@@ -81,10 +83,14 @@ def _texture(
 
 
 @kernel(allocates=False)
-def tally_texture(
-    picture: np.ndarray, background: np.ndarray, where: np.ndarray, tally: np.ndarray
+def tally_changes(
+    picture: np.ndarray,
+    background: np.ndarray,
+    where: np.ndarray,
+    soft: np.ndarray,
+    tally: np.ndarray,
 ) -> None:
-    """Add each chosen pixel's texture, expected and seen, to the row of its change bin."""
+    """Sum over the chosen pixels, by change bin: texture expected, texture seen, 1 and `soft`."""
     for row in range(1, where.shape[0] - 1):
         for column in range(1, where.shape[1] - 1):
             if where[row, column]:
@@ -92,6 +98,8 @@ def tally_texture(
                 weight, kept = _texture(picture, background, row, column)
                 tally[index, 0] += weight
                 tally[index, 1] += kept
+                tally[index, 2] += 1
+                tally[index, 3] += soft[row, column]
 
 
 @kernel(allocates=False)
@@ -149,11 +157,12 @@ def blob_evidence(
             if not (0 < row < height - 1 and 0 < column < width - 1):
                 continue
             weight, kept = _texture(picture, background, row, column)
-            sums[blob, TEXTURE] += weight
+            px, py = _gradient(picture, row, column)
+            energy = px * px + py * py
+            sums[blob, TEXTURE] += max(weight, energy / (energy + 4))
             sums[blob, TEXTURE_KEPT] += kept
             beside = min(labels[row, column - 1], labels[row, column + 1])
             if min(beside, min(labels[row - 1, column], labels[row + 1, column])) == 0:
-                px, py = _gradient(picture, row, column)
                 bx, by = _gradient(background, row, column)
-                sums[blob, FRAME_OUTLINE] += math.sqrt(px * px + py * py)
+                sums[blob, FRAME_OUTLINE] += math.sqrt(energy)
                 sums[blob, BACKGROUND_OUTLINE] += math.sqrt(bx * bx + by * by)
