@@ -24,6 +24,7 @@ import numba
 import numpy as np
 from pyrpca import pcp_ialm
 
+from benchmarks.common import CHECKOUT, footage
 from benchmarks.planted import Planted, first_below, plant
 from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose
@@ -31,17 +32,13 @@ from bgsub.algorithms.factors import Array
 from bgsub.algorithms.kernels import products, runs, shrunk, thin, trimmed
 from bgsub.algorithms.threads import limit_threads, parallel_map, thread_count
 
-CHECKOUT = Path(__file__).resolve().parents[1]
-FOOTAGE = Path(os.environ.get("BGSUB_FOOTAGE") or CHECKOUT.parent / "shared" / "data")
 ROWS, FRAMES, RANK, GAMMA = 81920, 1000, 3, 0.1
 
 
 @cache
 def shopping_mall() -> Array:
     """The clip in grey, repeated to the size that Zhang and Yang use."""
-    path = FOOTAGE / "clips" / "i2r-shoppingmall.mkv"
-    if not path.exists():
-        sys.exit(f"{path} is missing; set BGSUB_FOOTAGE to the folder that holds clips/")
+    path = footage("clips/i2r-shoppingmall.mkv")
     with av.open(str(path)) as clip:
         frames = [frame.to_ndarray(format="gray").ravel() for frame in clip.decode(video=0)]
     return np.resize([np.resize(frame, ROWS) for frame in frames], (FRAMES, ROWS)).T

@@ -16,7 +16,7 @@ from bgsub.background.budget import plan_memory
 from bgsub.background.canvas import working_format
 from bgsub.background.fit import fit
 from bgsub.background.learn import Learner, open_input
-from bgsub.background.model import Model, render
+from bgsub.background.model import Model
 from bgsub.background.problem import Problem, prepare
 from bgsub.background.results import Fit, Separation
 from bgsub.background.seams import Span
@@ -180,14 +180,7 @@ def _timed_fit(problem: Problem, options: Options, progress: Progress) -> tuple[
     with suppress(_WarmedUp):
         fit(problem, options, on_iteration=stop_rehearsal)
     model, log = fit(problem, options, on_iteration=lambda _: progress.advance())
-    return _Preview(**vars(replace(model, full_basis=None))), log
-
-
-class _Preview(Model):
-    """Shows the background at the working size: a panel is no larger, and it saves memory."""
-
-    def background(self, state: np.ndarray) -> Planes:
-        return render(state, self.basis, self.canvas.format)
+    return replace(model, full_basis=None), log  # a panel is no larger than the working size
 
 
 @dataclass(frozen=True)

@@ -190,7 +190,7 @@ class Options(BaseModel):
         str,
         BeforeValidator(lambda value: spellings.read_choice(value, list(SOLVERS))),
         Help("Solver", "NAME", f"The robust PCA method: {', '.join(SOLVERS)}."),
-    ] = "manifold"
+    ] = "amanpgc"
     rank: Annotated[
         int | Literal["auto"],
         BeforeValidator(spellings.read_rank),

@@ -15,6 +15,7 @@ from bgsub.background.learn import Learner, open_input
 from bgsub.background.model_file import write_model
 from bgsub.foreground.regions import watched_area
 from bgsub.options import Options
+from bgsub.outputs import plots
 from bgsub.outputs.convergence import write_convergence
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
@@ -44,6 +45,8 @@ def run_separation(
         with closing(learner.spans()) as spans, closing(source.frames()) as frames:
             separations = apply(frames, source.format, spans, options, watched)
             first = next(separations)  # learns the first window; the others follow as needed
+            if "convergence" in options.outputs:
+                plots.preload()
             progress.stage("separating", source.count_hint)
             with open_layers(folder, source, options) as layers:
                 for separation in chain([first], separations):

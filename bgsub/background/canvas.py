@@ -5,7 +5,6 @@ matrix. A picture *in levels* is (3, h, w) float32 with black at 0, white near 2
 chroma at 0, whatever the input's depth and range; every threshold is in levels.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import cv2
@@ -13,19 +12,20 @@ import numpy as np
 
 from bgsub.video import PictureFormat, Planes
 
-_WORKING_AREA = 480 * 270
-_SMALLEST_OBJECT = 8  # working pixels that an object of `min_area` must still cover
+_WORKING_AREA = 160_000
+_SMALLEST_OBJECT = 6  # working pixels that an object of `min_area` must still cover
 _WHITE = 219
 
 
 def working_format(format: PictureFormat, min_area: int | None = None) -> PictureFormat:
-    """The format of the matrix and the detector: the input's, reduced if it is large."""
-    shrink = format.width * format.height / _WORKING_AREA
-    if min_area:
-        shrink = min(shrink, min_area / _SMALLEST_OBJECT)
-    if shrink <= 1:
+    """The format of the matrix and the detector: the input's, halved until it is small."""
+    width, height, pixel_area = format.width, format.height, 1
+    while width * height > _WORKING_AREA and min(width, height) >= 4:
+        if min_area and min_area < 4 * pixel_area * _SMALLEST_OBJECT:
+            break
+        width, height, pixel_area = width // 2, height // 2, 4 * pixel_area
+    if pixel_area == 1:
         return format
-    width, height = (2 * max(1, round(side / math.sqrt(shrink) / 2)) for side in size(format))
     small = replace(format, width=width, height=height)
     return replace(small, chroma="420") if format.chroma == "444" else small
 

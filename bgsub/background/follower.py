@@ -1,6 +1,7 @@
 """One model held against successive frames."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,19 @@ from bgsub.background.canvas import join, split
 from bgsub.background.model import Model
 from bgsub.background.tracker import Tracker
 from bgsub.video import PictureFormat, Planes, convert
+
+
+class Backdrop:
+    """A model's background in one state. Successive frames often share one."""
+
+    def __init__(self, model: Model, state: np.ndarray) -> None:
+        self.model, self.state = model, state
+        self.samples = model.working_background(state)
+        self.in_levels = model.canvas.in_levels(self.samples)
+
+    @cached_property
+    def planes(self) -> Planes:
+        return self.model.background(self.state)
 
 
 @dataclass(frozen=True)
@@ -20,8 +34,7 @@ class View:
     luma: np.ndarray  # not steadied
     small_luma: np.ndarray  # the same at the working size
     picture: np.ndarray  # in levels
-    background: np.ndarray  # a sample vector
-    state: np.ndarray
+    backdrop: Backdrop
     motion: np.ndarray | None
 
     def in_frame(self, planes: Planes) -> Planes:
@@ -31,7 +44,7 @@ class View:
         return shake.warp(planes, self.motion, self.model.canvas.shape, undo=False)
 
     def full_background(self) -> Planes:
-        planes = self.in_frame(self.model.background(self.state))
+        planes = self.in_frame(self.backdrop.planes)
         return convert(planes, self.model.format, self.format)
 
 
@@ -41,6 +54,7 @@ class Follower:
         self.model, self.format = model, format
         self._tracker = Tracker(model)
         self._motion = shake.STILL
+        self._backdrop: Backdrop | None = None
 
     def view(self, index: int, planes: Planes) -> View:
         model, canvas = self.model, self.model.canvas
@@ -56,6 +70,6 @@ class Follower:
             state = model.key_state(model.solved[index])
         else:
             state = self._tracker.state(samples, picture)
-        return View(
-            model, self.format, *lumas, picture, model.working_background(state), state, motion
-        )
+        if self._backdrop is None or state is not self._backdrop.state:
+            self._backdrop = Backdrop(model, state)
+        return View(model, self.format, *lumas, picture, self._backdrop, motion)

@@ -149,7 +149,7 @@ def _examples(keys: KeyFrames, model: Model) -> Iterator[Example]:
     follower = Follower(replace(model, format=keys.working), keys.working)
     for row in likeness.spaced(len(keys.samples), 48):
         view = follower.view(int(keys.indices[row]), split(keys.samples[row], keys.working))
-        background = model.canvas.in_levels(view.background)
+        background = view.backdrop.in_levels
         yield view.picture, background, model.calibration.outliers(view.picture, background)
 
 

@@ -62,9 +62,12 @@ def _unlike(
     for index in np.flatnonzero(unlike):
         picture = pictures[index]
         as_before = likeness.contrast(picture, np.float32(gains_around[index]) * typical)
+        visible = np.maximum(picture[0], typical[0]) > 4 * _SAME_LEVELS
+        unchanged = np.mean((as_before < _SAME_LEVELS) & visible)
         is_fade = np.mean(likeness.contrast(picture, gains[index] * typical) < _SAME_LEVELS) > 0.9
-        shows = (as_before < _SAME_LEVELS) & (picture[0] > 4 * _SAME_LEVELS)
-        covered[index] = not is_fade and shows.mean() > 0.05
         is_relit = gains[index] > 1 / _DIM and texture[index] > HIDDEN_TEXTURE / 2 * usual
-        unlike[index] = covered[index] or not (is_fade or is_relit)
+        # On a plain ground, a lingering object may be all the texture that there is to lose.
+        is_ordinary = is_fade or unchanged > 0.4
+        covered[index] = not is_ordinary and unchanged > 0.05
+        unlike[index] = covered[index] or not (is_ordinary or is_relit)
     return unlike, covered

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
-from bgsub.background.canvas import Canvas, join, split
+from bgsub.algorithms.jit import kernel
+from bgsub.background.canvas import Canvas, split
 from bgsub.background.shake import Steadier
 from bgsub.foreground.calibration import Calibration
 from bgsub.video import PictureFormat, Planes
+
+_RUN = 2048  # samples whose sums stay in the fastest cache
 
 
 @dataclass(frozen=True)
@@ -34,28 +36,43 @@ class Model:
         return np.append(self.key_weights[row], np.zeros(len(self.format.black)))
 
     def working_background(self, state: np.ndarray) -> np.ndarray:
-        return join(render(state, self.basis, self.canvas.format), self.canvas.format)
+        return render(state, self.basis, self.canvas.format)
 
     def working_plate(self) -> np.ndarray:
         return self.working_background(self.key_state(self.typical))
 
     def background(self, state: np.ndarray) -> Planes:
+        """At full size, or at the working size if the model was learned without that."""
         if self.full_basis is None:
-            raise ValueError("this model was learned for masks only")
-        return render(state, self.full_basis, self.format)
+            return split(self.working_background(state), self.canvas.format)
+        return split(render(state, self.full_basis, self.format), self.format)
 
     def plate(self) -> Planes:
         return self.background(self.key_state(self.typical))
 
 
-def render(state: np.ndarray, basis: np.ndarray, format: PictureFormat) -> Planes:
-    rank = len(basis)
-    planes = split(np.dot(state[:rank].astype(np.float32), basis), format)
-    kind = cv2.CV_8U if format.depth == 8 else cv2.CV_16U
-    rounded = [
-        cv2.addWeighted(plane, 1, plane, 0, float(offset), dtype=kind)
-        for plane, offset in zip(planes, state[rank:], strict=True)
-    ]
-    if format.depth not in (8, 16):
-        rounded = [np.minimum(plane, (1 << format.depth) - 1) for plane in rounded]
-    return tuple(rounded)
+def render(state: np.ndarray, basis: np.ndarray, format: PictureFormat) -> np.ndarray:
+    """The sample vector of a state, rounded and clipped."""
+    weights, out = state[: len(basis)].astype(np.float32), np.empty(format.samples, format.dtype)
+    start, peak = 0, np.float32((1 << format.depth) - 1)
+    for (rows, columns), offset in zip(format.plane_shapes, state[len(basis) :], strict=True):
+        _combine(weights, basis, start, np.float32(offset), peak, out[start:][: rows * columns])
+        start += rows * columns
+    return out
+
+
+@kernel
+def _combine(
+    weights: np.ndarray, basis: np.ndarray, start: int, offset: float, peak: float, out: np.ndarray
+) -> None:
+    sums = np.empty(_RUN, np.float32)
+    for first in range(0, len(out), _RUN):
+        run = out[first : first + _RUN]
+        for i in range(len(run)):
+            sums[i] = offset + np.float32(0.5)
+        for k in range(len(weights)):
+            component, weight = basis[k, start + first :], weights[k]
+            for i in range(len(run)):
+                sums[i] += weight * component[i]
+        for i in range(len(run)):
+            run[i] = np.int32(min(max(sums[i], np.float32(0)), peak))

@@ -9,9 +9,9 @@ from bgsub.background.likeness import NEIGHBOURS, contrast, difference
 _COMPARED = 40  # pictures compared in pairs
 _LEAST_CHANGE = 14.0  # levels
 _GHOST_ROUNDS = 3
-_GHOST_OUTLINE = 2.0  # how much sharper an outline must be in the plate than in the frame
-_GHOST_DOUBT = 150.0  # summed edge strength; a speck proves nothing
-_STRONG_EDGE = 15.0  # levels per pixel; more does not count for more
+_GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
+_GHOST_DOUBT = 150.0  # summed levels; a speck proves nothing
+_STRONG_EDGE = 30.0  # levels; more does not count for more
 
 
 def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
@@ -56,15 +56,8 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
 
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
-    picture_edges = [_smooth_edges(picture) for picture in pictures]
     for _ in range(_GHOST_ROUNDS):
-        plate_edges = _smooth_edges(plate)
-        revealed = np.array(
-            [
-                _revealed(contrast(picture, plate) > threshold, plate_edges - edges)
-                for picture, edges in zip(pictures, picture_edges, strict=True)
-            ]
-        )
+        revealed = np.array([_revealed(picture, plate, threshold) for picture in pictures])
         revealed &= revealed.sum(axis=0) >= 2
         if not revealed.any():
             break
@@ -75,23 +68,36 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
     return plate
 
 
-def _smooth_edges(picture: np.ndarray) -> np.ndarray:
-    return likeness.edges(np.array([cv2.GaussianBlur(plane, (3, 3), 0) for plane in picture]))
-
-
-def _revealed(changed: np.ndarray, lost_edges: np.ndarray) -> np.ndarray:
-    blobs = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_CLOSE, NEIGHBOURS)
+def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """The changed blobs that join their surroundings better in the picture than in the plate."""
+    changed = (contrast(picture, plate) > threshold).view(np.uint8)
+    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, NEIGHBOURS)
     count, labels = cv2.connectedComponents(blobs)
-    rim = blobs > cv2.erode(blobs, NEIGHBOURS, iterations=2)
-    # Less the usual difference: a frame's noise makes edges that the plate lacks.
-    owner, lost = (
-        labels[rim],
-        (lost_edges[rim] - np.median(lost_edges[::5, ::5])).clip(-_STRONG_EDGE, _STRONG_EDGE),
+    rows, columns = np.nonzero(blobs > cv2.erode(blobs, NEIGHBOURS))
+
+    # Only steps across the outline count: an object also hides edges that run under it.
+    inward = np.array(
+        [cv2.Sobel(blobs, cv2.CV_32F, *axis, ksize=5)[rows, columns] for axis in ((0, 1), (1, 0))]
     )
-    length = np.bincount(owner, minlength=count)
+    inward /= np.hypot(*inward) + 1e-3
+    height, width = blobs.shape
+    inside, outside = (
+        np.rint(rows + side * inward[0]).clip(0, height - 1).astype(int) * width
+        + np.rint(columns + side * inward[1]).clip(0, width - 1).astype(int)
+        for side in (2, -1)
+    )
+
+    def step(image: np.ndarray) -> np.ndarray:
+        flat = image.reshape(3, -1)
+        return np.abs(flat[:, inside] - flat[:, outside]).sum(axis=0)
+
+    owner, lost = (
+        labels[rows, columns],
+        (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE),
+    )
     in_plate = np.bincount(owner, np.maximum(lost, 0), count)
-    in_frame = np.bincount(owner, np.maximum(-lost, 0), count)
-    return (in_plate > _GHOST_OUTLINE * in_frame + length / 2 + _GHOST_DOUBT).take(labels)
+    in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
+    return (in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT).take(labels)
 
 
 def _median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:

@@ -47,19 +47,18 @@ class _Stretch:
     def sight(self, frame: Frame) -> Sight:
         is_late = frame.index >= self.late.first
         view = self.followers[is_late].view(frame.index, frame.planes)
-        background = view.model.canvas.in_levels(view.background)
+        background = view.backdrop.in_levels
         other_share = max(0.0, 0.5 - abs(frame.index + 0.5 - self.late.first) / self._fade)
         if not other_share and self._rearranged is None:
             return Sight(frame, view, background, view.full_background)
         other = self.followers[not is_late].view(frame.index, frame.planes)
         if self._rearranged is not None:
             # Furniture that was moved is background in its old place and in its new one.
-            alternative = view.model.canvas.in_levels(other.background)
+            alternative = view.model.canvas.in_levels(other.backdrop.samples)
             lead = likeness.difference(view.picture, background)
             lead -= likeness.difference(view.picture, alternative)
-            np.copyto(
-                background, alternative, where=self._rearranged & (cv2.blur(lead, (3, 3)) > 0)
-            )
+            better = self._rearranged & (cv2.blur(lead, (3, 3)) > 0)
+            background = np.where(better, alternative, background)
         return Sight(frame, view, background, partial(_mixed, view, other, other_share))
 
 
@@ -83,9 +82,7 @@ def sights(
             yield stretch.sight(frame)
         else:
             view = follower.view(frame.index, frame.planes)
-            yield Sight(
-                frame, view, span.model.canvas.in_levels(view.background), view.full_background
-            )
+            yield Sight(frame, view, view.backdrop.in_levels, view.full_background)
 
 
 def _rearranged(early: Model, late: Model) -> np.ndarray | None:

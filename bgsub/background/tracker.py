@@ -7,9 +7,10 @@ from bgsub.background.canvas import join
 from bgsub.background.lighting import HIDDEN_TEXTURE
 from bgsub.background.model import Model
 
-_PROBES = 3000
+_PROBES = 2000
 _INLIER = 1.5  # in units of noise
 _SETTLED = 0.85  # with this share of inliers, no other explanation is looked for
+_UNSEEN = 0.5  # in sample values: a smaller change is lost in rounding
 _PRIOR = 5.0  # probes' worth of belief that the light is as it was in the key frames
 _GAIN_SPREAD, _OFFSET_SPREAD_LEVELS = 0.5, 3.0
 
@@ -37,15 +38,23 @@ class Tracker:
         self._keys = ((keys - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
         self._key_looks = self._keys.astype(np.float32) @ self._design
         self._z: np.ndarray | None = None
+        self._held: tuple[np.ndarray, np.ndarray] | None = None
 
     def state(self, samples: np.ndarray, picture: np.ndarray) -> np.ndarray:
-        """The model's state for the next frame, given as a sample vector and in levels."""
+        """The model's state for the next frame, given as a sample vector and in levels.
+
+        It is the very same array as last time if nothing has visibly changed.
+        """
         seen = samples[self._probes] * self._per_noise - self._expected
-        z, share = (self._keys[0], -1.0) if self._z is None else self._refine(self._z, seen, (1, 1))
+        z, share = (self._keys[0], -1.0) if self._z is None else self._refine(self._z, seen, (1,))
         if share < _SETTLED:
             z = self._reconsider(z, share, seen, picture)
         self._z = z
-        return self._mean + z @ self._axes
+        # Holding still spares the caller a new background, and the video a flicker.
+        look = z.astype(np.float32) @ self._design / self._per_noise
+        if self._held is None or np.abs(look - self._held[1]).max() > _UNSEEN:
+            self._held = self._mean + z @ self._axes, look
+        return self._held[0]
 
     def _reconsider(
         self, z: np.ndarray, share: float, seen: np.ndarray, picture: np.ndarray

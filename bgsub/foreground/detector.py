@@ -48,7 +48,8 @@ class Detector:
         self._seeds = max(3.0, _SEEDS * min(area, 1.0))
         if options.min_area:
             self._seeds = min(self._seeds, options.min_area / pixel_area / 2)
-        self._despeckle = self._seeds >= 3
+        # Specks are noise, unless they stand for many pixels or the user is looking for them.
+        self._keep_specks = pixel_area > 9 or self._seeds < 3
 
     def evidence(
         self, picture: np.ndarray, background: np.ndarray, calibration: Calibration
@@ -60,9 +61,9 @@ class Detector:
         grades = np.empty(distances.shape, np.uint8)
         limits = (self._low, self._high, self._polarity)
         kernels.grade(picture, background, distances, edge_floor, opacity, *limits, grades)
-        likely = (grades >= kernels.LIKELY).view(np.uint8)
-        if self._despeckle:
-            likely = cv2.medianBlur(likely, 3)
+        likely = cv2.medianBlur((grades >= kernels.LIKELY).view(np.uint8), 3)
+        if self._keep_specks:
+            likely |= grades == kernels.SEED
         return Evidence(picture, background, grades, likely)
 
     def mask(self, now: Evidence, before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -1,13 +1,12 @@
 """From a mask at the working size to the one that is written."""
 
-import math
-
 import cv2
 import numpy as np
 
 from bgsub.algorithms.jit import kernel
 
-_SIMILAR_LEVELS = 12.0
+_TRUST = 0.5  # how much looks count beside nearness
+_FAINT_LEVELS = 15.0  # an edge of less contrast says little about where the outline is
 
 
 def enlarge(mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, level: float) -> np.ndarray:
@@ -17,41 +16,55 @@ def enlarge(mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, level: f
     """
     if mask.shape == luma.shape:
         return mask * np.uint8(255)
-    if not cv2.hasNonZero(mask):
-        return np.zeros(luma.shape, np.uint8)
-    blurred = cv2.resize(mask * np.uint8(255), luma.shape[::-1], interpolation=cv2.INTER_LINEAR)
-    _snap(blurred, mask, small_luma, np.ascontiguousarray(luma), _SIMILAR_LEVELS * level)
-    return blurred
+    out = np.zeros(luma.shape, np.uint8)
+    if cv2.hasNonZero(mask):
+        padded = (
+            cv2.copyMakeBorder(a, 2, 2, 2, 2, cv2.BORDER_REPLICATE) for a in (mask, small_luma)
+        )
+        # One type for the kernel, whatever the decoder gave.
+        luma = np.ascontiguousarray(luma).view()
+        luma.flags.writeable = False
+        _enlarge(*padded, luma, _FAINT_LEVELS * level, out)
+    return out
 
 
 @kernel(allocates=False)
-def _snap(
-    blurred: np.ndarray, mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, similar: float
+def _enlarge(
+    mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, faint: float, out: np.ndarray
 ) -> None:
-    """Settle each undecided pixel by a vote of the nearby working pixels that look like it."""
-    height, width = blurred.shape
-    small_height, small_width = mask.shape
-    for row in range(height):
-        y = (row + 0.5) * small_height / height - 0.5
-        for start in range(0, width, 64):
-            run = blurred[row, start : start + 64]
-            undecided = np.uint8(0)
-            for offset in range(run.size):
-                undecided |= np.uint8(np.uint8(run[offset] - np.uint8(1)) < np.uint8(254))
-            if not undecided:
+    """Fill each cell between four working pixels. Where they disagree, a pixel weighs how near
+    it is to each against whether it looks like the object or like the ground around the cell."""
+    height, width = out.shape
+    tall, wide = height / (mask.shape[0] - 4), width / (mask.shape[1] - 4)
+    for i in range(1, mask.shape[0] - 2):
+        y = (i - 1.5) * tall - 0.5
+        top, bottom = max(0, int(y + 1)), min(height, int(y + tall + 1))
+        for j in range(1, mask.shape[1] - 2):
+            a, b, c, d = mask[i, j], mask[i, j + 1], mask[i + 1, j], mask[i + 1, j + 1]
+            if not a | b | c | d:
                 continue
-            for column in range(start, start + run.size):
-                if blurred[row, column] == 0 or blurred[row, column] == 255:
-                    continue
-                x = (column + 0.5) * small_width / width - 0.5
-                top, left = math.floor(y), math.floor(x)
-                vote = 0.0
-                for i in range(max(top - 1, 0), min(top + 3, small_height)):
-                    for j in range(max(left - 1, 0), min(left + 3, small_width)):
-                        unlike = (float(luma[row, column]) - float(small_luma[i, j])) / similar
-                        far = 0.5 + (i - y) * (i - y) + (j - x) * (j - x)
-                        vote += (mask[i, j] - 0.5) / ((1 + unlike * unlike) * far * far)
-                blurred[row, column] = 255 if vote > 0 else 0
+            x = (j - 1.5) * wide - 0.5
+            left, right = max(0, int(x + 1)), min(width, int(x + wide + 1))
+            if a & b & c & d:
+                for row in range(top, bottom):
+                    for column in range(left, right):
+                        out[row, column] = 255
+                continue
+            count = inside = total = 0.0
+            for row in range(i - 1, i + 3):
+                for column in range(j - 1, j + 3):
+                    count += mask[row, column]
+                    inside += mask[row, column] * small_luma[row, column]
+                    total += small_luma[row, column]
+            thing, ground = inside / count, (total - inside) / (16 - count)
+            trust = _TRUST / (abs(thing - ground) + faint)
+            for row in range(top, bottom):
+                down = (row - y) / tall
+                first, last = a * (1 - down) + c * down, b * (1 - down) + d * down
+                for column in range(left, right):
+                    near = first + (last - first) * (column - x) / wide
+                    like = abs(luma[row, column] - ground) - abs(luma[row, column] - thing)
+                    out[row, column] = 255 * (near + trust * like > 0.5)
 
 
 def drop_small(mask: np.ndarray, min_area: int) -> np.ndarray:

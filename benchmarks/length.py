@@ -1,0 +1,64 @@
+"""Time and peak memory of one pass and of ten, at three sizes: python -m benchmarks.length"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import av
+
+from benchmarks.common import footage, separate
+
+HEIGHTS = (720, 1080, 2160)
+PASSES = 10
+
+
+def enlarged(video: Path, height: int, path: Path) -> Path:
+    with av.open(str(video)) as source, av.open(str(path), "w") as output:
+        stream = output.add_stream("libx264", 25, {"preset": "superfast", "crf": "23"})
+        stream.width, stream.height, stream.thread_type = height * 16 // 9, height, "AUTO"
+        for frame in source.decode(video=0):
+            frame.pict_type = av.video.frame.PictureType.NONE
+            output.mux(stream.encode(frame))
+        output.mux(stream.encode(None))
+    return path
+
+
+def looped(video: Path, passes: int, path: Path) -> Path:
+    """The same packets again and again, so that every pass costs the same to decode."""
+    with av.open(str(video)) as source, av.open(str(path), "w") as output:
+        original = source.streams.video[0]
+        stream = output.add_stream_from_template(original)
+        for index in range(passes):
+            source.seek(0)
+            for packet in source.demux(original):
+                if packet.dts is not None:
+                    packet.pts += index * original.duration
+                    packet.dts += index * original.duration
+                    packet.stream = stream
+                    output.mux(packet)
+    return path
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("heights", nargs="*", type=int, default=HEIGHTS)
+    parser.add_argument("--window", default="300", help="shorten it to cross several seams")
+    arguments = parser.parse_args()
+    video = footage("clips/motorway-720p.mp4")
+    print("| Height | One pass | Ten | Time ratio | Memory ratio |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        separate(video, folder / "result", "--end", "1")  # fills the kernel cache
+        for height in arguments.heights:
+            once = video if height == 720 else enlarged(video, height, folder / "once.mp4")
+            short, long = (
+                separate(clip, folder / "result", "--window", arguments.window)
+                for clip in (once, looped(once, PASSES, folder / "looped.mp4"))
+            )
+            costs = (f"{cost.seconds:.1f} s, {cost.peak_mib:.0f} MiB |" for cost in (short, long))
+            ratios = f"{long.seconds / short.seconds:.1f} | {long.peak_mib / short.peak_mib:.2f} |"
+            print(f"| {height} |", *costs, ratios, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Whole runs on the 720p motorway clip, beside peers: python -m benchmarks.speed"""
+
+import statistics
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import footage, run_module, separate
+from benchmarks.peers import FILES
+from bgsub.video import open_source
+
+REPEATS = 1
+
+
+def unpack(result: Path, pictures: Path) -> None:
+    """A result's videos as raw planes, which cost a peer nothing to make."""
+    pictures.mkdir()
+    for name in FILES:
+        source = open_source(result / name, gray=name == "mask.mkv")
+        frames = [frame.planes for frame in source.frames()]
+        for index, planes in enumerate(zip(*frames, strict=True)):
+            np.save(pictures / f"{name}.{index}.npy", planes)
+
+
+def main() -> None:
+    video = footage("clips/motorway-720p.mp4")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        result, pictures, cache = folder / "result", folder / "pictures", folder / "cache"
+        env = {"NUMBA_CACHE_DIR": str(cache)}
+        first = separate(video, result, env=env).seconds
+        compiled = {file: file.stat().st_mtime for file in cache.rglob("*.nbc")}
+        unpack(result, pictures)
+        peer = ("benchmarks.peers", "rewrite", video, folder)
+        runs = {
+            "MOG2 script": lambda: run_module("benchmarks.peers", "mog2", video, folder),
+            "bgsub, mask only": lambda: separate(video, result, "--outputs", "mask", env=env),
+            "rewrite the input": lambda: run_module(*peer),
+            "write bgsub's pictures": lambda: run_module(*peer, pictures),
+            "bgsub, default outputs": lambda: separate(video, result, env=env),
+        }
+        # In turns, so that a busy moment falls on all alike.
+        rounds = [{name: run().seconds for name, run in runs.items()} for _ in range(REPEATS)]
+        later = {file: file.stat().st_mtime for file in cache.rglob("*.nbc")}
+
+    seconds = {name: statistics.median(each[name] for each in rounds) for name in runs}
+    for name, value in seconds.items():
+        print(f"{name:<24} {value:6.2f} s")
+    default = seconds["bgsub, default outputs"]
+    print(f"\nmask only / MOG2: {seconds['bgsub, mask only'] / seconds['MOG2 script']:.2f}")
+    for name in ("rewrite the input", "write bgsub's pictures"):
+        print(f"default outputs / {name}: {default / seconds[name]:.2f}")
+    print(f"first run: {first - default:.1f} s more, for {len(compiled)} kernels")
+    print(f"kernels compiled by later runs: {len(later.items() - compiled.items())}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+import csv
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import bgsub
+from tests.scenes import BLUE, Scene, ground, worst_patch
+
+WINDOW, COUNT = 100, 600
+
+
+@pytest.fixture(scope="module", params=[230, 280])
+def long_day(request, tmp_path_factory):
+    """Dusk falls, people pass, and a chair is moved once."""
+    moved = request.param
+    scene = Scene(COUNT).put(np.s_[:moved], 20, 85, colour=BLUE)
+    scene.put(np.s_[moved:], 110, 85, colour=BLUE)
+    scene.truth[:] = False
+    light = (1 - np.linspace(0, 1, COUNT)[:, None] * (0.6, 0.5, 0.35))[:, None, None]
+    empty = scene.frames * light
+    for start in range(0, COUNT, 75):
+        scene.walk(range(start, start + 50), top=30)
+    scene.frames *= light
+    folder = tmp_path_factory.mktemp("day")
+    outputs = "mask,background,convergence"
+    result = scene.separate(folder, outputs=outputs, window=f"{WINDOW}f", lossless=True)
+    return scene, empty, moved, result
+
+
+def test_each_window_is_fitted_and_logged(long_day):
+    run = long_day[3].run
+    assert [window.first_frame for window in run.windows] == list(range(0, COUNT, WINDOW))
+    with (run.folder / "convergence.csv").open(encoding="utf-8-sig") as file:
+        assert {row["window"] for row in csv.DictReader(file)} == set("012345")
+
+
+def test_no_jump_shows_at_the_seams(long_day):
+    _, empty, moved, result = long_day
+    backgrounds = result.backgrounds()
+    assert max(map(worst_patch, backgrounds[1:], backgrounds[:-1])) < 6
+    settled = [index for index in range(COUNT) if abs(index - moved) > 1.25 * WINDOW]
+    assert max(map(worst_patch, backgrounds[settled], empty[settled])) < 6
+
+
+def test_moved_furniture_is_no_lasting_foreground(long_day):
+    scene, _, moved, result = long_day
+    false = np.flatnonzero((result.masks & ~scene.truth).sum(axis=(1, 2)) > 100)
+    assert set(false) <= set(range(moved, moved + WINDOW))
+    assert result.masks[scene.truth].mean() > 0.97
+
+
+def test_what_rests_for_less_than_a_window_stays_foreground_across_a_seam(tmp_path):
+    scene = Scene(300).put(np.s_[70:130], 60, 40)
+    assert scene.separate(tmp_path, window="100f").f(scene.truth) > 0.97
+
+
+def test_memory_does_not_grow_with_length(tmp_path):
+    def peak(count):
+        clip = Scene(count, ground(0, 64, 48)).walk(top=9).write(tmp_path / f"{count}.mp4")
+        tracemalloc.start()
+        bgsub.separate(clip, tmp_path / str(count), outputs="mask,background", window="50f")
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return most
+
+    peak(4)  # loads the kernels
+    assert peak(750) < 1.15 * peak(150)
