@@ -241,7 +241,7 @@ class Options(BaseModel):
 
     max_memory: Annotated[
         _Size, Help("Resources", "SIZE", "The memory budget, such as 2G, 512MB or 1.5GiB.")
-    ] = 2 * 2**30
+    ] = 4 * 2**30
     threads: Annotated[
         _Count | None, Help("Resources", "N", "How many cores to use.", default="all")
     ] = None

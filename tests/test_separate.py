@@ -114,7 +114,7 @@ def test_a_small_part_of_a_deep_range_is_solved_at_full_depth(tmp_path, scene):
 
 @pytest.mark.parametrize("size", [(2, 2), (7, 5), (400, 3), (161, 121), (641, 361)])
 def test_any_size_keeps_its_exact_size(tmp_path, size):
-    clip = Scene(6, ground(0, *size)).write(tmp_path / "odd.mkv", codec="ffv1", options={})
+    clip = Scene(6, ground(0, *size)).write(tmp_path / "odd.mkv", pix_fmt="yuv444p")
     result = separate(clip, tmp_path, "all")
     assert result.masks.shape == (6, size[1], size[0])
     assert result.plate().shape[:2] == size[::-1]
@@ -156,7 +156,7 @@ def test_when_nothing_moves_the_mask_is_empty(tmp_path, kind, options):
     result = scene.separate(tmp_path, 0, outputs="mask,background", **options)
     assert not result.masks.any()
     assert not result.run.warnings
-    assert max(map(worst_patch, result.backgrounds(), scene.frames)) < 6
+    assert np.abs(result.backgrounds() - scene.frames).mean(axis=(1, 2, 3)).max() < 3
 
 
 @pytest.mark.parametrize("kind", ["slow pan", "fast pan", "cut", "late cut"])

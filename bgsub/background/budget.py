@@ -10,11 +10,13 @@ from bgsub.video import PictureFormat
 
 KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 64, 8
+_MOST_MATRIX_ENTRIES = 2**27
 PLAIN_RANK = 3
 _MOST_AUTO_RANK = 9
 
 # Measured with benchmarks/length.py, and rounded up.
 _PROGRAM = 400 << 20  # Python, the libraries, the compiler and the survey
+_MOST_WORKING = 230 << 20  # what the working size can take, which no scale lessens
 _DECODER_FRAMES, _ENCODER_FRAMES = 22, 16
 _WORKING_BYTES_PER_PIXEL = 250  # the detector's and the calibration's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
@@ -45,18 +47,18 @@ def plan_memory(name: object, format: PictureFormat, count: int | None, options:
     lifted = working != format and bool(_NEED_FULL_SIZE.intersection(options.outputs))
     if lifted:
         needed += 2 * 4 * rank * format.samples  # this window's basis and its neighbour's
-    per_key_frame = 2 * _bytes(working) + working.samples
-    least = needed + _FEWEST_KEY_FRAMES * per_key_frame + lifted * _FEWEST_FULL_SIZE_FRAMES * frame
-    if least > options.max_memory:
-        raise _too_large(name, least, options, _smaller_scale(least, options))
-
-    spare = options.max_memory - least
+    # The key frames never depend on the budget, so neither do the masks.
     key_frames = KEY_FRAMES
-    while (key_frames - _FEWEST_KEY_FRAMES) * per_key_frame > spare:
+    while key_frames > _FEWEST_KEY_FRAMES and key_frames * working.samples > _MOST_MATRIX_ENTRIES:
         key_frames //= 2
-    spare -= (key_frames - _FEWEST_KEY_FRAMES) * per_key_frame
-    full_size = min(_FULL_SIZE_FRAMES, key_frames, _FEWEST_FULL_SIZE_FRAMES + spare // frame)
-    return Plan(working, key_frames, lifted * (full_size // 2 * 2))
+    needed += key_frames * (2 * _bytes(working) + working.samples)
+    needed += lifted * _FEWEST_FULL_SIZE_FRAMES * frame
+    if needed > options.max_memory:
+        raise _too_large(name, needed, options, _smaller_scale(needed, options))
+    full_size = _FEWEST_FULL_SIZE_FRAMES + (options.max_memory - needed) // frame
+    return Plan(
+        working, key_frames, lifted * min(_FULL_SIZE_FRAMES, key_frames, full_size // 2 * 2)
+    )
 
 
 def _plain_plan(
@@ -84,7 +86,7 @@ def _bytes(format: PictureFormat) -> int:
 
 
 def _smaller_scale(needed: int, options: Options) -> str:
-    room = max(0, options.max_memory - _PROGRAM - (150 << 20))
+    room = max(0, options.max_memory - _PROGRAM - _MOST_WORKING)
     scale = math.floor(100 * options.scale * math.sqrt(room / (needed - _PROGRAM))) / 100
     return f"--scale {scale:g}, " if scale else ""
 

@@ -8,8 +8,8 @@ from bgsub.background import likeness
 from bgsub.background.plate import starting_plate
 
 HIDDEN_TEXTURE = 0.45  # below this share of the usual texture, the scene is not in view
-_DIM = 0.5  # a gain below which a frame needs a plate of its own: lamps and screens do not dim
-_SAME_LEVELS = 8.0
+_DIM = 0.5  # a gain below which a frame may need a plate of its own: lamps and screens do not dim
+_SAME_LEVELS, _SAME_TEXTURE = 8.0, 0.7
 _MOST_STATES = 3
 _FEWEST_FRAMES = 4
 
@@ -33,11 +33,12 @@ def find_lighting(pictures: np.ndarray, previous: np.ndarray | None) -> Lighting
         typical = likeness.median(group)
         gains = likeness.gains(group, typical)
         unlike, covered = _unlike(group, typical, gains)
-        if (unlike & ~covered).sum() < count / 4:
+        elsewhere = (unlike & ~covered).sum()
+        cut |= bool(elsewhere > count / 10)
+        if elsewhere < count / 4:  # too brief for a plate: it may be an object against the lens
             covered = unlike
-        cut |= bool((unlike & ~covered).any())
         usable[rest[covered]] = False
-        members = ~unlike & (gains >= _DIM * np.quantile(gains[~unlike], 0.85))
+        members = ~unlike & ~_otherwise_lit(group, gains, ~unlike)
         states[rest[members]] = len(plates)
         plates.append(starting_plate(group[members], None if plates else previous))
         rest = rest[~members & ~covered]
@@ -46,6 +47,15 @@ def find_lighting(pictures: np.ndarray, previous: np.ndarray | None) -> Lighting
     by_state = np.stack([likeness.gains(pictures, plate) for plate in plates], axis=1)
     by_state *= states[:, None] == np.arange(len(plates))
     return Lighting(np.flatnonzero(usable), np.array(plates), by_state[usable], cut)
+
+
+def _otherwise_lit(pictures: np.ndarray, gains: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The dim pictures, if they are more than a darker copy of the bright ones."""
+    dim = among & (gains < _DIM * np.quantile(gains[among], 0.85))
+    if not dim.any():
+        return dim
+    dark, bright = (likeness.median(pictures[which])[0] for which in (dim, among & ~dim))
+    return dim & (likeness.texture_kept(dark, bright) < _SAME_TEXTURE)
 
 
 def _unlike(

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 NEIGHBOURS = np.ones((3, 3), np.uint8)
+_LIGHT_REACH, _LIGHT_DOUBT = 25, 0.004
 _CLIPPED_BELOW, _CLIPPED_ABOVE = 8, 215
 
 
@@ -56,11 +57,36 @@ def gains(pictures: np.ndarray, plate: np.ndarray) -> np.ndarray:
     return np.exp(ratios[np.arange(len(ratios)), tightest + span // 2])
 
 
+def relit(picture: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """`picture` in the light of `model`. Brightness and tint are measured where both show the
+    same texture, which no object does, and spread smoothly from there."""
+    size = picture.shape[:0:-1]
+    half = ((size[0] + 1) // 2, (size[1] + 1) // 2)
+    ours, theirs = ([cv2.resize(plane, half) for plane in each] for each in (picture, model))
+    cosine, seen, expected = texture(ours[0], theirs[0])
+    clarity = cv2.blur(np.maximum(seen, expected), (5, 5))
+    agreement = cv2.blur(cosine * np.sqrt(seen * expected), (5, 5))
+    trust = np.clip(agreement - 0.6 * clarity, 0, None)
+    total = wide_blur(trust, _LIGHT_REACH) + _LIGHT_DOUBT
+
+    ratio = (np.maximum(theirs[0], 0) + 4) / (np.maximum(ours[0], 0) + 4)
+    gain = np.exp(wide_blur(trust * np.log(ratio), _LIGHT_REACH) / total)
+    lit = picture * cv2.resize(gain, size)
+    for plane in (1, 2):
+        tint = wide_blur(trust * (theirs[plane] - gain * ours[plane]), _LIGHT_REACH) / total
+        lit[plane] += cv2.resize(tint, size)
+    return lit
+
+
+def wide_blur(plane: np.ndarray, reach: int) -> np.ndarray:
+    return cv2.blur(cv2.blur(plane, (reach, reach)), (reach, reach))
+
+
 def quiet_level(differences: np.ndarray) -> np.ndarray:
     """Each pixel's usual difference when nothing covers it, even if something mostly does."""
     ordered = np.sort(differences, axis=0)
     often, seldom = (cv2.blur(ordered[int(share * len(ordered))], (5, 5)) for share in (0.3, 0.05))
-    return np.minimum(1.5 * often, 4 * seldom + 0.5)
+    return np.minimum(1.5 * often, 2.5 * seldom + 0.5)
 
 
 def spaced(count: int, most: int) -> np.ndarray:

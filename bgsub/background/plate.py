@@ -16,15 +16,19 @@ _STRONG_EDGE = 30.0  # levels; more does not count for more
 
 def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
     """`previous` is the last window's plate: what it showed, and mostly still shows, is kept."""
-    gains = likeness.gains(pictures, likeness.median(pictures))
-    pictures = pictures / gains[:, None, None, None]
+    # All are brought to the light of one real picture: a median may hold half a person.
+    median = likeness.median(pictures)[0]
+    some = pictures[likeness.spaced(len(pictures), _COMPARED)]
+    typical = max(some, key=lambda picture: likeness.texture_kept(picture[0], median))
+    pairs = zip(pictures, likeness.gains(pictures, typical), strict=True)
+    pictures = np.array([likeness.relit(picture / gain, typical) for picture, gain in pairs])
     some = pictures[likeness.spaced(len(pictures), _COMPARED)]
     steadiest = _steadiest(some)
     noise = likeness.quiet_level(np.array([contrast(each, steadiest) for each in some]))
     threshold = np.maximum(_LEAST_CHANGE, 3.5 * np.minimum(noise, 1.5 * np.median(noise)))
     plate = _without_ghosts(steadiest, pictures, threshold)
     if previous is not None:
-        previous = previous / likeness.gains(previous[None], steadiest)[0]
+        previous = likeness.relit(previous / likeness.gains(previous[None], typical)[0], typical)
         settled = contrast(previous, steadiest) < threshold
         plate = np.where(settled, steadiest, plate)
     return plate
@@ -58,7 +62,7 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
     for _ in range(_GHOST_ROUNDS):
         revealed = np.array([_revealed(picture, plate, threshold) for picture in pictures])
-        revealed &= revealed.sum(axis=0) >= 2
+        revealed &= revealed.sum(axis=0) >= (2 if len(pictures) > 8 else 1)
         if not revealed.any():
             break
         revealed = np.array([cv2.dilate(mask.view(np.uint8), NEIGHBOURS) for mask in revealed]) > 0

@@ -11,15 +11,17 @@ import numpy as np
 
 from bgsub.background import likeness
 from bgsub.background.lighting import Lighting
-from bgsub.background.likeness import NEIGHBOURS
+from bgsub.background.likeness import NEIGHBOURS, relit
 from bgsub.background.regression import regress
 
 SURVEY_AREA = 16_000
 MOST_PATTERNS = 5
-_ROUNDS = 3
-_LEAST_CHANGE, _NOISES = 9.0, 3.5  # what counts as a change: in levels, and in units of noise
-_SHARP = 0.4  # the steps in an object's contrast, in thresholds per pixel of its outline
+_ROUNDS = 2
+_LEAST_CHANGE, _NOISES = 8.0, 3.5  # what counts as a change: in levels, and in units of noise
+_SHARP = 0.3  # the steps in an object's contrast, in thresholds per pixel of its outline
 _LIGHT_TEXTURE = 0.6  # a blob that keeps this share of the texture under it is light
+_SWAY, _SWAY_SLACK = np.ones((7, 7), np.uint8), (6.0, 3.0, 3.0)  # reach, and levels by plane
+_FOREIGN = 0.15  # the share of an object that must have colours of its own
 _ABOVE_BULK = 1.5  # how far a pattern's singular value must stand out
 _VISIBLE = 0.6  # how strong a pattern must be in some frame, in units of noise
 
@@ -36,26 +38,26 @@ def survey(pictures: np.ndarray, lighting: Lighting, patterns: int | None) -> Su
     lit = np.tensordot(lighting.gains, lighting.plates, 1)
     change = pictures - lit
     backgrounds = lit
+    # Relit at first, or someone standing in light not yet learned would be taken for part of it.
+    expected = np.array(list(map(relit, lit, pictures)))
     bright = np.flatnonzero(lighting.gains[:, 0])
     bright = bright[likeness.spaced(len(bright), 32)]
     for _ in range(_ROUNDS):
-        contrasts = np.array(list(map(likeness.contrast, pictures, backgrounds)))
+        contrasts = np.array(list(map(likeness.contrast, pictures, expected)))
         noise = likeness.quiet_level(contrasts[bright])
-        frames = zip(contrasts, pictures[:, 0], backgrounds[:, 0], strict=True)
+        frames = zip(contrasts, pictures, expected, strict=True)
         foreground = np.array([_objects(*frame, noise) for frame in frames])
         completed = np.where(foreground[:, None], backgrounds - lit, change)
         weights = _leading_weights(completed / np.maximum(noise, 2), patterns)
         found = _patterns(change, foreground == 0, weights, lighting.plates[0])
-        if not len(found):
-            break
-        backgrounds = lit + np.tensordot(weights, found, 1)
+        expected = backgrounds = lit + np.tensordot(weights, found, 1)
     return Survey(foreground, found, weights)
 
 
 def _objects(
-    contrast: np.ndarray, luma: np.ndarray, background_luma: np.ndarray, noise: np.ndarray
+    contrast: np.ndarray, picture: np.ndarray, background: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
-    """The changed blobs, less those that are clearly light: soft, or with the texture kept."""
+    """The changed blobs, less light, which is soft or keeps the texture, and swaying scenery."""
     # In light not yet learned everything differs, and only what differs most is an object.
     sample = np.sort(contrast[::4, ::4], axis=None)
     floor = max(_LEAST_CHANGE, 3 * sample[int(0.3 * len(sample))])
@@ -72,10 +74,21 @@ def _objects(
     step = cv2.morphologyEx(contrast, cv2.MORPH_GRADIENT, NEIGHBOURS)
     steep = np.maximum(step - threshold / 2, 0)
     is_sharp = total(steep) > _SHARP * total(rim * threshold)
-    cosine, seen, expected = likeness.texture(luma, background_luma)
+    cosine, seen, expected = likeness.texture(picture[0], background[0])
     edges = total(np.maximum(seen, expected))
     is_object = is_sharp & (total(cosine * expected) < _LIGHT_TEXTURE * (edges + 5))
+    is_object &= total(_is_foreign(picture, background)) > _FOREIGN * total(blobs)
     return cv2.dilate(is_object.view(np.uint8).take(labels), NEIGHBOURS)
+
+
+def _is_foreign(picture: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """Where the picture has a colour that the background lacks nearby, as no leaf would."""
+    foreign = np.zeros(picture.shape[1:], bool)
+    for seen, known, slack in zip(picture, background, _SWAY_SLACK, strict=True):
+        low, high = cv2.erode(known, _SWAY), cv2.dilate(known, _SWAY)
+        # An average of swaying leaves has less contrast than they have.
+        foreign |= np.abs(seen - (low + high) / 2) > 0.75 * (high - low) + slack
+    return foreign
 
 
 def _leading_weights(change: np.ndarray, count: int | None) -> np.ndarray:
@@ -106,13 +119,11 @@ def _patterns(
     confidence = np.square(np.tensordot(np.square(weights.T), observed.astype(np.float32), 1))
     nearby = [
         [
-            brightness * _wide_blur(sure * plane / brightness) / (_wide_blur(sure) + 1e-3)
+            brightness
+            * likeness.wide_blur(sure * plane / brightness, 25)
+            / (likeness.wide_blur(sure, 25) + 1e-3)
             for plane in pattern
         ]
         for pattern, sure in zip(rough.reshape(count, *shape), confidence, strict=True)
     ]
     return regress(rows, seen, weights, np.reshape(nearby, (count, -1)), 0.1).reshape(count, *shape)
-
-
-def _wide_blur(plane: np.ndarray) -> np.ndarray:
-    return cv2.blur(cv2.blur(plane, (25, 25)), (25, 25))

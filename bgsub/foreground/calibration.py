@@ -10,8 +10,8 @@ from bgsub.foreground import kernels
 from bgsub.foreground.shadows import ShadeTally
 
 # Noise is never taken for less than this, in levels: codecs are cleanest where nothing moves.
-_LUMA_FLOOR = 3.0
-_LUMA_FLOOR_PER_LEVEL = 0.03
+_LUMA_FLOOR = 2.5
+_LUMA_FLOOR_PER_LEVEL = 0.02
 _CHROMA_FLOOR = 2.0
 _POOLING = (5, 5)
 _OUTLIER = 4.0
@@ -34,9 +34,11 @@ class Calibration:
 
     def outliers(self, picture: np.ndarray, background: np.ndarray) -> np.ndarray:
         """A generous uint8 mask of what the noise does not explain."""
-        distances = cv2.blur(self.distances(picture, background), (3, 3))
-        limit = _OUTLIER * max(1.0, float(np.quantile(distances[::7, ::7], 0.3)))
-        return cv2.dilate((distances > limit).view(np.uint8), np.ones((3, 3), np.uint8))
+        distances = self.distances(picture, background)
+        smooth = cv2.blur(distances, (3, 3))
+        limit = _OUTLIER * max(1.0, float(np.quantile(smooth[::7, ::7], 0.3)))
+        found = (smooth > limit) | (distances > 1.5 * limit)
+        return cv2.dilate(found.view(np.uint8), np.ones((3, 3), np.uint8))
 
 
 def noiseless(background: np.ndarray) -> Calibration:

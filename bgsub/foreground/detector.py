@@ -11,16 +11,14 @@ from bgsub.foreground.calibration import Calibration
 from bgsub.options import Options
 
 # Distances, in units of noise, at the default sensitivity.
-_LOW, _HIGH = 2.7, 5.0
-# An outline lies where the change falls to this share of the strongest change nearby.
-_EDGE_SHARE = 0.33
+_LOW, _HIGH = 2.7, 4.5
 _LIGHT_TEXTURE = 0.6  # a blob that keeps this share of the texture under it is light
 _GHOST_OUTLINE = 3.5  # a blob whose outline is this much sharper in the background has left
 _POLARITY = {"darker": -1.0, "brighter": 1.0, "both": 0.0}
 
 # Sizes in pixels of a picture of this area; they scale with the picture.
 _REFERENCE_AREA = 320 * 240
-_EDGE_REACH, _BRIDGE, _SEAL, _SEEDS, _HOLE_AREA = 7, 11, 5, 8, 150
+_EDGE_REACH, _BRIDGE, _SEAL, _SEEDS, _HOLE_AREA = 5, 11, 5, 8, 150
 
 
 @dataclass(frozen=True)
@@ -45,22 +43,22 @@ class Detector:
         self._edge_reach = np.ones((_odd(_EDGE_REACH, area),) * 2, np.uint8)
         self._bridge, self._seal = _disc(_odd(_BRIDGE, area)), _disc(_odd(_SEAL, area))
         self._hole_area = _HOLE_AREA * area
-        self._seeds = max(3.0, _SEEDS * min(area, 1.0))
-        if options.min_area:
-            self._seeds = min(self._seeds, options.min_area / pixel_area / 2)
+        self._seeds = max(2.0, _SEEDS * min(area, 1.0) / math.sqrt(pixel_area))
+        wanted = (options.min_area or math.inf) / pixel_area
+        self._seeds = min(self._seeds, wanted / 2)
         # Specks are noise, unless they stand for many pixels or the user is looking for them.
-        self._keep_specks = pixel_area > 9 or self._seeds < 3
+        self._keep_specks = pixel_area > 9 or wanted < 12
 
     def evidence(
         self, picture: np.ndarray, background: np.ndarray, calibration: Calibration
     ) -> Evidence:
         distances = calibration.distances(picture, background)
-        edge_floor = cv2.dilate(distances, self._edge_reach)
-        edge_floor *= _EDGE_SHARE
+        peaks = cv2.dilate(distances, self._edge_reach)
         opacity = np.ones_like(calibration.opacity) if self._keep_shadows else calibration.opacity
         grades = np.empty(distances.shape, np.uint8)
         limits = (self._low, self._high, self._polarity)
-        kernels.grade(picture, background, distances, edge_floor, opacity, *limits, grades)
+        measures = (distances, peaks, calibration.whitening[0], opacity)
+        kernels.grade(picture, background, *measures, *limits, grades)
         likely = cv2.medianBlur((grades >= kernels.LIKELY).view(np.uint8), 3)
         if self._keep_specks:
             likely |= grades == kernels.SEED

@@ -15,6 +15,10 @@ TINT_BIN_LEVELS = 2.1
 CHANGE_BINS = RATIO_BINS * TINT_BINS * TINT_BINS
 DARK_LEVELS = 4.0  # added to both sides of a ratio, which is otherwise noise near black
 
+# Beside a strong change, a weak one is blur. Below the first share of the peak it fades, and below
+# the others it is outside the outline. Chroma is stored at half size, and so bleeds further.
+FADING_SHARE, LUMA_EDGE_SHARE, CHROMA_EDGE_SHARE = 0.33, 0.25, 0.6
+
 # Columns of `blob_evidence`.
 AREA, SEEDS, SUPPORT, TEXTURE, TEXTURE_KEPT, FRAME_OUTLINE, BACKGROUND_OUTLINE = range(7)
 
@@ -107,7 +111,8 @@ def grade(
     picture: np.ndarray,
     background: np.ndarray,
     distances: np.ndarray,
-    edge_floor: np.ndarray,
+    peaks: np.ndarray,
+    luma_whitening: np.ndarray,
     opacity: np.ndarray,
     low: float,
     high: float,
@@ -116,8 +121,8 @@ def grade(
 ) -> None:
     """Grade each pixel from QUIET to SEED.
 
-    A distance below `edge_floor` is the blur beside something stronger, and fades. `opacity`
-    says, by change bin, how surely a change hides the background rather than shades it.
+    `peaks` is the largest distance nearby. `opacity` says, by change bin, how surely a change
+    hides the background rather than shades it.
     """
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
@@ -125,14 +130,16 @@ def grade(
             score = distances[row, column]
             if score <= low:
                 continue
-            if polarity * (picture[0, row, column] - background[0, row, column]) < 0:
+            brighter = picture[0, row, column] - background[0, row, column]
+            share = score / peaks[row, column]
+            score *= min(1.0, share / FADING_SHARE) ** 2
+            if score <= low or polarity * brighter < 0:
                 continue
-            fade = min(1.0, score / edge_floor[row, column])
-            score *= fade * fade
-            if score > low:
-                score = min(score, 2 * high)
-                score *= opacity[_change_bin(picture, background, row, column)]
-                out[row, column] = CHANGED + (score > low) + (score > high)
+            in_luma = abs(brighter) * luma_whitening[row, column] > low
+            if share < (LUMA_EDGE_SHARE if in_luma else CHROMA_EDGE_SHARE):
+                score = 0.0
+            score = min(score, 2 * high) * opacity[_change_bin(picture, background, row, column)]
+            out[row, column] = CHANGED + (score > low) + (score > high)
 
 
 @kernel(allocates=False)

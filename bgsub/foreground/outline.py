@@ -5,6 +5,7 @@ import numpy as np
 
 from bgsub.algorithms.jit import kernel
 
+_PAST = 1 - 1e-6  # rounds up, so that a pixel on the border of two cells is in just one
 _TRUST = 0.5  # how much looks count beside nearness
 _FAINT_LEVELS = 15.0  # an edge of less contrast says little about where the outline is
 
@@ -38,13 +39,13 @@ def _enlarge(
     tall, wide = height / (mask.shape[0] - 4), width / (mask.shape[1] - 4)
     for i in range(1, mask.shape[0] - 2):
         y = (i - 1.5) * tall - 0.5
-        top, bottom = max(0, int(y + 1)), min(height, int(y + tall + 1))
+        top, bottom = max(0, int(y + _PAST)), min(height, int(y + tall + _PAST))
         for j in range(1, mask.shape[1] - 2):
             a, b, c, d = mask[i, j], mask[i, j + 1], mask[i + 1, j], mask[i + 1, j + 1]
             if not a | b | c | d:
                 continue
             x = (j - 1.5) * wide - 0.5
-            left, right = max(0, int(x + 1)), min(width, int(x + wide + 1))
+            left, right = max(0, int(x + _PAST)), min(width, int(x + wide + _PAST))
             if a & b & c & d:
                 for row in range(top, bottom):
                     for column in range(left, right):

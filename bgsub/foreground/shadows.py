@@ -12,10 +12,11 @@ from bgsub.foreground import kernels
 # The shares at which a change begins to count as shade, and at which it fully does.
 _TEXTURE_SHOWING = (0.15, 0.25)
 _EDGELESS = (0.3, 0.5)
+_LEAST_CHANGE = 6.0  # levels; the margin around an object is no evidence of shade
 _DOUBT = 30.0  # pixels' worth of evidence for "object" that every bin starts with
 # In log brightness: no change, the deepest soft shade, and the largest step that is no edge.
 _UNCHANGED, _DEEPEST, _STEP = 0.06, -1.4, 0.13
-_STEP_PER_DEPTH = 0.3  # a faint object has faint edges
+_STEP_PER_DEPTH = 0.2  # a faint object has faint edges
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
@@ -25,14 +26,19 @@ class ShadeTally:
 
     def add(self, picture: np.ndarray, background: np.ndarray, foreground: np.ndarray) -> None:
         soft = _soft_shade(picture[0], background[0])
-        kernels.tally_changes(picture, background, foreground, soft, self._sums)
+        changed = foreground & (np.abs(picture[0] - background[0]) > _LEAST_CHANGE)
+        kernels.tally_changes(picture, background, changed, soft, self._sums)
 
     def opacity(self) -> np.ndarray:
         """By change bin: 1 for an object's colours, 0 for shade and glow."""
         expected, seen, count, soft = self._sums.T
         by_texture = np.interp(seen / (expected + _DOUBT), _TEXTURE_SHOWING, (1, 0))
         by_edges = np.interp(soft / (count + _DOUBT), _EDGELESS, (1, 0))
-        return np.minimum(by_texture, by_edges).astype(np.float32)
+        opacity = np.minimum(by_texture, by_edges).astype(np.float32)
+        # The outermost bins hold every strong tint, which shade never has.
+        by_tint = opacity.reshape(-1, kernels.TINT_BINS, kernels.TINT_BINS)
+        by_tint[:, [0, -1]] = by_tint[:, :, [0, -1]] = 1
+        return opacity
 
 
 def _soft_shade(luma: np.ndarray, background_luma: np.ndarray) -> np.ndarray:
@@ -41,7 +47,7 @@ def _soft_shade(luma: np.ndarray, background_luma: np.ndarray) -> np.ndarray:
     change = cv2.GaussianBlur(np.log(ratio), (5, 5), 0)
     step = cv2.morphologyEx(change, cv2.MORPH_GRADIENT, _NEIGHBOURS)
     depth = -cv2.erode(change, _NEIGHBOURS, iterations=3)
-    is_gentle = (step < np.minimum(_STEP, _UNCHANGED / 2 + _STEP_PER_DEPTH * depth)) & (change < 0)
+    is_gentle = (step < np.minimum(_STEP, _UNCHANGED / 3 + _STEP_PER_DEPTH * depth)) & (change < 0)
     unchanged = np.abs(change) < _UNCHANGED
     passable = (is_gentle & (change > _DEEPEST)) | unchanged
     count, labels = cv2.connectedComponents(

@@ -108,7 +108,8 @@ def test_shadows_are_left_out_unless_kept(tmp_path, picture, blur):
 def test_a_grey_animal_on_a_plain_floor_is_no_shadow(tmp_path, level, blur):
     scene = Scene(60, PLAIN).walk(width=24, height=16, colour=(level,) * 3)
     scene.frames = np.array([cv2.GaussianBlur(frame, (0, 0), blur) for frame in scene.frames])
-    assert scene.separate(tmp_path).f(scene.truth) > 0.85
+    # Blur widens an outline by about its own reach.
+    assert scene.separate(tmp_path).f(scene.truth) > 0.97 - blur / 12
 
 
 def test_a_large_picture_keeps_fine_outlines_small_things_and_a_sharp_plate(tmp_path):

@@ -14,8 +14,8 @@ WINDOW, COUNT = 100, 600
 def long_day(request, tmp_path_factory):
     """Dusk falls, people pass, and a chair is moved once."""
     moved = request.param
-    scene = Scene(COUNT).put(np.s_[:moved], 20, 85, colour=BLUE)
-    scene.put(np.s_[moved:], 110, 85, colour=BLUE)
+    scene = Scene(COUNT).put(np.s_[:moved], 20, 84, colour=BLUE)
+    scene.put(np.s_[moved:], 110, 84, colour=BLUE)
     scene.truth[:] = False
     light = (1 - np.linspace(0, 1, COUNT)[:, None] * (0.6, 0.5, 0.35))[:, None, None]
     empty = scene.frames * light

@@ -49,7 +49,7 @@ def test_distances_are_mahalanobis_under_the_measured_noise(pair):
     noise = np.einsum("ij,njhw->nihw", mixing, rng.standard_normal((400, 3, *SHAPE))).astype("f4")
     nothing, plate = np.zeros(SHAPE, np.uint8), np.zeros_like(background)
     calibration = calibrate(((each, plate, nothing) for each in noise), plate, shadows=False)
-    precision = np.linalg.inv(mixing @ mixing.T + np.diag([9, 4, 4]))
+    precision = np.linalg.inv(mixing @ mixing.T + np.diag([6.25, 4, 4]))
     residual = picture - background
     expected = np.sqrt(np.einsum("ihw,ij,jhw->hw", residual, precision, residual))
     np.testing.assert_allclose(calibration.distances(picture, background), expected, rtol=0.06)
@@ -58,12 +58,16 @@ def test_distances_are_mahalanobis_under_the_measured_noise(pair):
 @pytest.mark.parametrize("polarity", [-1.0, 0.0, 1.0])
 def test_grade(pair, polarity):
     rng, picture, background = pair
-    distances, floor = rng.uniform(0.1, 14, (2, *SHAPE)).astype("f4")
+    distances = rng.uniform(0.1, 30, SHAPE).astype("f4")
+    peaks, whitening = cv2.dilate(distances, None), rng.uniform(0.02, 0.3, SHAPE).astype("f4")
     opacity, out = rng.random(kernels.CHANGE_BINS, "f4"), np.empty(SHAPE, np.uint8)
-    kernels.grade(picture, background, distances, floor, opacity, 2.7, 5.0, polarity, out)
-    score = distances * np.minimum(1, distances / floor) ** 2
-    changed = (score > 2.7) & (polarity * (picture[0] - background[0]) >= 0)
-    score = np.minimum(score, 10) * opacity[change_bins(picture, background)]
+    measures = (distances, peaks, whitening, opacity)
+    kernels.grade(picture, background, *measures, 2.7, 5.0, polarity, out)
+    share, brighter = distances / peaks, picture[0] - background[0]
+    score = distances * np.minimum(1, share / 0.33) ** 2
+    changed = (score > 2.7) & (polarity * brighter >= 0)
+    inside = share >= np.where(np.abs(brighter) * whitening > 2.7, 0.25, 0.6)
+    score = inside * np.minimum(score, 10) * opacity[change_bins(picture, background)]
     np.testing.assert_array_equal(out, changed * (1 + (score > 2.7) + (score > 5).astype(int)))
 
 
