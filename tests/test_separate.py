@@ -153,7 +153,7 @@ STILLS = {
 def test_when_nothing_moves_the_mask_is_empty(tmp_path, kind, options):
     scene = Scene(30)
     scene.frames = STILLS[kind](scene.frames)
-    result = scene.separate(tmp_path, 0, outputs="mask,background", **options)
+    result = scene.separate(tmp_path, 0, outputs="mask,background", lossless=True, **options)
     assert not result.masks.any()
     assert not result.run.warnings
     assert np.abs(result.backgrounds() - scene.frames).mean(axis=(1, 2, 3)).max() < 3

@@ -62,23 +62,42 @@ def _objects(
     sample = np.sort(contrast[::4, ::4], axis=None)
     floor = max(_LEAST_CHANGE, 3 * sample[int(0.3 * len(sample))])
     threshold = np.maximum(floor, _NOISES * noise)
-    blobs = cv2.morphologyEx((contrast > threshold).view(np.uint8), cv2.MORPH_CLOSE, NEIGHBOURS)
+    step = cv2.morphologyEx(contrast, cv2.MORPH_GRADIENT, NEIGHBOURS)
+    cosine, seen, expected = likeness.texture(picture[0], background[0])
+    cues = (step, cosine * expected, np.maximum(seen, expected), _is_foreign(picture, background))
+
+    # An object that touches a patch of light comes free of it at a higher threshold.
+    objects = np.zeros(contrast.shape, np.uint8)
+    for strictness in (1, 2, 5):
+        changed = (contrast > strictness * threshold) > objects
+        if np.count_nonzero(changed) > 4:
+            objects |= _judged(changed.view(np.uint8), strictness * threshold, *cues)
+    return cv2.dilate(objects, NEIGHBOURS)
+
+
+def _judged(
+    changed: np.ndarray,
+    threshold: np.ndarray,
+    step: np.ndarray,
+    edges_kept: np.ndarray,
+    edges: np.ndarray,
+    foreign: np.ndarray,
+) -> np.ndarray:
+    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, NEIGHBOURS)
     count, labels = cv2.connectedComponents(blobs)
-    inside = np.flatnonzero(blobs)
-    owners = labels.take(inside)
+    inside = np.flatnonzero(blobs.view(bool))
+    owners, limit = labels.take(inside), threshold.take(inside)
 
     def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(owners, values.take(inside), count)
+        return np.bincount(owners, values, count)
 
-    rim = blobs - cv2.erode(blobs, NEIGHBOURS)
-    step = cv2.morphologyEx(contrast, cv2.MORPH_GRADIENT, NEIGHBOURS)
-    steep = np.maximum(step - threshold / 2, 0)
-    is_sharp = total(steep) > _SHARP * total(rim * threshold)
-    cosine, seen, expected = likeness.texture(picture[0], background[0])
-    edges = total(np.maximum(seen, expected))
-    is_object = is_sharp & (total(cosine * expected) < _LIGHT_TEXTURE * (edges + 5))
-    is_object &= total(_is_foreign(picture, background)) > _FOREIGN * total(blobs)
-    return cv2.dilate(is_object.view(np.uint8).take(labels), NEIGHBOURS)
+    on_rim = 1 - cv2.erode(blobs, NEIGHBOURS).take(inside)
+    is_object = total(np.maximum(step.take(inside) - limit / 2, 0)) > _SHARP * total(on_rim * limit)
+    is_object &= total(edges_kept.take(inside)) < _LIGHT_TEXTURE * (total(edges.take(inside)) + 5)
+    is_object &= total(foreign.take(inside) - _FOREIGN) > 0
+    objects = np.zeros_like(blobs)
+    objects.put(inside, is_object[owners])
+    return objects
 
 
 def _is_foreign(picture: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ _PROBES = 2000
 _INLIER = 1.5  # in units of noise
 _SETTLED = 0.85  # with this share of inliers, no other explanation is looked for
 _UNSEEN = 0.5  # in sample values: a smaller change is lost in rounding
+_DRIFT = 0.1  # while z moves by less, one step of refinement for each frame keeps up
 _PRIOR = 5.0  # probes' worth of belief that the light is as it was in the key frames
 _GAIN_SPREAD, _OFFSET_SPREAD_LEVELS = 0.5, 3.0
 
@@ -49,6 +50,8 @@ class Tracker:
         z, share = (self._keys[0], -1.0) if self._z is None else self._refine(self._z, seen, (1,))
         if share < _SETTLED:
             z = self._reconsider(z, share, seen, picture)
+        elif self._z is not None and np.abs(z - self._z).max() > _DRIFT:
+            z, share = self._refine(z, seen, (1, 1))
         self._z = z
         # Holding still spares the caller a new background, and the video a flicker.
         look = z.astype(np.float32) @ self._design / self._per_noise

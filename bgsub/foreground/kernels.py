@@ -19,6 +19,9 @@ DARK_LEVELS = 4.0  # added to both sides of a ratio, which is otherwise noise ne
 # the others it is outside the outline. Chroma is stored at half size, and so bleeds further.
 FADING_SHARE, LUMA_EDGE_SHARE, CHROMA_EDGE_SHARE = 0.33, 0.25, 0.6
 
+# Where the noise is above the first, scenery may move by some pixels and match within some levels.
+RESTLESS_NOISE, SWAY_REACH, SWAY_LEVELS = 7.0, 3, 24.0
+
 # Columns of `blob_evidence`.
 AREA, SEEDS, SUPPORT, TEXTURE, TEXTURE_KEPT, FRAME_OUTLINE, BACKGROUND_OUTLINE = range(7)
 
@@ -106,6 +109,20 @@ def tally_changes(
                 tally[index, 3] += soft[row, column]
 
 
+@kernel(inline=True)
+def _is_nearby(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> bool:
+    """Whether the background has this pixel's colour close by, as when a leaf sways."""
+    _, height, width = background.shape
+    for i in range(max(row - SWAY_REACH, 0), min(row + SWAY_REACH + 1, height)):
+        for j in range(max(column - SWAY_REACH, 0), min(column + SWAY_REACH + 1, width)):
+            y = abs(picture[0, row, column] - background[0, i, j])
+            u = abs(picture[1, row, column] - background[1, i, j])
+            v = abs(picture[2, row, column] - background[2, i, j])
+            if y + u + v < SWAY_LEVELS:
+                return True
+    return False
+
+
 @kernel(allocates=False)
 def grade(
     picture: np.ndarray,
@@ -139,7 +156,10 @@ def grade(
             if share < (LUMA_EDGE_SHARE if in_luma else CHROMA_EDGE_SHARE):
                 score = 0.0
             score = min(score, 2 * high) * opacity[_change_bin(picture, background, row, column)]
-            out[row, column] = CHANGED + (score > low) + (score > high)
+            is_seed = score > high
+            if is_seed and luma_whitening[row, column] * RESTLESS_NOISE < 1:
+                is_seed = not _is_nearby(picture, background, row, column)
+            out[row, column] = CHANGED + (score > low) + is_seed
 
 
 @kernel(allocates=False)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from tests.clips import read_clip
 from tests.scenes import BLUE, Scene, ground, worst_patch
 
 WINDOW, COUNT = 100, 600
@@ -18,11 +19,13 @@ def long_day(request, tmp_path_factory):
     scene.put(np.s_[moved:], 110, 84, colour=BLUE)
     scene.truth[:] = False
     light = (1 - np.linspace(0, 1, COUNT)[:, None] * (0.6, 0.5, 0.35))[:, None, None]
-    empty = scene.frames * light
+    folder = tmp_path_factory.mktemp("day")
+    unvisited = Scene(1)
+    unvisited.frames = scene.frames * light
+    empty = read_clip(unvisited.write(folder / "empty.mkv", 0, codec="ffv1", options={}))
     for start in range(0, COUNT, 75):
         scene.walk(range(start, start + 50), top=30)
     scene.frames *= light
-    folder = tmp_path_factory.mktemp("day")
     outputs = "mask,background,convergence"
     result = scene.separate(folder, outputs=outputs, window=f"{WINDOW}f", lossless=True)
     return scene, empty, moved, result

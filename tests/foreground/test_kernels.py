@@ -68,7 +68,11 @@ def test_grade(pair, polarity):
     changed = (score > 2.7) & (polarity * brighter >= 0)
     inside = share >= np.where(np.abs(brighter) * whitening > 2.7, 0.25, 0.6)
     score = inside * np.minimum(score, 10) * opacity[change_bins(picture, background)]
-    np.testing.assert_array_equal(out, changed * (1 + (score > 2.7) + (score > 5).astype(int)))
+    padded = np.pad(background, ((0, 0), (3, 3), (3, 3)), "edge")
+    around = np.lib.stride_tricks.sliding_window_view(padded, (7, 7), (1, 2))
+    nearby = np.abs(around - picture[..., None, None]).sum(axis=0).min(axis=(2, 3)) < 24
+    seeds = (score > 5) & ~(nearby & (1 / whitening > 7))
+    np.testing.assert_array_equal(out, changed * (1 + (score > 2.7) + seeds.astype(int)))
 
 
 def test_tally_changes(pair):
