@@ -16,7 +16,6 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from unittest import mock
 
 import av
@@ -24,7 +23,7 @@ import numba
 import numpy as np
 from pyrpca import pcp_ialm
 
-from benchmarks.common import CHECKOUT, footage
+from benchmarks.common import footage
 from benchmarks.planted import Planted, first_below, plant
 from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose

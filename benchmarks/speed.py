@@ -10,7 +10,7 @@ from benchmarks.common import footage, run_module, separate
 from benchmarks.peers import FILES
 from bgsub.video import open_source
 
-REPEATS = 1
+REPEATS = 5
 
 
 def unpack(result: Path, pictures: Path) -> None:

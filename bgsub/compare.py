@@ -307,7 +307,7 @@ def _drawn(sheet: Sheet, places: Sequence[int], separations: Sequence[Separation
     for place, separation in zip(places, separations, strict=True):
         # Not `.background`, which would keep a full-size picture for every row.
         sheet.show(place, frame, sheet.panel(separation.render()), separation.mask)
-    return sheet.planes
+    return sheet.picture()
 
 
 def _warnings(

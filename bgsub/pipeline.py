@@ -44,12 +44,13 @@ def run_separation(
     with folder, computing(options, progress):
         with closing(learner.spans()) as spans, closing(source.frames()) as frames:
             separations = apply(frames, source.format, spans, options, watched)
-            first = next(separations)  # learns the first window; the others follow as needed
+            # This learns the first window; the others follow as they are needed.
+            separations = chain(iter([next(separations)]), separations)
             if "convergence" in options.outputs:
                 plots.preload()
             progress.stage("separating", source.count_hint)
             with open_layers(folder, source, options) as layers:
-                for separation in chain([first], separations):
+                for separation in separations:
                     layers.write(separation)
                     progress.advance()
         applied = time.perf_counter()

@@ -9,7 +9,7 @@ import bgsub
 from bgsub.algorithms import SOLVERS
 from bgsub.video import read_image, write_png
 from tests.clips import read_times, write_clip
-from tests.scenes import HEIGHT, WIDTH, Scene, ground, separate, worst_patch
+from tests.scenes import HEIGHT, WIDTH, Scene, ground, separate
 
 
 @pytest.fixture

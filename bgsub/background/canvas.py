@@ -45,6 +45,8 @@ def split(samples: np.ndarray, format: PictureFormat) -> Planes:
 
 
 def resize(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if plane.shape != shape and plane.size > _WORKING_AREA:
+        plane = plane.copy()  # into the cache: OpenCV reads a cold picture three times slower
     # Exact halving is OpenCV's fast path; area averaging at any other ratio is ten times slower.
     while plane.shape[0] >= 2 * shape[0] and plane.shape[1] >= 2 * shape[1]:
         plane = cv2.resize(plane, (plane.shape[1] // 2, plane.shape[0] // 2))

@@ -1,9 +1,12 @@
 """Measures of how pictures in levels differ."""
 
+from collections.abc import Callable
 from functools import reduce
 
 import cv2
 import numpy as np
+
+from bgsub.algorithms.threads import parallel_map
 
 NEIGHBOURS = np.ones((3, 3), np.uint8)
 _LIGHT_REACH, _LIGHT_DOUBT = 25, 0.004
@@ -62,7 +65,7 @@ def relit(picture: np.ndarray, model: np.ndarray) -> np.ndarray:
     same texture, which no object does, and spread smoothly from there."""
     size = picture.shape[:0:-1]
     half = ((size[0] + 1) // 2, (size[1] + 1) // 2)
-    ours, theirs = ([cv2.resize(plane, half) for plane in each] for each in (picture, model))
+    ours, theirs = ([cv2.resize(plane, half) for plane in image] for image in (picture, model))
     cosine, seen, expected = texture(ours[0], theirs[0])
     clarity = cv2.blur(np.maximum(seen, expected), (5, 5))
     agreement = cv2.blur(cosine * np.sqrt(seen * expected), (5, 5))
@@ -87,6 +90,11 @@ def quiet_level(differences: np.ndarray) -> np.ndarray:
     ordered = np.sort(differences, axis=0)
     often, seldom = (cv2.blur(ordered[int(share * len(ordered))], (5, 5)) for share in (0.3, 0.05))
     return np.minimum(1.5 * often, 2.5 * seldom + 0.5)
+
+
+def each(function: Callable[..., np.ndarray], *stacks: np.ndarray) -> np.ndarray:
+    """The function of each picture of the stacks, on all threads."""
+    return np.array(parallel_map(lambda row: function(*row), zip(*stacks, strict=True)))
 
 
 def spaced(count: int, most: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The empty scene from small pictures that may never show it whole."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 
@@ -20,8 +22,10 @@ def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> 
     median = likeness.median(pictures)[0]
     some = pictures[likeness.spaced(len(pictures), _COMPARED)]
     typical = max(some, key=lambda picture: likeness.texture_kept(picture[0], median))
-    pairs = zip(pictures, likeness.gains(pictures, typical), strict=True)
-    pictures = np.array([likeness.relit(picture / gain, typical) for picture, gain in pairs])
+    gains = likeness.gains(pictures, typical)
+    pictures = likeness.each(
+        lambda picture, gain: likeness.relit(picture / gain, typical), pictures, gains
+    )
     some = pictures[likeness.spaced(len(pictures), _COMPARED)]
     steadiest = _steadiest(some)
     noise = likeness.quiet_level(np.array([contrast(each, steadiest) for each in some]))
@@ -61,7 +65,7 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
     for _ in range(_GHOST_ROUNDS):
-        revealed = np.array([_revealed(picture, plate, threshold) for picture in pictures])
+        revealed = likeness.each(partial(_revealed, plate=plate, threshold=threshold), pictures)
         revealed &= revealed.sum(axis=0) >= (2 if len(pictures) > 8 else 1)
         if not revealed.any():
             break

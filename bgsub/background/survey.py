@@ -5,6 +5,7 @@ components are added only for what is left.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -39,14 +40,13 @@ def survey(pictures: np.ndarray, lighting: Lighting, patterns: int | None) -> Su
     change = pictures - lit
     backgrounds = lit
     # Relit at first, or someone standing in light not yet learned would be taken for part of it.
-    expected = np.array(list(map(relit, lit, pictures)))
+    expected = likeness.each(relit, lit, pictures)
     bright = np.flatnonzero(lighting.gains[:, 0])
     bright = bright[likeness.spaced(len(bright), 32)]
     for _ in range(_ROUNDS):
-        contrasts = np.array(list(map(likeness.contrast, pictures, expected)))
+        contrasts = likeness.each(likeness.contrast, pictures, expected)
         noise = likeness.quiet_level(contrasts[bright])
-        frames = zip(contrasts, pictures, expected, strict=True)
-        foreground = np.array([_objects(*frame, noise) for frame in frames])
+        foreground = likeness.each(partial(_objects, noise=noise), contrasts, pictures, expected)
         completed = np.where(foreground[:, None], backgrounds - lit, change)
         weights = _leading_weights(completed / np.maximum(noise, 2), patterns)
         found = _patterns(change, foreground == 0, weights, lighting.plates[0])

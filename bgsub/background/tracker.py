@@ -7,7 +7,7 @@ from bgsub.background.canvas import join
 from bgsub.background.lighting import HIDDEN_TEXTURE
 from bgsub.background.model import Model
 
-_PROBES = 2000
+_PROBES = 1600
 _INLIER = 1.5  # in units of noise
 _SETTLED = 0.85  # with this share of inliers, no other explanation is looked for
 _UNSEEN = 0.5  # in sample values: a smaller change is lost in rounding

@@ -1,5 +1,6 @@
 """`bgsub separate`"""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,8 +37,12 @@ def separate(
     """
     options = read_config(config).options_for(source, read_flags(flags))
 
+    gc.disable()  # these imports make many objects and no garbage
     from bgsub.cli.bars import show_progress
     from bgsub.pipeline import run_separation
+
+    gc.freeze()
+    gc.enable()
 
     with show_progress(quiet) as progress:
         run = run_separation(source, output, options, progress)

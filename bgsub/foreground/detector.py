@@ -87,7 +87,7 @@ class Detector:
         keep &= sums[:, kernels.BACKGROUND_OUTLINE] <= _GHOST_OUTLINE * outline
         if not self._keep_shadows:
             keep &= sums[:, kernels.TEXTURE_KEPT] < _LIGHT_TEXTURE * (sums[:, kernels.TEXTURE] + 10)
-        return keep.view(np.uint8).take(labels)
+        return now.likely.copy() if keep[1:].all() else keep.view(np.uint8).take(labels)
 
     def _fill_holes(self, mask: np.ndarray) -> np.ndarray:
         outlines, family = cv2.findContours(mask, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import cv2
 
+from bgsub.algorithms.threads import thread_count
 from bgsub.background.results import Separation
 from bgsub.options import Options
 from bgsub.outputs import pictures
 from bgsub.outputs.activity import open_activity
 from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.names import mask_image, output_files
+from bgsub.outputs.names import file_names, mask_image, output_files
 from bgsub.outputs.panels import single_sheet
 from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter, write_png
 
@@ -104,7 +105,10 @@ def _video(
     source, options = target.source, target.options
     audio = source if options.keep_audio and kind == "h264" else None
     path = target.folder.stage(target.name)
-    with VideoWriter(path, format, source.rate, kind, audio=audio, threads=options.threads) as out:
+    # Encoders that run side by side already fill the cores; more threads only add overhead.
+    videos = sum(name.endswith((".mp4", ".mkv", ".mov")) for name in file_names(options))
+    threads = -(-thread_count() // (videos + 1))
+    with VideoWriter(path, format, source.rate, kind, audio=audio, threads=threads) as out:
         yield lambda separation: out.write(draw(separation), separation.frame.time)
 
 
@@ -114,7 +118,7 @@ def _comparison(target: _Target) -> AbstractContextManager[Write]:
     def draw(separation: Separation) -> Planes:
         frame, background = map(sheet.panel, (separation.frame.planes, separation.background))
         sheet.show(0, frame, background, separation.mask)
-        return sheet.planes
+        return sheet.picture()
 
     return _video(target, "h264", sheet.format, draw)
 

@@ -39,7 +39,7 @@ class Sheet:
         self.format = replace(
             screen, width=columns * cell_width + _GAP, height=rows * (strip + height) + _GAP
         )
-        self.planes = tuple(
+        self._planes = tuple(
             np.full(shape, level, np.uint8)
             for shape, level in zip(self.format.plane_shapes, (_PAPER, 128, 128), strict=True)
         )
@@ -50,7 +50,11 @@ class Sheet:
             top, left = row * (strip + height) + strip, column * cell_width + _GAP
             self._corners.append((top, left))
             origin, weight = (left + _GAP, top - round(0.28 * strip)), max(1, strip // 22)
-            cv2.putText(self.planes[0], caption, origin, _FONT, scale, _INK, weight, cv2.LINE_AA)
+            cv2.putText(self._planes[0], caption, origin, _FONT, scale, _INK, weight, cv2.LINE_AA)
+
+    def picture(self) -> Planes:
+        """The sheet as it is now."""
+        return tuple(plane.copy() for plane in self._planes)
 
     def panel(self, planes: Planes) -> Planes:
         """A picture in the source's format, at the size of a panel."""
@@ -66,7 +70,7 @@ class Sheet:
         mask = cv2.resize(mask, size, interpolation=method)
         views = (frame, background, on_black(frame, mask, format), convert((mask,), grey, format))
         for (top, left), view in zip(self._corners[place:], views, strict=False):
-            for sheet, plane, step in zip(self.planes, view, (1, 2, 2), strict=True):
+            for sheet, plane, step in zip(self._planes, view, (1, 2, 2), strict=True):
                 rows, columns = plane.shape
                 sheet[top // step :, left // step :][:rows, :columns] = plane
 

@@ -57,8 +57,14 @@ def highlighted(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Plan
 
 
 def _per_plane(mask: np.ndarray, format: PictureFormat) -> list[np.ndarray]:
-    chroma = np.ascontiguousarray(mask[::2, ::2]) if format.chroma == "420" else mask
+    chroma = _every_other(mask) if format.chroma == "420" else mask
     return [mask, chroma, chroma][: len(format.plane_shapes)]
+
+
+def _every_other(mask: np.ndarray) -> np.ndarray:
+    if mask.shape[1] % 2:
+        return np.ascontiguousarray(mask[::2, ::2])
+    return mask[::2].view("<u2").astype(np.uint8)  # vectorised, unlike a strided copy
 
 
 @cache

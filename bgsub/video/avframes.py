@@ -1,6 +1,7 @@
 """Between FFmpeg's frames, in any of its pixel formats, and planes."""
 
 import re
+from functools import cache
 from typing import Literal
 
 import av
@@ -34,12 +35,11 @@ def pixel_format(format: PictureFormat) -> str:
 def format_of(frame: av.VideoFrame) -> PictureFormat:
     """The format of `planes_of(frame)`."""
     layout = frame.format
-    colours = [component for component in layout.components if not component.is_alpha]
-    bits = max(component.bits for component in colours)
+    colours, bits = _colours_and_bits(layout.name)
     chroma: Literal["gray", "420", "444"]
     if _is_rgb(frame):
         chroma, full_range = "444", True
-    elif len(colours) == 1:
+    elif colours == 1:
         chroma, full_range = "gray", frame.color_range != LIMITED_RANGE
     else:
         chroma = "420" if layout.name.startswith(_SUBSAMPLED) else "444"
@@ -87,6 +87,12 @@ def frame_of(planes: Planes, layout: str, width: int, height: int) -> av.VideoFr
         view[:rows, columns:] = plane[:, -1:]
         view[rows:] = view[rows - 1]
     return frame
+
+
+@cache
+def _colours_and_bits(layout: str) -> tuple[int, int]:
+    colours = [each for each in av.VideoFormat(layout).components if not each.is_alpha]
+    return len(colours), max(each.bits for each in colours)
 
 
 def _is_rgb(frame: av.VideoFrame) -> bool:

@@ -25,7 +25,7 @@ def encoding_for(kind: VideoKind, format: PictureFormat) -> Encoding:
         case "h264":
             stored = replace(format, chroma="420", depth=8, full_range=False)
             # With B-frames an MP4 of variable rate reports too short a duration.
-            options = {"preset": "superfast", "crf": "20", "bf": "0"}
+            options = {"preset": "veryfast", "crf": "20", "bf": "0"}
             faststart = {"movflags": "+faststart"}
             return Encoding("mp4", "libx264", stored, "yuv420p", options, faststart, even_size=True)
         case "lossless":

@@ -73,11 +73,11 @@ class VideoWriter:
             self._worker.abandon()
 
     def write(self, planes: Planes, time: Fraction) -> None:
-        """Queue a copy of the planes, so the caller may reuse its arrays."""
+        """Queue the planes. They are not copied, so the caller must leave them unchanged."""
         given = [(plane.shape, plane.dtype) for plane in planes]
         if given != self._expected:
             raise ValueError(f"{self.path}: expected planes {self._expected}, not {given}")
-        self._worker.put((tuple(plane.copy() for plane in planes), time))
+        self._worker.put((planes, time))
 
     def _write_file(self, pictures: Iterator[tuple[Planes, Fraction]]) -> None:
         first = next(pictures, None)

@@ -28,14 +28,14 @@ def draw(sheet, format, places):
         )
         for level in (200, 100)
     )
-    sheet.planes[0][:] = 0
+    sheet._planes[0][:] = 0
     for place in places:
         sheet.show(place, frame, background, np.full((format.height, format.width), 255, np.uint8))
 
 
 def panels_at(sheet, level):
     """Width and height of each patch of one level."""
-    stats = cv2.connectedComponentsWithStats((sheet.planes[0] == level).astype(np.uint8))[2]
+    stats = cv2.connectedComponentsWithStats((sheet.picture()[0] == level).astype(np.uint8))[2]
     return stats[1:, 2:4]
 
 
@@ -46,9 +46,9 @@ def test_panels_are_large_enough_undistorted_and_fit_a_4k_screen(format, rows):
         sheet, places = stacked_sheet(format, ["factorized, p = 0.05"] * rows)
     else:
         sheet, places = single_sheet(format), [0]
-    captions = sheet.planes[0] > 128
+    captions = sheet.picture()[0] > 128
     draw(sheet, format, places)
-    assert captions.any() and not sheet.planes[0][captions].any()
+    assert captions.any() and not sheet.picture()[0][captions].any()
     assert [len(panels_at(sheet, level)) for level in (200, 100, 235)] == [
         len(places) * count for count in (2, 1, 1)
     ]
