@@ -2,21 +2,23 @@
 
 import argparse
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import av
 
 from benchmarks.common import footage, separate
 
-HEIGHTS = (720, 1080, 2160)
+FRAMES = {720: 576, 1080: 288, 2160: 144}  # in one pass, by height; fewer keep the run short
 PASSES = 10
 
 
 def enlarged(video: Path, height: int, path: Path) -> Path:
     with av.open(str(video)) as source, av.open(str(path), "w") as output:
-        stream = output.add_stream("libx264", 25, {"preset": "superfast", "crf": "23"})
+        stream = output.add_stream("libx264", 25, {"preset": "veryfast", "crf": "23"})
         stream.width, stream.height, stream.thread_type = height * 16 // 9, height, "AUTO"
-        for frame in source.decode(video=0):
+        for frame in islice(source.decode(video=0), FRAMES[height]):
             frame.pict_type = av.video.frame.PictureType.NONE
             output.mux(stream.encode(frame))
         output.mux(stream.encode(None))
@@ -41,7 +43,7 @@ def looped(video: Path, passes: int, path: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("heights", nargs="*", type=int, default=HEIGHTS)
+    parser.add_argument("heights", nargs="*", type=int, default=list(FRAMES))
     parser.add_argument("--window", default="300", help="shorten it to cross several seams")
     arguments = parser.parse_args()
     video = footage("clips/motorway-720p.mp4")
@@ -50,7 +52,11 @@ def main() -> None:
         folder = Path(scratch)
         separate(video, folder / "result", "--end", "1")  # fills the kernel cache
         for height in arguments.heights:
-            once = video if height == 720 else enlarged(video, height, folder / "once.mp4")
+            once = video
+            if height != 720:
+                # Apart, since a child's peak memory starts at its parent's.
+                with ProcessPoolExecutor(1) as pool:
+                    once = pool.submit(enlarged, video, height, folder / "once.mp4").result()
             short, long = (
                 separate(clip, folder / "result", "--window", arguments.window)
                 for clip in (once, looped(once, PASSES, folder / "looped.mp4"))

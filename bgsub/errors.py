@@ -13,5 +13,9 @@ class InputError(BgsubError):
     """An input cannot be read or used."""
 
 
+class TooLargeError(InputError):
+    """A job does not fit its memory budget."""
+
+
 class OutputError(BgsubError):
     """A result cannot be written."""

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub import compare
+from bgsub.compare import run as compare
 from bgsub.errors import InputError, OutputError, UsageError
 from bgsub.evaluation import Tally, evaluate
 from bgsub.options import make_options
@@ -148,12 +148,12 @@ def test_no_kernel_is_compiled_or_loaded_while_a_row_is_timed():
     script = """
 import time
 from pathlib import Path
-from bgsub import compare
+from bgsub.compare import methods, run as compare
 from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.kernel_cache import KernelCache
 from bgsub.options import make_options
 
-loads, timed, load, fit = [], [], KernelCache.load_overload, compare.fit
+loads, timed, load, fit = [], [], KernelCache.load_overload, methods.fit
 KernelCache.load_overload = lambda *given: loads.append(time.perf_counter()) or load(*given)
 
 def watched_fit(*given, **named):
@@ -162,7 +162,7 @@ def watched_fit(*given, **named):
     timed.append((log.history[-1].seconds, began))
     return model, log
 
-compare.fit = watched_fit
+methods.fit = watched_fit
 result = compare.run_comparison(
     Path("clip.mp4"), None, make_options(end="12f"), solvers=list(SOLVERS), samples=[1]
 )

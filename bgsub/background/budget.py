@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from bgsub.algorithms.threads import thread_count
 from bgsub.background.canvas import working_format
-from bgsub.errors import InputError
+from bgsub.errors import TooLargeError
 from bgsub.options import Options
 from bgsub.video import PictureFormat
 
@@ -12,16 +13,19 @@ KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 64, 8
 _MOST_MATRIX_ENTRIES = 2**27
 PLAIN_RANK = 3
-_MOST_AUTO_RANK = 9
+MOST_AUTO_RANK = 8
 
-# Measured with benchmarks/length.py, and rounded up.
-_PROGRAM = 400 << 20  # Python, the libraries, the compiler and the survey
+# Measured as peak resident memory from 200 × 136 to 4K, and rounded up.
+_PROGRAM = 350 << 20  # Python, the libraries, the compiler and the survey
 _MOST_WORKING = 230 << 20  # what the working size can take, which no scale lessens
-_DECODER_FRAMES, _ENCODER_FRAMES = 22, 16
+_DECODER_FRAMES = 16
+_ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
+    ("background", "foreground", "residual", "overlay", "comparison"), 50
+)
+_FRAMES_PER_THREAD = 6
 _WORKING_BYTES_PER_PIXEL = 250  # the detector's and the calibration's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
 
-_VIDEOS = {"background", "foreground", "mask", "residual", "overlay", "comparison", "cutout"}
 _NEED_FULL_SIZE = {"background", "plate", "residual", "comparison", "model"}
 
 
@@ -32,21 +36,29 @@ class Plan:
     full_size_frames: int  # 0 if the background is wanted at the working size only
 
 
-def plan_memory(name: object, format: PictureFormat, count: int | None, options: Options) -> Plan:
-    """`count` is the number of frames, if known. Raises InputError if the job cannot fit."""
+def plan_memory(
+    name: object,
+    format: PictureFormat,
+    count: int | None,
+    options: Options,
+    *,
+    windowed: bool = True,
+) -> Plan:
+    """`count` is the number of frames, if known. Raises TooLargeError if the job cannot fit."""
     working = working_format(format, options.min_area)
     frame = _bytes(format)
-    videos = len(_VIDEOS.intersection(options.outputs))
-    needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + videos * _ENCODER_FRAMES)
+    encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
+    threaded = _FRAMES_PER_THREAD * min(4, options.threads or thread_count())
+    needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
     needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height
     if options.plain:
         return _plain_plan(name, format, count, needed, options)
 
-    rank = _MOST_AUTO_RANK if options.rank == "auto" else options.rank
+    rank = MOST_AUTO_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
     lifted = working != format and bool(_NEED_FULL_SIZE.intersection(options.outputs))
     if lifted:
-        needed += 2 * 4 * rank * format.samples  # this window's basis and its neighbour's
+        needed += (1 + windowed) * 4 * rank * format.samples  # a window's basis, and the next's
     # The key frames never depend on the budget, so neither do the masks.
     key_frames = KEY_FRAMES
     while key_frames > _FEWEST_KEY_FRAMES and key_frames * working.samples > _MOST_MATRIX_ENTRIES:
@@ -91,8 +103,8 @@ def _smaller_scale(needed: int, options: Options) -> str:
     return f"--scale {scale:g}, " if scale else ""
 
 
-def _too_large(name: object, needed: int, options: Options, advice: str) -> InputError:
-    return InputError(
+def _too_large(name: object, needed: int, options: Options, advice: str) -> TooLargeError:
+    return TooLargeError(
         f"{name}: needs about {needed >> 20} MiB, and the limit is {options.max_memory >> 20} MiB; "
         f"it would fit with {advice}{'or ' if advice else ''}--max-memory {(needed >> 20) + 1}MiB"
     )

@@ -1,5 +1,6 @@
 """Where a run's models come from: its own frames, a reference, or a file."""
 
+import math
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -17,7 +18,7 @@ from bgsub.background.follower import Follower
 from bgsub.background.keyframes import KeyFrames, gather
 from bgsub.background.model import Model
 from bgsub.background.model_file import read_model
-from bgsub.background.problem import prepare
+from bgsub.background.problem import Problem, prepare
 from bgsub.background.results import Fit
 from bgsub.background.seams import Span
 from bgsub.errors import InputError
@@ -35,12 +36,24 @@ def open_input(path: Path, options: Options, **changes: Any) -> Source:
     return open_source(path, **selection)
 
 
+def window_count(source: Source, frames: int, options: Options) -> int:
+    return 1 if options.plain else max(1, round(_length(source, frames, options) / options.window))
+
+
+def _length(source: Source, frames: int, options: Options) -> int | Fraction:
+    """Of so many selected frames, in the unit of `window`."""
+    return frames * options.every if isinstance(options.window, int) else frames / source.rate
+
+
 class Learner:
     """Checks at once that the job can be done, and learns each window when it is asked for."""
 
     def __init__(self, source: Source, options: Options, progress: Progress) -> None:
         self._source, self._options, self._progress = source, options, progress
-        self.plan = plan_memory(source.path, source.format, source.count_hint, options)
+        windowed = not source.count_hint or window_count(source, source.count_hint, options) > 1
+        self.plan = plan_memory(
+            source.path, source.format, source.count_hint, options, windowed=windowed
+        )
         self.fits: list[Fit] = []
         self.warnings: list[str] = []
         self.seconds = 0.0
@@ -93,13 +106,7 @@ class Learner:
         problem = prepare(keys, self._options, self.latest)
         model, log = fit(problem, self._options, len(self.fits), lambda _: progress.advance())
         self.fits.append(log)
-        if not problem.is_static:
-            self.warnings.append(
-                "the background is not static: the camera moves or the scene changes, "
-                "so masks will be unreliable there"
-            )
-        if log.stop_reason == "diverged":
-            self.warnings.append("the solver diverged; its best iterate was used")
+        self.warnings += doubts(problem, log)
         return model
 
     def _window(self) -> int | Fraction | None:
@@ -109,11 +116,11 @@ class Learner:
             return None
         if not source.count_hint:
             return window
-        if isinstance(window, int):
-            frames = source.count_hint * self._options.every
-            return -(-frames // max(1, round(frames / window))) if frames > window else window
-        seconds = source.count_hint / source.rate
-        return seconds / round(seconds / window) if seconds > window else window
+        length = _length(source, source.count_hint, self._options)
+        share = max(window, length) / Fraction(
+            window_count(source, source.count_hint, self._options)
+        )
+        return math.ceil(share) if isinstance(window, int) else share
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):
@@ -143,6 +150,16 @@ class Learner:
         (keys,) = self.key_frames(None)
         plate = model.canvas.in_levels(model.working_plate())
         return replace(model, calibration=calibrate(_examples(keys, model), plate))
+
+
+def doubts(problem: Problem, log: Fit) -> Iterator[str]:
+    if not problem.is_static:
+        yield (
+            "the background is not static: the camera moves or the scene changes, "
+            "so masks will be unreliable there"
+        )
+    if log.stop_reason == "diverged":
+        yield "the solver diverged; its best iterate was used"
 
 
 def _examples(keys: KeyFrames, model: Model) -> Iterator[Example]:

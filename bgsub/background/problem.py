@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgsub.background import likeness, shake
-from bgsub.background.budget import PLAIN_RANK
+from bgsub.background.budget import MOST_AUTO_RANK, PLAIN_RANK
 from bgsub.background.canvas import Canvas, join, resize, split, spread
 from bgsub.background.keyframes import KeyFrames
 from bgsub.background.lighting import Lighting, find_lighting
@@ -144,6 +144,7 @@ def _start(
     if rank is None:
         peaks = strengths * np.abs(frames).max(axis=0) / math.sqrt(samples.shape[1])
         rank = 1 + int((peaks[1:] > _VISIBLE_LEVELS * canvas.level).cumprod().sum())
+        rank = min(rank, MOST_AUTO_RANK)
     return (frames[:, :rank].T @ weights @ basis).T, frames[:, :rank]
 
 

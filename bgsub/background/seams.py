@@ -12,7 +12,7 @@ from bgsub.background.follower import Follower, View
 from bgsub.background.model import Model
 from bgsub.video import Frame, PictureFormat, Planes
 
-_FADE = 0.25  # of a window, centred on the seam
+_FADE = 1 / 3  # of a window, centred on the seam
 _REARRANGED_LEVELS = 12.0
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Self
 
-from bgsub.errors import BgsubError, OutputError
+from bgsub.errors import BgsubError, OutputError, TooLargeError
 from bgsub.options import Options
 from bgsub.outputs.fingerprint import fingerprint, input_files
 from bgsub.outputs.folder import is_result_folder
@@ -37,6 +37,7 @@ class Outcome:
     seconds: float | None = None
     foreground_share: float | None = None
     warnings: tuple[str, ...] = ()
+    too_large: bool = False  # for its share of the memory
 
     @classmethod
     def of_run(cls, status: Status, run: Run) -> Self:
@@ -46,7 +47,11 @@ class Outcome:
     @classmethod
     def of_error(cls, job: Job, error: Exception) -> Self:
         cause = str(error) if isinstance(error, BgsubError) else f"{type(error).__name__}: {error}"
-        return cls(Status.FAILED, cause.removeprefix(f"{job.input}: "))
+        return cls(
+            Status.FAILED,
+            cause.removeprefix(f"{job.input}: "),
+            too_large=isinstance(error, TooLargeError),
+        )
 
 
 def assess(job: Job) -> Outcome:

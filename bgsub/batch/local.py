@@ -21,8 +21,14 @@ def run_locally(
     threads = ThreadPoolExecutor(at_once)
     try:
         futures = {threads.submit(pool.run, with_share(job, at_once), note): job for job in jobs}
+        alone = []
         for future in as_completed(futures):
-            yield futures[future], future.result()
+            if future.result().too_large and at_once > 1:
+                alone.append(futures[future])
+            else:
+                yield futures[future], future.result()
+        for job in alone:  # last, each with the whole budget
+            yield job, pool.run(job, note)
     finally:
         pool.close()
         threads.shutdown(cancel_futures=True)

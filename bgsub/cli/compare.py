@@ -59,7 +59,7 @@ def compare(
     rates = [options.sample] if samples is None else _read_each("sample", samples)
 
     from bgsub.cli.bars import show_progress
-    from bgsub.compare import run_comparison
+    from bgsub.compare.run import run_comparison
 
     with show_progress(quiet) as progress:
         comparison = run_comparison(

@@ -150,6 +150,14 @@ def test_jobs_share_the_cores_and_the_memory():
     assert with_share(job, 9).options.threads == 1
 
 
+def test_an_input_too_large_for_its_share_runs_alone():
+    for name in ("a.mp4", "b.mp4"):
+        small_clip(Path("in", name))
+    assert bgsub(*BATCH, "--jobs", 2, "--max-memory", "500M").status == 0
+    refused = bgsub(*BATCH, "--jobs", 2, "--max-memory", "50M", "--overwrite")
+    assert refused.status == 1 and "--max-memory" in refused.out + refused.err
+
+
 def test_a_bug_fails_only_its_job(monkeypatch):
     monkeypatch.setattr("bgsub.pipeline.run_separation", lambda *_: 1 / 0)
     outcome = run_job(Job("a", Path("a"), Path("b"), make_options()), Progress())

@@ -1,0 +1,1 @@
+"""`bgsub compare`: several solvers and sampling rates on one input."""

@@ -1,0 +1,161 @@
+"""Which solver, at what sampling? Each is fitted to one matrix, and all are applied in one pass."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from bgsub.background.learn import Learner, doubts, open_input, window_count
+from bgsub.background.problem import Problem, prepare
+from bgsub.background.results import Separation
+from bgsub.compare.judge import Judge
+from bgsub.compare.memory import left_to_learn
+from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
+from bgsub.errors import UsageError
+from bgsub.foreground.regions import watched_area
+from bgsub.options import Options, read_values
+from bgsub.outputs.comparison import Comparison, write_figures
+from bgsub.outputs.folder import ResultFolder
+from bgsub.outputs.names import COMPARE_FILES
+from bgsub.outputs.panels import Sheet, stacked_sheet
+from bgsub.outputs.report import describe_input, describe_options
+from bgsub.pipeline import computing
+from bgsub.progress import Progress
+from bgsub.video import Frame, Planes, Source, VideoWriter
+
+
+def run_comparison(
+    input: Path,
+    output: Path | None,
+    options: Options,
+    *,
+    solvers: Sequence[str],
+    samples: Sequence[float],
+    truth: Path | None = None,
+    mog2: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """A row for each solver at each sampling rate, and a last for OpenCV's MOG2 if asked for."""
+    began, progress = time.perf_counter(), progress or Progress()
+    variants = _variants(options, solvers, samples)
+    source = open_input(input, options)
+    facts = describe_input(source, options)
+    labels = [*variants, *[BASELINE_LABEL] * mog2]
+    sheet, places = stacked_sheet(source.format, labels)
+    learner = Learner(source, left_to_learn(source, [*variants.values()], mog2, sheet), progress)
+    watched = watched_area(source.format, options)
+    folder = ResultFolder(
+        output or f"{source.name}_bgsub_compare",
+        overwrite=options.overwrite,
+        inputs=[*source.files, *options.named_files(), *([truth] if truth else [])],
+        names=[name for names in COMPARE_FILES.values() for name in names],
+    )
+    with folder, computing(options, progress):
+        judge = Judge(truth, source.format, options, len(labels))
+        (keys,) = learner.key_frames(None)
+        judge.check_length(keys.last)
+        problem = prepare(keys, options)
+        contenders: list[Solver] = []
+        for label, variant in variants.items():
+            progress.stage(f"fitting {label}", None)
+            contenders.append(Solver(label, variant, *timed_fit(problem, variant, progress)))
+        fits = [contender.log for contender in contenders]
+        warnings = _warnings(problem, contenders, source, options)
+        del keys, problem
+        learned = time.perf_counter()
+
+        methods: list[Solver | Mog2] = [*contenders, *([Mog2()] if mog2 else [])]
+        progress.stage("separating", source.count_hint)
+        path = folder.stage(*COMPARE_FILES["comparison"])
+        with ExitStack() as stack:
+            stack.enter_context(closing(judge))
+            frames = stack.enter_context(closing(source.frames()))
+            video = stack.enter_context(
+                VideoWriter(path, sheet.format, source.rate, "h264", threads=options.threads)
+            )
+            streams = [
+                method.separate(copy, source.format, watched)
+                for method, copy in zip(methods, _copies(frames, len(methods)), strict=True)
+            ]
+            count = 0
+            for separations in zip(*streams, strict=True):
+                video.write(_drawn(sheet, places, separations), separations[0].frame.time)
+                judge.add(separations)
+                count += 1
+                progress.advance()
+        applied = time.perf_counter()
+
+        rows = [method.row(f) for method, f in zip(methods, judge.f_measures(), strict=True)]
+        write_figures(folder, rows, fits)
+        ended = time.perf_counter()
+        stages = {"learn": learned - began, "apply": applied - learned, "finish": ended - applied}
+        comparison = Comparison(
+            input=facts,
+            options=describe_options(options),
+            frames=count,
+            warnings=source.warnings + warnings,
+            seconds={name: round(s, 3) for name, s in (stages | {"total": ended - began}).items()},
+            files={output: list(names) for output, names in COMPARE_FILES.items()},
+            folder=folder.path,
+            truth=str(truth.absolute()) if truth else None,
+            rank=fits[0].rank,
+            key_frames=fits[0].key_frames,
+            rows=rows,
+        )
+        folder.commit(comparison)
+    return comparison
+
+
+def _variants(
+    options: Options, solvers: Sequence[str], samples: Sequence[float]
+) -> dict[str, Options]:
+    """The options of each row, by its label."""
+    if options.model or options.learn_from is not None:
+        raise UsageError("compare fits each solver to the input; leave out model and learn-from")
+    if not solvers or not samples:
+        raise UsageError("compare needs at least one solver and one sampling rate")
+    variants = (
+        options.model_copy(update=read_values({"solver": solver, "sample": sample}))
+        for solver in solvers
+        for sample in samples
+    )
+    return {f"{variant.solver}, p = {variant.sample:g}": variant for variant in variants}
+
+
+def _copies(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
+    """Like `itertools.tee`, which would keep dozens of frames after their last use."""
+    queues: list[deque[Frame]] = [deque() for _ in range(count)]
+
+    def copy(own: deque[Frame]) -> Iterator[Frame]:
+        while True:
+            if not own:
+                if (frame := next(frames, None)) is None:
+                    return
+                for queue in queues:
+                    queue.append(frame)
+            yield own.popleft()
+
+    return [copy(queue) for queue in queues]
+
+
+def _drawn(sheet: Sheet, places: Sequence[int], separations: Sequence[Separation]) -> Planes:
+    frame = sheet.panel(separations[0].frame.planes)
+    for place, separation in zip(places, separations, strict=True):
+        # Not `.background`, which would keep a full-size picture for every row.
+        sheet.show(place, frame, sheet.panel(separation.render()), separation.mask)
+    return sheet.picture()
+
+
+def _warnings(
+    problem: Problem, solvers: Sequence[Solver], source: Source, options: Options
+) -> list[str]:
+    warnings = list(
+        dict.fromkeys(doubt for solver in solvers for doubt in doubts(problem, solver.log))
+    )
+    if window_count(source, problem.keys.count, options) > 1:
+        warnings.append(
+            "compare fits one background to the whole input, where separate would use several "
+            "windows; choose a part with --start and --end"
+        )
+    return warnings
