@@ -1,6 +1,6 @@
 """Kill a batch of small clips halfway, resume it, and check every result.
 
-Usage: python benchmarks/batch_resume.py [--clips 200]
+Usage: python -m benchmarks.batch_resume [--clips 200]
 """
 
 import argparse

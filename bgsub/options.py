@@ -201,7 +201,7 @@ class Options(BaseModel):
         Help(
             "Solver",
             "G",
-            "The share of each row and column that is trimmed as outliers.",
+            "The share of each row and column that manifold and factorized trim as outliers.",
             default="automatic; 0.1 in a plain run",
         ),
     ] = None

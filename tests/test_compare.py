@@ -114,7 +114,7 @@ def test_the_truth_follows_the_selection_and_the_scale(end):
     ],
 )
 def test_truth_that_does_not_match_is_refused_before_any_fit(monkeypatch, masks, cause):
-    monkeypatch.delattr(compare, "fit")
+    monkeypatch.delattr(compare, "timed_fit")
     write_masks(Path("truth.mkv"), masks)
     with pytest.raises(InputError, match=cause):
         run(truth="truth.mkv")
@@ -132,7 +132,7 @@ def test_an_earlier_comparison_needs_overwrite_and_is_no_separation():
 
 def test_rows_beyond_the_memory_budget_are_refused_with_a_limit_that_fits():
     with pytest.raises(InputError, match="fewer rows") as refusal:
-        run(samples=(1, 0.5, 0.3), max_memory="420MiB")
+        run(samples=(1, 0.5, 0.3), max_memory="370MiB")
     assert len(run(samples=(1, 0.5, 0.3), max_memory=str(refusal.value).split()[-1]).rows) == 3
 
 

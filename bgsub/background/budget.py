@@ -9,7 +9,7 @@ from bgsub.errors import TooLargeError
 from bgsub.options import Options
 from bgsub.video import PictureFormat
 
-KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
+_KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 64, 8
 _MOST_MATRIX_ENTRIES = 2**27
 PLAIN_RANK = 3
@@ -60,7 +60,7 @@ def plan_memory(
     if lifted:
         needed += (1 + windowed) * 4 * rank * format.samples  # a window's basis, and the next's
     # The key frames never depend on the budget, so neither do the masks.
-    key_frames = KEY_FRAMES
+    key_frames = _KEY_FRAMES
     while key_frames > _FEWEST_KEY_FRAMES and key_frames * working.samples > _MOST_MATRIX_ENTRIES:
         key_frames //= 2
     needed += key_frames * (2 * _bytes(working) + working.samples)

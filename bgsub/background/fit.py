@@ -13,13 +13,18 @@ from bgsub.background.lift import lift
 from bgsub.background.model import Model
 from bgsub.background.problem import Problem
 from bgsub.background.results import Fit
-from bgsub.foreground.calibration import Calibration, Example, calibrate, noiseless
+from bgsub.foreground.calibration import (
+    CALIBRATION_FRAMES,
+    Calibration,
+    Example,
+    calibrate,
+    noiseless,
+)
 from bgsub.options import Options
 
 # gamma, max_iter, tol. With the objects hidden, few outliers are left and the start is close.
 _DEFAULTS = (0.05, 20, 2e-4)
 _PLAIN_DEFAULTS = (0.1, 100, 1e-4)
-_CALIBRATION_FRAMES = 48
 
 
 def fit(
@@ -91,7 +96,7 @@ def _model(problem: Problem, result: Decomposition, options: Options) -> Model:
             yield *pair, foreground
 
     # The survey misses small objects, so a first calibration serves to find them.
-    plate, rows = background(problem.typical), likeness.spaced(len(weights), _CALIBRATION_FRAMES)
+    plate, rows = background(problem.typical), likeness.spaced(len(weights), CALIBRATION_FRAMES)
     first = calibrate(
         examples(rows[::2], noiseless(plate) if options.plain else None), plate, shadows=False
     )

@@ -66,7 +66,7 @@ class Follower:
             motion = self._motion = self._motion if found is None else found
             samples = shake.steadied(samples, motion, canvas.format)
         picture = canvas.in_levels(samples)
-        if model.solved:
+        if model.solved and index in model.solved:
             state = model.key_state(model.solved[index])
         else:
             state = self._tracker.state(samples, picture)

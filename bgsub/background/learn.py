@@ -6,26 +6,22 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bgsub.background import likeness
-from bgsub.background.budget import Plan, plan_memory
-from bgsub.background.canvas import size, split
+from bgsub.background.budget import plan_memory
 from bgsub.background.fit import fit
-from bgsub.background.follower import Follower
 from bgsub.background.keyframes import KeyFrames, gather
 from bgsub.background.model import Model
 from bgsub.background.model_file import read_model
 from bgsub.background.problem import Problem, prepare
+from bgsub.background.reference import check_same_camera, recalibrated, reference_key_frames
 from bgsub.background.results import Fit
 from bgsub.background.seams import Span
 from bgsub.errors import InputError
-from bgsub.foreground.calibration import Example, calibrate
 from bgsub.options import Options
 from bgsub.progress import Progress
-from bgsub.video import Frame, PictureFormat, Planes, Source, convert, open_source
+from bgsub.video import Frame, Source, open_source
 
 _SELECTION = ("start", "end", "every", "scale", "gray", "fps", "strict", "threads")
 
@@ -117,9 +113,8 @@ class Learner:
         if not source.count_hint:
             return window
         length = _length(source, source.count_hint, self._options)
-        share = max(window, length) / Fraction(
-            window_count(source, source.count_hint, self._options)
-        )
+        count = window_count(source, source.count_hint, self._options)
+        share = max(window, length) / Fraction(count)
         return math.ceil(share) if isinstance(window, int) else share
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -136,20 +131,17 @@ class Learner:
             return None
         if isinstance(where, tuple):
             return open_input(self._source.path, options, start=where[0], end=where[1], every=1)
-        reference = open_input(where, options, start=None, end=None, every=1)
+        gray = self._source.format.chroma == "gray"
+        reference = open_input(where, options, start=None, end=None, every=1, gray=gray)
         check_same_camera(where, reference.format, self._source.format)
         return reference
 
     def _from_reference(self, reference: Source) -> Model:
-        with closing(reference.frames()) as frames:
-            alike = _in_format(frames, reference.format, self._source.format)
-            model = self._learn(next(gather(alike, self._source.format, self.plan)))
+        model = self._learn(reference_key_frames(reference, self._source.format, self.plan))
         self.warnings += reference.warnings
-        # An empty scene shows no shadows, and a still shows no noise: measure both on the input.
-        self.plan = Plan(self.plan.working, self.plan.key_frames // 2, 0)
+        self.plan = replace(self.plan, full_size_frames=0)
         (keys,) = self.key_frames(None)
-        plate = model.canvas.in_levels(model.working_plate())
-        return replace(model, calibration=calibrate(_examples(keys, model), plate))
+        return recalibrated(model, keys)
 
 
 def doubts(problem: Problem, log: Fit) -> Iterator[str]:
@@ -160,32 +152,3 @@ def doubts(problem: Problem, log: Fit) -> Iterator[str]:
         )
     if log.stop_reason == "diverged":
         yield "the solver diverged; its best iterate was used"
-
-
-def _examples(keys: KeyFrames, model: Model) -> Iterator[Example]:
-    follower = Follower(replace(model, format=keys.working), keys.working)
-    for row in likeness.spaced(len(keys.samples), 48):
-        view = follower.view(int(keys.indices[row]), split(keys.samples[row], keys.working))
-        background = view.backdrop.in_levels
-        yield view.picture, background, model.calibration.outliers(view.picture, background)
-
-
-def check_same_camera(name: object, learned: PictureFormat, given: PictureFormat) -> None:
-    if size(learned) != size(given):
-        raise InputError(
-            f"{name}: is for {learned.width}×{learned.height} pictures, "
-            f"and the input is {given.width}×{given.height}"
-        )
-    if learned.chroma != "gray" == given.chroma:
-        raise InputError(f"{name}: is in colour, and the input is grey; make it with --gray")
-    if learned.chroma == "gray" != given.chroma:
-        raise InputError(f"{name}: is grey, and the input is in colour; add --gray")
-
-
-def _in_format(
-    frames: Iterable[Frame], given: PictureFormat, wanted: PictureFormat
-) -> Iterator[Frame]:
-    def planes(frame: Frame) -> Planes:
-        return convert(frame.planes, given, wanted)
-
-    return (Frame(frame.index, frame.time, partial(planes, frame)) for frame in frames)

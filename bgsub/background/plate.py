@@ -99,10 +99,8 @@ def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> 
         flat = image.reshape(3, -1)
         return np.abs(flat[:, inside] - flat[:, outside]).sum(axis=0)
 
-    owner, lost = (
-        labels[rows, columns],
-        (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE),
-    )
+    owner = labels[rows, columns]
+    lost = (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE)
     in_plate = np.bincount(owner, np.maximum(lost, 0), count)
     in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
     return (in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT).take(labels)

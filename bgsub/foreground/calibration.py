@@ -9,6 +9,8 @@ import numpy as np
 from bgsub.foreground import kernels
 from bgsub.foreground.shadows import ShadeTally
 
+CALIBRATION_FRAMES = 48
+
 # Noise is never taken for less than this, in levels: codecs are cleanest where nothing moves.
 _LUMA_FLOOR = 2.5
 _LUMA_FLOOR_PER_LEVEL = 0.02

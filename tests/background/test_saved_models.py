@@ -66,6 +66,15 @@ def test_format_1_still_opens():
     assert np.mean((mask == 255) != scene.truth[0]) < 0.01
 
 
+def test_grey_against_colour(tmp_path, model, sleeper):
+    with pytest.raises(bgsub.BgsubError, match=r"model.npz: is in colour"):
+        sleeper.separate(tmp_path, model=model, gray=True)
+    write_png(tmp_path / "empty.png", sleeper.picture.clip(0, 255).astype(np.uint8))
+    sleeper.put(np.s_[:], 60, 50, colour=(9, 9, 9))
+    grey = sleeper.write(tmp_path / "grey.mkv", codec="ffv1", pix_fmt="gray", options={})
+    assert separate(grey, tmp_path, learn_from=tmp_path / "empty.png").f(sleeper.truth) > 0.95
+
+
 def test_another_size_is_refused_by_name(tmp_path, model, sleeper):
     with pytest.raises(bgsub.BgsubError, match=r"model.npz: is for 160×120 .* is 80×60"):
         sleeper.separate(tmp_path, model=model, scale=0.5)

@@ -1,0 +1,25 @@
+PYTHON ?= python3
+
+.PHONY: demo test clean
+
+demo: .venv-demo/.installed
+	.venv-demo/bin/bgsub separate sample_data/clip.mp4 -o demo --overwrite \
+		--outputs background,foreground,mask,plate,convergence,comparison
+	.venv-demo/bin/bgsub evaluate demo sample_data/truth.mkv
+	@echo "Play demo/background.mp4 or demo/comparison.mp4."
+
+test: .venv-test/.installed
+	.venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+.venv-demo/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet -e .
+	touch $@
+
+.venv-test/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet -e ".[test]"
+	touch $@
+
+clean:
+	rm -rf .venv-demo .venv-test .venv-newer demo
