@@ -18,6 +18,9 @@ from bgsub.video import Source, open_source, read_image, to_rgb
 BACKGROUND, SHADOW, OUTSIDE, UNKNOWN, FOREGROUND = LABELS = (0, 50, 85, 170, 255)
 MEASURES = ("recall", "specificity", "fpr", "fnr", "pwc", "precision", "f_measure")
 
+_EXACT_CODECS = ("ffv1", "png", "bmp")
+# As in CDnet's own scoring, a value that is no label, such as a soft edge, is not scored.
+_EXACT_LABEL = np.array([level if level in LABELS else UNKNOWN for level in range(256)], np.uint8)
 _NEAREST_LABEL = np.array(
     [min(LABELS, key=lambda label: abs(label - level)) for level in range(256)], np.uint8
 )
@@ -139,9 +142,11 @@ def truth_frames(path: str | Path) -> Generator[np.ndarray, None, None]:
     scene = path.resolve().parent if path.resolve().name == "groundtruth" else path
     span = _temporal_roi(scene / "temporalROI.txt")
     outside = _outside_roi(scene / "ROI.bmp", source)
+    is_exact = source.codec in _EXACT_CODECS and source.format.full_range
     with closing(_levels(source)) as frames:
         for number, levels in frames:
-            labels = _labels(levels)
+            is_cdnet = is_exact and levels.max() in LABELS  # others paint foreground 128, say
+            labels = cv2.LUT(levels, _EXACT_LABEL) if is_cdnet else _rounded_labels(levels)
             if span is not None and number not in span:
                 labels[:] = OUTSIDE
             elif outside is not None:
@@ -176,7 +181,7 @@ def _brightest_channel(pixels: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(pixels[..., 0], pixels[..., 1]), pixels[..., 2])
 
 
-def _labels(levels: np.ndarray) -> np.ndarray:
+def _rounded_labels(levels: np.ndarray) -> np.ndarray:
     nearest = cv2.LUT(levels, _NEAREST_LABEL)
     exact = nearest == levels
     greys = (nearest != BACKGROUND) & (nearest != FOREGROUND)

@@ -68,6 +68,13 @@ def test_result_folders(tmp_path):
     assert evaluate(tmp_path, truth).f_measure == 0
 
 
+def test_soft_edges_in_exact_truth_are_not_scored(tmp_path):
+    truth = np.tile(np.array([0, 50, 3, 128, 254, 255], np.uint8), (2, 4, 1))
+    masks = write_masks(tmp_path / "masks.mkv", np.full_like(truth, 255))
+    scores = evaluate(masks, write_masks(tmp_path / "truth.mkv", truth))
+    assert (scores.tp, scores.fp) == (8, 16)
+
+
 def test_lossy_limited_range_truth_keeps_its_labels(tmp_path):
     labels = MASKS.copy()
     labels[:, :8] = 85

@@ -1,6 +1,8 @@
 """`bgsub.separate` from end to end."""
 
 import csv
+import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import bgsub
 from bgsub.algorithms import SOLVERS
 from bgsub.video import read_image, write_png
+from tests.cli.helpers import COMMAND
 from tests.clips import read_times, write_clip
 from tests.scenes import HEIGHT, WIDTH, Scene, ground, separate
 
@@ -27,6 +30,20 @@ def objectives(run):
 def test_the_public_names():
     assert dir(bgsub) == ["BgsubError", "__version__", "decompose", "load_model", "separate"]
     assert all(hasattr(bgsub, name) for name in dir(bgsub))
+
+
+def test_a_first_run_on_a_small_grey_clip_compiles_all_that_a_large_one_needs(tmp_path):
+    small = Scene(6).walk().write(tmp_path / "small.mkv", codec="ffv1", pix_fmt="gray", options={})
+    large = Scene(6, ground(0, 700, 400)).walk().write(tmp_path / "large.mp4")
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, later = (
+        subprocess.run(
+            [*COMMAND, "separate", clip], cwd=tmp_path, env=env, capture_output=True, check=True
+        )
+        for clip in (small, large)
+    )
+    assert b"compiling" in first.stderr
+    assert later.stderr == b""
 
 
 def test_default_outputs_and_folder(tmp_path, scene, monkeypatch):

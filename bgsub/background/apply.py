@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.background.results import Separation
 from bgsub.background.seams import Sight, Span, sights
 from bgsub.foreground.detector import Detector, Evidence
-from bgsub.foreground.outline import drop_small, enlarge
+from bgsub.foreground.outline import compile_for, drop_small, enlarge
 from bgsub.options import Options
 from bgsub.video import Frame, PictureFormat
 
@@ -26,6 +26,7 @@ def apply(
     first = next(stream, None)
     if first is None:
         return
+    compile_for(first.view.luma.dtype)
     height, width = first.view.small_luma.shape
     detector = Detector((height, width), format.width * format.height / (height * width), options)
 

@@ -29,6 +29,11 @@ def enlarge(mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, level: f
     return out
 
 
+def compile_for(dtype: np.dtype) -> None:
+    """Have the first run compile `enlarge`, even if its pictures are too small to need it."""
+    enlarge(np.ones((1, 1), np.uint8), np.zeros((1, 1), dtype), np.zeros((2, 2), dtype), 1.0)
+
+
 @kernel(allocates=False)
 def _enlarge(
     mask: np.ndarray, small_luma: np.ndarray, luma: np.ndarray, faint: float, out: np.ndarray
