@@ -144,11 +144,12 @@ def threads() -> None:
     block = bytes(1 << 20)
 
     def speed_up(seconds: Callable[..., float], *arguments: object) -> float:
-        best = {1: np.inf, 2: np.inf}
-        for count in (1, 2) * 3:
+        def on(count: int) -> float:
             with limit_threads(count):
-                best[count] = min(best[count], seconds(*arguments))
-        return best[1] / best[2]
+                return seconds(*arguments)
+
+        # In pairs, since a shared machine's speed drifts from one second to the next.
+        return float(np.median([on(1) / on(2) for _ in range(7)]))
 
     for solver in SOLVERS:
         ours = speed_up(iteration_seconds, solver)

@@ -25,11 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
 
     from bgsub.cli.signals import stop_signals_interrupt
+    from bgsub.cli.startup import quick_imports
     from bgsub.cli.terminal import complain
 
     try:
         with stop_signals_interrupt():
-            from bgsub.cli.app import run_command
+            with quick_imports():
+                from bgsub.cli.app import run_command
 
             return run_command(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:

@@ -1,6 +1,5 @@
 """`bgsub separate`"""
 
-import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +14,7 @@ from bgsub.cli.flags import (
     read_flags,
     with_option_flags,
 )
+from bgsub.cli.startup import quick_imports
 
 
 @with_option_flags()
@@ -37,12 +37,9 @@ def separate(
     """
     options = read_config(config).options_for(source, read_flags(flags))
 
-    gc.disable()  # these imports make many objects and no garbage
-    from bgsub.cli.bars import show_progress
-    from bgsub.pipeline import run_separation
-
-    gc.freeze()
-    gc.enable()
+    with quick_imports():
+        from bgsub.cli.bars import show_progress
+        from bgsub.pipeline import run_separation
 
     with show_progress(quiet) as progress:
         run = run_separation(source, output, options, progress)
