@@ -17,7 +17,8 @@ MOST_AUTO_RANK = 8
 
 # Measured as peak resident memory from 200 × 136 to 4K, and rounded up.
 _PROGRAM = 350 << 20  # Python, the libraries, the compiler and the survey
-_MOST_WORKING = 230 << 20  # what the working size can take, which no scale lessens
+_MOST_WORKING = 300 << 20  # what the working size can take, which no scale lessens
+_LATER_WINDOWS = 120 << 20  # they are learned while the encoders are full
 _DECODER_FRAMES = 16
 _ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
     ("background", "foreground", "residual", "overlay", "comparison"), 50
@@ -42,7 +43,7 @@ def plan_memory(
     count: int | None,
     options: Options,
     *,
-    windowed: bool = True,
+    windowed: bool = False,
 ) -> Plan:
     """`count` is the number of frames, if known. Raises TooLargeError if the job cannot fit."""
     working = working_format(format, options.min_area)
@@ -56,6 +57,7 @@ def plan_memory(
 
     rank = MOST_AUTO_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
+    needed += windowed * _LATER_WINDOWS
     lifted = working != format and bool(_NEED_FULL_SIZE.intersection(options.outputs))
     if lifted:
         needed += (1 + windowed) * 4 * rank * format.samples  # a window's basis, and the next's

@@ -63,7 +63,7 @@ def test_small_objects_raise_the_working_size():
 
 @pytest.mark.parametrize("format", [HD, UHD])
 def test_the_default_budget_holds_any_length_with_the_same_key_frames(format):
-    plan = plan_memory("clip", format, 10**7, make_options())
+    plan = plan_memory("clip", format, 10**7, make_options(), windowed=True)
     assert (
         plan.key_frames == plan_memory("clip", format, 9, make_options(max_memory="9G")).key_frames
     )
