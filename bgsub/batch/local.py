@@ -1,10 +1,10 @@
 """Running jobs on this machine."""
 
-import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
+from bgsub.algorithms.threads import thread_count
 from bgsub.batch.jobs import Job, Outcome
 from bgsub.batch.pool import WorkerPool
 
@@ -49,6 +49,4 @@ def with_share(job: Job, at_once: int) -> Job:
 
 
 def _cores(job: Job) -> int:
-    if job.options.threads:
-        return job.options.threads
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return job.options.threads or thread_count()
