@@ -40,7 +40,7 @@ def rewrite(video: Path, folder: Path, pictures: Path | None = None) -> None:
 
     They show the input and a threshold of it, or else the ready-made `pictures`.
     """
-    from bgsub.algorithms.threads import thread_count
+    from bgsub.runtime.threads import thread_count
     from bgsub.video import VideoWriter, open_source
 
     source = open_source(video)

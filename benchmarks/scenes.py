@@ -13,7 +13,7 @@ import bgsub
 from benchmarks.common import footage
 from benchmarks.peers import opencv_masks
 from bgsub.algorithms import SOLVERS
-from bgsub.evaluation import Tally, evaluate, truth_frames
+from bgsub.analysis.evaluation import Tally, evaluate, truth_frames
 
 
 def ours(scene: Path, **options: Any) -> float:

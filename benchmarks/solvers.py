@@ -29,7 +29,7 @@ from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose
 from bgsub.algorithms.factors import Array
 from bgsub.algorithms.kernels import products, runs, shrunk, thin, trimmed
-from bgsub.algorithms.threads import limit_threads, parallel_map, thread_count
+from bgsub.runtime.threads import limit_threads, parallel_map, thread_count
 
 ROWS, FRAMES, RANK, GAMMA = 81920, 1000, 3, 0.1
 
@@ -160,7 +160,7 @@ def threads() -> None:
 _FIRST_CALL = """
 import sys, time, numpy as np
 from bgsub.algorithms.decompose import decompose
-from bgsub.algorithms.jit import on_compile
+from bgsub.runtime.jit import on_compile
 Y = np.random.default_rng(0).integers(0, 256, (40, 8192), np.uint8).T
 compiled, began = [], time.perf_counter()
 with on_compile(lambda: compiled.append(True)):

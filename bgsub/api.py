@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bgsub.config import load_config
 from bgsub.options import make_options
+from bgsub.options.config import load_config
 from bgsub.outputs.report import Run
 from bgsub.pipeline import run_separation
 

@@ -8,12 +8,9 @@ from pathlib import Path
 
 import cv2
 
-from bgsub.algorithms.jit import on_compile
-from bgsub.algorithms.threads import limit_threads, serial_blas
-from bgsub.background.apply import apply
-from bgsub.background.learn import Learner, open_input
-from bgsub.background.model_file import write_model
-from bgsub.foreground.regions import watched_area
+from bgsub.learning.learner import Learner, open_input
+from bgsub.masks.regions import watched_area
+from bgsub.model.file import write_model
 from bgsub.options import Options
 from bgsub.outputs import plots
 from bgsub.outputs.convergence import write_convergence
@@ -22,7 +19,10 @@ from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES, file_names
 from bgsub.outputs.report import Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
-from bgsub.progress import Progress
+from bgsub.runtime.jit import on_compile
+from bgsub.runtime.progress import Progress
+from bgsub.runtime.threads import limit_threads, serial_blas
+from bgsub.separation.stream import apply
 
 _COMPILING = "compiling kernels for this machine; this takes some seconds, and happens once"
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bgsub.background.apply import apply
-from bgsub.background.model import Model
-from bgsub.background.model_file import read_model
-from bgsub.background.seams import Span
 from bgsub.errors import UsageError
-from bgsub.foreground.regions import watched_area
+from bgsub.masks.regions import watched_area
+from bgsub.model.file import read_model
+from bgsub.model.model import Model, Span
 from bgsub.options import make_options
+from bgsub.separation.stream import apply
 from bgsub.video import Frame, from_rgb, to_rgb
 
 _MASK_OPTIONS = ("sensitivity", "min_area", "shadows", "polarity", "roi", "ignore")

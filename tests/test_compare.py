@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 import pytest
 
+from bgsub.analysis.evaluation import Tally, evaluate
 from bgsub.compare import run as compare
 from bgsub.errors import InputError, OutputError, UsageError
-from bgsub.evaluation import Tally, evaluate
 from bgsub.options import make_options
 from bgsub.outputs.report import is_current
 from bgsub.pipeline import run_separation
@@ -150,7 +150,7 @@ import time
 from pathlib import Path
 from bgsub.compare import methods, run as compare
 from bgsub.algorithms import SOLVERS
-from bgsub.algorithms.kernel_cache import KernelCache
+from bgsub.runtime.kernel_cache import KernelCache
 from bgsub.options import make_options
 
 loads, timed, load, fit = [], [], KernelCache.load_overload, methods.fit

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from bgsub.config import load_config
 from bgsub.errors import UsageError
 from bgsub.options import Options, make_options
+from bgsub.options.config import load_config
 
 FIXTURES = Path(__file__).parent / "fixtures"
 VERSION_1 = FIXTURES / "config-v1.toml"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from bgsub.analysis.evaluation import Tally, evaluate, truth_frames
 from bgsub.errors import InputError
-from bgsub.evaluation import Tally, evaluate, truth_frames
 from bgsub.video import write_png
 from tests.clips import moving_scene, write_clip, write_masks
 from tests.footage import FOOTAGE, needs_footage

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.evaluation import evaluate
+from bgsub.analysis.evaluation import evaluate
 from tests.footage import FOOTAGE, needs_footage
 from tests.scenes import separate
 

@@ -14,8 +14,8 @@ from bgsub.algorithms.factors import Array, Factors, inner, qr, svd
 from bgsub.algorithms.manifold import RETRACTIONS
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.result import Decomposition, Record, StopReason
-from bgsub.algorithms.threads import serial_blas
 from bgsub.errors import UsageError
+from bgsub.runtime.threads import serial_blas
 
 Start = Decomposition | tuple[ArrayLike, ArrayLike]
 

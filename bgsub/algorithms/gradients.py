@@ -12,7 +12,7 @@ from bgsub.algorithms.kernels.lanes import COARSE_KEY_BITS
 from bgsub.algorithms.kernels.runs import Pair
 from bgsub.algorithms.kernels.shrunk import shrunk_pass
 from bgsub.algorithms.observations import Observations, aligned_runs
-from bgsub.algorithms.threads import parallel_map
+from bgsub.runtime.threads import parallel_map
 
 _SLOTS_PER_GROUP = 8  # Frames whose cutoffs share one reading of U.
 

@@ -10,8 +10,8 @@ from bgsub.algorithms import sampling
 from bgsub.algorithms.factors import Array, Factors
 from bgsub.algorithms.kernels.lanes import LANES
 from bgsub.algorithms.kernels.runs import Runs, census, pack
-from bgsub.algorithms.threads import parallel_map
 from bgsub.errors import UsageError
+from bgsub.runtime.threads import parallel_map
 
 _NATIVE_DTYPES = [np.dtype(name) for name in ("uint8", "uint16", "float32", "float64")]
 _RUNS_PER_CHUNK = 4096  # Enough work to hide the cost of a call from Python.

@@ -4,9 +4,9 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
-from bgsub.algorithms.threads import thread_count
 from bgsub.batch.jobs import Job, Outcome
 from bgsub.batch.pool import WorkerPool
+from bgsub.runtime.threads import thread_count
 
 # By default no more jobs run at once than can have this much memory each.
 _COMFORTABLE_MEMORY = 2**30

@@ -8,8 +8,8 @@ from typing import Any
 from bgsub.batch.inputs import find_inputs
 from bgsub.batch.jobs import Job, Outcome, Status, assess
 from bgsub.batch.summary import check_replaceable
-from bgsub.config import Config
 from bgsub.errors import OutputError, UsageError
+from bgsub.options.config import Config
 from bgsub.outputs.folder import is_result_folder
 from bgsub.video.discovery import is_pattern
 

@@ -8,7 +8,7 @@ from bgsub.batch.jobs import Status
 from bgsub.batch.local import run_locally
 from bgsub.batch.plan import Batch
 from bgsub.batch.summary import write_summary
-from bgsub.progress import Progress
+from bgsub.runtime.progress import Progress
 
 
 def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress: Progress) -> None:

@@ -16,7 +16,7 @@ from typing import BinaryIO
 from bgsub.batch.jobs import Job, Outcome, Status, assess
 from bgsub.errors import OutputError
 from bgsub.outputs.folder import WORK_FOLDER
-from bgsub.progress import Progress
+from bgsub.runtime.progress import Progress
 
 _BUSY_RETRIES = 5
 

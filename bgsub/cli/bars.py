@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bgsub.cli.terminal import complain, printable
-from bgsub.progress import Progress
+from bgsub.runtime.progress import Progress
 
 
 class TerminalProgress(Progress):

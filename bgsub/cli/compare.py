@@ -19,7 +19,7 @@ from bgsub.cli.flags import (
 )
 from bgsub.errors import UsageError
 from bgsub.options import read_values
-from bgsub.spellings import read_list
+from bgsub.options.spellings import read_list
 
 _NOT_FOR_COMPARE = ("solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from")
 

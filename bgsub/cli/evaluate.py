@@ -43,7 +43,7 @@ def evaluate(
       bgsub evaluate video_bgsub/mask.mkv truth.mkv
       bgsub evaluate highway_bgsub dataset/baseline/highway --json
     """
-    from bgsub import evaluation
+    from bgsub.analysis import evaluation
 
     scores = evaluation.evaluate(masks, truth).as_dict()
     if json:

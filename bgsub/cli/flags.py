@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from bgsub.config import Config, load_config
 from bgsub.options import Options, default_in_words, help_of, read_values
+from bgsub.options.config import Config, load_config
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

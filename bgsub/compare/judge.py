@@ -7,10 +7,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from bgsub.background.results import Separation
+from bgsub.analysis.evaluation import Tally, truth_frames
 from bgsub.errors import InputError
-from bgsub.evaluation import Tally, truth_frames
 from bgsub.options import Options
+from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from bgsub.background.budget import plan_memory
-from bgsub.background.canvas import working_format
 from bgsub.errors import InputError
+from bgsub.learning.budget import plan_memory
+from bgsub.model.canvas import working_format
 from bgsub.options import Options
 from bgsub.outputs.panels import Sheet
 from bgsub.video import Source

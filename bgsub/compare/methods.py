@@ -9,15 +9,15 @@ from typing import Any
 import cv2
 import numpy as np
 
-from bgsub.background.apply import apply
-from bgsub.background.fit import fit
-from bgsub.background.model import Model
-from bgsub.background.problem import Problem
-from bgsub.background.results import Fit, Separation
-from bgsub.background.seams import Span
+from bgsub.learning.fit import fit
+from bgsub.learning.log import Fit
+from bgsub.learning.problem import Problem
+from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.outputs.comparison import Row
-from bgsub.progress import Progress
+from bgsub.runtime.progress import Progress
+from bgsub.separation.result import Separation
+from bgsub.separation.stream import apply
 from bgsub.video import Frame, PictureFormat, Planes, convert, from_rgb, to_rgb
 
 BASELINE_LABEL = "MOG2 (OpenCV)"

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from bgsub.background.learn import Learner, doubts, open_input, window_count
-from bgsub.background.problem import Problem, prepare
-from bgsub.background.results import Separation
 from bgsub.compare.judge import Judge
 from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
 from bgsub.errors import UsageError
-from bgsub.foreground.regions import watched_area
+from bgsub.learning.learner import Learner, doubts, open_input, window_count
+from bgsub.learning.problem import Problem, prepare
+from bgsub.masks.regions import watched_area
 from bgsub.options import Options, read_values
 from bgsub.outputs.comparison import Comparison, write_figures
 from bgsub.outputs.folder import ResultFolder
@@ -21,7 +20,8 @@ from bgsub.outputs.names import COMPARE_FILES
 from bgsub.outputs.panels import Sheet, stacked_sheet
 from bgsub.outputs.report import describe_input, describe_options
 from bgsub.pipeline import computing
-from bgsub.progress import Progress
+from bgsub.runtime.progress import Progress
+from bgsub.separation.result import Separation
 from bgsub.video import Frame, Planes, Source, VideoWriter
 
 

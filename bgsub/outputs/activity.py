@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import cv2
 import numpy as np
 
-from bgsub.background.results import Separation
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import FILES
 from bgsub.outputs.stills import write_heatmap
 from bgsub.outputs.tables import open_csv
+from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat
 
 COLUMNS = ("frame", "time", "area", "share", "objects")

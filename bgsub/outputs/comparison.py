@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from bgsub.background.results import Fit
+from bgsub.learning.log import Fit
 from bgsub.outputs import convergence, plots
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES

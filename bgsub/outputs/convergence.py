@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.background.results import Fit
+from bgsub.learning.log import Fit
 from bgsub.outputs import plots
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import FILES

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import cv2
 
-from bgsub.algorithms.threads import thread_count
-from bgsub.background.results import Separation
 from bgsub.options import Options
 from bgsub.outputs import pictures
 from bgsub.outputs.activity import open_activity
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import file_names, mask_image, output_files
 from bgsub.outputs.panels import single_sheet
+from bgsub.runtime.threads import thread_count
+from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter, write_png
 
 Write = Callable[[Separation], None]

@@ -16,7 +16,7 @@ from bgsub.outputs.fingerprint import fingerprint, input_files
 from bgsub.outputs.names import REPORT
 
 if TYPE_CHECKING:
-    from bgsub.background.results import Fit
+    from bgsub.learning.log import Fit
     from bgsub.video import Source
 
 FORMAT_VERSION = 1  # rises when a field goes or changes its meaning, not when one is added

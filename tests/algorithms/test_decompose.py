@@ -10,8 +10,8 @@ import pytest
 from benchmarks.planted import plant
 from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose
-from bgsub.algorithms.threads import limit_threads
 from bgsub.errors import UsageError
+from bgsub.runtime.threads import limit_threads
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 

@@ -1,7 +1,7 @@
 """Stand-ins for what the pipeline hands to the outputs."""
 
 from bgsub.algorithms.result import Record
-from bgsub.background.results import Fit
+from bgsub.learning.log import Fit
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.report import InputFacts, Report
 

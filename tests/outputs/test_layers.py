@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.background.results import Separation
 from bgsub.options import OUTPUT_NAMES, make_options
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES
 from bgsub.outputs.stills import write_plate
+from bgsub.separation.result import Separation
 from bgsub.video import from_rgb, open_source, read_image, write_png
 from tests.clips import backdrop, moving_scene, read_clip, read_times, write_clip
 from tests.outputs.helpers import make_report

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from bgsub.algorithms.jit import kernel
 from bgsub.algorithms.kernels.lanes import (
     LANES,
     count,
@@ -25,6 +24,7 @@ from bgsub.algorithms.kernels.lanes import (
     total,
     where,
 )
+from bgsub.runtime.jit import kernel
 
 Array = NDArray[Any]
 Lanes = Any

@@ -1,1 +1,0 @@
-"""Learning a background from key frames, and applying it to a stream."""

@@ -1,0 +1,1 @@
+"""Sampled frames in, a model out."""

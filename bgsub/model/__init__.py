@@ -1,0 +1,1 @@
+"""The model of a background, its units and its file."""

@@ -1,0 +1,308 @@
+"""Every option, declared once for the command line, configs and the Python API."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from bgsub.algorithms import SOLVERS
+from bgsub.errors import UsageError
+from bgsub.options import spellings
+from bgsub.options.spellings import Polygon, Position
+
+DEFAULT_OUTPUTS = ("background", "foreground", "mask", "plate", "convergence")
+EXTRA_OUTPUTS = ("comparison", "residual", "overlay", "cutout", "masks", "activity", "model")
+OUTPUT_NAMES = DEFAULT_OUTPUTS + EXTRA_OUTPUTS
+# Each says in its own way where the background comes from.
+EXCLUSIVE = ("model", "learn_from", "plain")
+
+
+@dataclass(frozen=True)
+class Help:
+    """How an option is shown in --help and in docs/options.md."""
+
+    group: str
+    metavar: str
+    text: str
+    default: str = ""  # in words, where the default value itself would not say enough
+
+
+def _read_outputs(value: object) -> tuple[str, ...]:
+    names = [str(name).lower() for name in spellings.read_list(value)]
+    if not names:
+        raise ValueError("should name at least one output")
+    for name in names:
+        spellings.read_choice(name, (*OUTPUT_NAMES, "all"))
+    return tuple(name for name in OUTPUT_NAMES if name in names or "all" in names)
+
+
+def _one_of(choices: Any) -> BeforeValidator:
+    return BeforeValidator(lambda value: spellings.read_choice(value, get_args(choices)))
+
+
+def _read(reader: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: reader(value))
+
+
+def _read_in_folder(reader: Callable[[Any, Path | None], Any]) -> PlainValidator:
+    return PlainValidator(lambda value, info: reader(value, (info.context or {}).get("folder")))
+
+
+def _write(writer: Callable[[Any], Any]) -> PlainSerializer:
+    return PlainSerializer(lambda value: writer(value), return_type=Any)
+
+
+_NUMBER = BeforeValidator(spellings.refuse_boolean)
+_Shadows = Literal["remove", "keep"]
+_Polarity = Literal["darker", "brighter", "both"]
+_Retraction = Literal["orthographic", "projective"]
+_Count = Annotated[int, Field(ge=1, lt=2**31), _NUMBER]
+_Share = Annotated[float, Field(gt=0, le=1), _NUMBER]
+_Time = Annotated[Position, _read(spellings.read_position), _write(spellings.write_position)]
+_Span = Annotated[Position, _read(spellings.read_span), _write(spellings.write_position)]
+_Rate = Annotated[Fraction, _read(spellings.read_rate), _write(spellings.write_number)]
+_Size = Annotated[int, _read(spellings.read_size), _write(spellings.write_size)]
+_File = Annotated[Path, _read_in_folder(spellings.read_path), _write(str)]
+_Regions = Annotated[
+    tuple[Path | Polygon, ...],
+    _read_in_folder(spellings.read_regions),
+    _write(spellings.write_regions),
+]
+_Reference = Annotated[
+    Path | tuple[Position, Position],
+    _read_in_folder(spellings.read_reference),
+    _write(spellings.write_reference),
+]
+
+
+class Options(BaseModel):
+    """Checked options. Times are `Fraction` seconds or `int` frames, and paths are absolute."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    outputs: Annotated[
+        tuple[str, ...],
+        BeforeValidator(_read_outputs),
+        Help("Results", "NAME,...", f"What to write: {', '.join(OUTPUT_NAMES)}, or all."),
+    ] = DEFAULT_OUTPUTS
+    keep_audio: Annotated[
+        bool, Help("Results", "", "Carry the input's sound into the MP4 files.")
+    ] = False
+    lossless: Annotated[
+        bool, Help("Results", "", "Write background and residual as FFV1, at the input's depth.")
+    ] = False
+    overwrite: Annotated[bool, Help("Results", "", "Replace an earlier result.")] = False
+
+    sensitivity: Annotated[
+        float,
+        Field(ge=0, le=1),
+        _NUMBER,
+        Help("Mask", "S", "From 0 to 1. Higher finds fainter things, and more noise."),
+    ] = 0.5
+    min_area: Annotated[
+        _Count | None,
+        Help(
+            "Mask",
+            "PIXELS",
+            "Drop smaller objects. Counts pixels of the processed picture.",
+            default="scaled to the picture",
+        ),
+    ] = None
+    shadows: Annotated[
+        _Shadows,
+        _one_of(_Shadows),
+        Help("Mask", "remove|keep", "Whether cast shadows stay in the mask."),
+    ] = "remove"
+    polarity: Annotated[
+        _Polarity,
+        _one_of(_Polarity),
+        Help("Mask", "darker|brighter|both", "How the things to find differ from the background."),
+    ] = "both"
+    roi: Annotated[
+        _Regions,
+        Help(
+            "Mask",
+            "REGION",
+            "Look only here: a mask image, a rectangle x,y,w,h or a polygon x1,y1,x2,y2,x3,y3,... "
+            "in the input's pixels. May be repeated.",
+            default="the whole picture",
+        ),
+    ] = ()
+    ignore: Annotated[
+        _Regions, Help("Mask", "REGION", "Never look here; written like roi. May be repeated.")
+    ] = ()
+
+    start: Annotated[
+        _Time | None,
+        Help("Input", "TIME", "Begin here: seconds, mm:ss, hh:mm:ss, or frames as in 300f."),
+    ] = None
+    end: Annotated[_Time | None, Help("Input", "TIME", "Stop just before this time.")] = None
+    every: Annotated[_Count, Help("Input", "N", "Process every Nth frame.")] = 1
+    scale: Annotated[
+        _Share, Help("Input", "F", "Shrink the picture, and so the results, by a factor up to 1.")
+    ] = 1.0
+    gray: Annotated[bool, Help("Input", "", "Discard colour.")] = False
+    fps: Annotated[
+        _Rate | None,
+        Help("Input", "RATE", "Frames per second, for images or a file whose timing is wrong."),
+    ] = None
+    strict: Annotated[
+        bool, Help("Input", "", "Fail on a damaged input instead of using all that decodes.")
+    ] = False
+
+    window: Annotated[
+        _Span,
+        Help(
+            "Background",
+            "TIME",
+            "The span that one background covers, and so about how long something may rest "
+            "before it becomes background.",
+            default="5:00",
+        ),
+    ] = Fraction(300)
+    model: Annotated[
+        _File | None,
+        Help("Background", "FILE", "Apply a saved model.npz of the same camera, with no fitting."),
+    ] = None
+    learn_from: Annotated[
+        _Reference | None,
+        Help(
+            "Background",
+            "FILE|RANGE",
+            "Learn from the empty scene: a clip, an image, or a range of the input such as 0-10, "
+            "0:05-0:20 or 0f-50f.",
+        ),
+    ] = None
+
+    solver: Annotated[
+        str,
+        BeforeValidator(lambda value: spellings.read_choice(value, list(SOLVERS))),
+        Help("Solver", "NAME", f"The robust PCA method: {', '.join(SOLVERS)}."),
+    ] = "amanpgc"
+    rank: Annotated[
+        int | Literal["auto"],
+        BeforeValidator(spellings.read_rank),
+        Help("Solver", "N|auto", "The rank of the background. In a plain run, auto is 3."),
+    ] = "auto"
+    gamma: Annotated[
+        Annotated[float, Field(ge=0, lt=1), _NUMBER] | None,
+        Help(
+            "Solver",
+            "G",
+            "The share of each row and column that manifold and factorized trim as outliers.",
+            default="automatic; 0.1 in a plain run",
+        ),
+    ] = None
+    sample: Annotated[
+        _Share, Help("Solver", "P", "The share of the matrix's entries that the solver sees.")
+    ] = 1.0
+    plain: Annotated[
+        bool, Help("Solver", "", "Run the papers' recipe as published, on all frames.")
+    ] = False
+    retraction: Annotated[
+        _Retraction,
+        _one_of(_Retraction),
+        Help("Solver", "orthographic|projective", "The retraction of the manifold solver."),
+    ] = "orthographic"
+    line_search: Annotated[
+        bool, Help("Solver", "", "Backtrack on each step of the manifold solver.")
+    ] = False
+    max_iter: Annotated[
+        _Count | None,
+        Help("Solver", "N", "The most iterations.", default="automatic; 100 in a plain run"),
+    ] = None
+    tol: Annotated[
+        Annotated[float, Field(ge=0), _NUMBER] | None,
+        Help(
+            "Solver",
+            "T",
+            "Stop when the background's relative change falls below this.",
+            default="automatic; 1e-4 in a plain run",
+        ),
+    ] = None
+    seed: Annotated[
+        int,
+        Field(ge=0, lt=2**63),
+        _NUMBER,
+        Help("Solver", "N", "Seeds every random choice, so that a run can be repeated."),
+    ] = 0
+
+    max_memory: Annotated[
+        _Size, Help("Resources", "SIZE", "The memory budget, such as 2G, 512MB or 1.5GiB.")
+    ] = 4 * 2**30
+    threads: Annotated[
+        _Count | None, Help("Resources", "N", "How many cores to use.", default="all")
+    ] = None
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        chosen = [name for name in EXCLUSIVE if getattr(self, name)]
+        if len(chosen) > 1:
+            raise ValueError(f"{' and '.join(chosen).replace('_', '-')} exclude each other")
+        if self.end is not None and spellings.is_empty_range(self.start or 0, self.end):
+            raise ValueError("end should come after start")
+        return self
+
+    def named_files(self) -> list[Path]:
+        """The files, besides the input, that a run with these options reads."""
+        values = (*self.roi, *self.ignore, self.model, self.learn_from)
+        return [value for value in values if isinstance(value, Path)]
+
+
+def make_options(**values: Any) -> Options:
+    """Options from values as users write them. A mistake raises a one-line UsageError."""
+    return _validate(values, None, str)
+
+
+def read_values(
+    values: Mapping[str, Any], *, folder: Path | None = None, spell: Callable[[str], str] = str
+) -> dict[str, Any]:
+    """Check and resolve some options without filling in the rest.
+
+    Relative paths start at `folder`. `spell` turns an option's name into the form that the
+    user wrote, for messages.
+    """
+    options = _validate(values, folder, spell)
+    return {name: getattr(options, name) for name in values}
+
+
+def help_of(name: str) -> Help:
+    return next(item for item in Options.model_fields[name].metadata if isinstance(item, Help))
+
+
+def default_in_words(name: str) -> str:
+    """Empty for an option that is simply off or absent by default."""
+    default = Options().model_dump(mode="json", include={name})[name]
+    if isinstance(default, list):
+        default = ",".join(default)
+    return help_of(name).default or ("" if default is None or default is False else str(default))
+
+
+def _validate(
+    values: Mapping[str, Any], folder: Path | None, spell: Callable[[str], str]
+) -> Options:
+    for name in values:
+        if name not in Options.model_fields:
+            hint = spellings.suggest(name, map(spell, Options.model_fields))
+            raise UsageError(f"unknown option {spell(name)!r}; {hint}")
+    try:
+        return Options.model_validate(dict(values), context={"folder": folder})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if problem["loc"]:
+            name = str(problem["loc"][0])
+            cause = f"{spell(name)} {values[name]!r}: {cause.partition(', unable to')[0]}"
+        raise UsageError(cause) from None

@@ -1,0 +1,65 @@
+"""How kernels are compiled: lazily, without the GIL, and once for each installation."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numba
+from numba.core import event
+
+from bgsub.runtime.kernel_cache import KernelCache
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def kernel(
+    function: Callable[..., Any] | None = None, *, allocates: bool = True, inline: bool = False
+) -> Any:
+    """Compile a function with numba on its first call. Use as `@kernel` or `@kernel(...)`.
+
+    `allocates=False` drops reference counting, from a kernel that creates no array.
+    `inline=True` marks a helper that only other kernels call.
+    Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
+    or sets, and may call only helpers from its own file or from its own `kernels` folder: the
+    cache knows of nothing else.
+    """
+    if function is None:
+        return partial(kernel, allocates=allocates, inline=inline)
+    options: dict[str, Any] = {
+        "nogil": True,
+        "fastmath": _FAST_MATH,
+        "error_model": "numpy",
+        "forceinline": inline,
+        "no_cpython_wrapper": inline,
+        "no_cfunc_wrapper": True,
+        "_nrt": allocates,
+    }
+    compiled: Any = numba.njit(**options)(function)
+    if not inline:
+        # numba tries __pycache__, then the user's cache folder, then raises RuntimeError.
+        with suppress(RuntimeError, OSError):
+            compiled._cache = KernelCache(function)
+    return compiled
+
+
+@contextmanager
+def on_compile(callback: Callable[[], object]) -> Iterator[None]:
+    """Call `callback` once, on the compiling thread, if a kernel is not found in the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+        yield
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, callback: Callable[[], object]) -> None:
+        self._callback = callback
+        self._once = threading.Lock()
+
+    def on_start(self, event: object) -> None:
+        if self._once.acquire(blocking=False):
+            self._callback()
+
+    def on_end(self, event: object) -> None:
+        pass

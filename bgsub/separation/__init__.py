@@ -1,0 +1,1 @@
+"""A stream of frames and models in; backgrounds and masks out."""
