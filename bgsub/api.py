@@ -6,7 +6,7 @@ from typing import Any
 
 from bgsub.options import make_options
 from bgsub.options.config import load_config
-from bgsub.outputs.report import Run
+from bgsub.outputs.run_record import Run
 from bgsub.pipeline import run_separation
 
 

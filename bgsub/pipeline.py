@@ -17,7 +17,7 @@ from bgsub.outputs.convergence import write_convergence
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES, file_names
-from bgsub.outputs.report import Run, describe_input, describe_run
+from bgsub.outputs.run_record import Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
 from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress

@@ -13,7 +13,7 @@ import pytest
 
 import bgsub
 from bgsub.outputs.folder import WORK_FOLDER
-from bgsub.outputs.report import read_run
+from bgsub.outputs.run_record import read_run
 from bgsub.video import write_png
 from tests.clips import moving_scene, read_clip, write_clip
 from tests.outputs.helpers import contents

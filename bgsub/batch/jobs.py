@@ -11,7 +11,7 @@ from bgsub.options import Options
 from bgsub.outputs.fingerprint import fingerprint, input_files
 from bgsub.outputs.folder import is_result_folder
 from bgsub.outputs.names import REPORT
-from bgsub.outputs.report import Run, is_current, read_run
+from bgsub.outputs.run_record import Run, is_current, read_run
 
 
 @dataclass(frozen=True)

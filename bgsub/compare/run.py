@@ -18,7 +18,7 @@ from bgsub.outputs.comparison import Comparison, write_figures
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES
 from bgsub.outputs.panels import Sheet, stacked_sheet
-from bgsub.outputs.report import describe_input, describe_options
+from bgsub.outputs.run_record import describe_input, describe_options
 from bgsub.pipeline import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation

@@ -11,7 +11,7 @@ from bgsub.learning.log import Fit
 from bgsub.outputs import convergence, plots
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES
-from bgsub.outputs.report import Report
+from bgsub.outputs.run_record import Report
 from bgsub.outputs.tables import write_csv
 
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)))

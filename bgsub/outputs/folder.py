@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from bgsub.errors import InputError, OutputError
 from bgsub.outputs.names import MASK_IMAGE, OWN_NAMES, REPORT
-from bgsub.outputs.report import Report, read_report
+from bgsub.outputs.run_record import Report, read_report
 from bgsub.outputs.swap import Swap
 
 WORK_FOLDER = ".bgsub-work"

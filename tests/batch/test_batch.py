@@ -8,7 +8,7 @@ from bgsub.batch.jobs import Job
 from bgsub.batch.local import default_at_once, with_share
 from bgsub.batch.worker import run_job
 from bgsub.options import make_options
-from bgsub.outputs.report import read_run
+from bgsub.outputs.run_record import read_run
 from bgsub.runtime.progress import Progress
 from bgsub.video import write_png
 from tests.batch.helpers import freeze_busy_worker, has_ended, statuses, summary

@@ -3,7 +3,7 @@
 from bgsub.algorithms.result import Record
 from bgsub.learning.log import Fit
 from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.report import InputFacts, Report
+from bgsub.outputs.run_record import InputFacts, Report
 
 
 def make_fit(window=0, iterations=12, stop_reason="converged", size=1.0):

@@ -52,7 +52,7 @@ def test_text_stays_text_whatever_the_users_settings(tmp_path):
 
 def test_heavy_libraries_load_only_when_needed():
     script = (
-        "import sys, bgsub.outputs.folder, bgsub.outputs.report, bgsub.outputs.tables\n"
+        "import sys, bgsub.outputs.folder, bgsub.outputs.run_record, bgsub.outputs.tables\n"
         "assert not {'av', 'cv2', 'numba'} & set(sys.modules)\n"
         "import bgsub.outputs.convergence, bgsub.outputs.layers\n"
         "assert 'matplotlib' not in sys.modules"
