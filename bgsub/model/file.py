@@ -1,25 +1,30 @@
 """model.npz: a model as plain arrays and a JSON header. Nothing in it is pickled."""
 
 import json
-import zipfile
-import zlib
 from dataclasses import asdict
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from bgsub._version import __version__
 from bgsub.errors import InputError
 from bgsub.masks.calibration import Calibration
 from bgsub.masks.kernels import CHANGE_BINS
+from bgsub.model.archive import Archive, open_archive
 from bgsub.model.canvas import Canvas
 from bgsub.model.model import Model
 from bgsub.model.shake import Steadier
 from bgsub.video import PictureFormat
+from bgsub.video.geometry import check_size
 
 FORMAT_VERSION = 1
+
+_PEAK = 65535  # the largest sample value at any depth
+# Applying a model takes rank² numbers, and no fit has a rank far above its number of frames.
+_SPARE_RANK = 64
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -49,58 +54,88 @@ def write_model(path: Path, model: Model) -> None:
 
 
 def read_model(path: Path) -> Model:
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            header = json.loads(str(arrays["header"]))
-            if header["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: model format {header['format_version']} is newer than bgsub "
-                    f"{__version__} can read (format {FORMAT_VERSION}); upgrade bgsub"
-                )
-            return _model(header, arrays)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (
-        ArithmeticError,
-        KeyError,
-        TypeError,
-        ValueError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"{path}: damaged, or not a bgsub model") from error
+    with open_archive(path) as archive:
+        fields = json.loads(archive.text("header"))
+        version = fields["format_version"]
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: model format {version} is newer than bgsub "
+                f"{__version__} can read (format {FORMAT_VERSION}); upgrade bgsub"
+            )
+        try:
+            header = _Header.model_validate(fields)
+        except ValidationError as error:
+            field = ".".join(map(str, error.errors()[0]["loc"]))
+            raise InputError(f"{path}: damaged: its header has no usable {field!r}") from error
+        check_size(path, header.picture.width, header.picture.height)
+        return _model(header, archive)
 
 
-def _model(header: dict[str, Any], arrays: Any) -> Model:
-    def checked(name: str, dtype: type, *shape: int) -> np.ndarray:
-        # The kernels do not check their indices.
-        array: np.ndarray = np.ascontiguousarray(arrays[name], dtype)
-        if array.shape != shape or not array.size or not np.isfinite(array).all():
-            raise ValueError(name)
-        return array
+class _Record(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
-    format, working = (
-        PictureFormat(**fields | {"pixel_aspect": Fraction(fields["pixel_aspect"])})
-        for fields in (header["picture"], header["working_picture"])
-    )
-    canvas = Canvas(working, float(header["black"]), float(header["level"]))
-    frames, rank = arrays["key_weights"].shape
-    if header["typical"] not in range(frames) or not canvas.level > 0:
-        raise ValueError("header")
-    basis = checked("basis", np.float32, rank, format.samples)
-    shaky = "steady_reference" in arrays
+
+class _Picture(_Record):
+    width: int = Field(ge=1)
+    height: int = Field(ge=1)
+    chroma: Literal["gray", "420", "444"]
+    depth: int = Field(ge=8, le=16)
+    full_range: bool
+    matrix: Literal["bt601", "bt709", "bt2020"]
+    primaries: int = Field(ge=0, le=255)
+    transfer: int = Field(ge=0, le=255)
+    pixel_aspect: str = Field(pattern=r"^[1-9][0-9]{0,9}(/[1-9][0-9]{0,9})?$")
+    matrix_guessed: bool = False
+
+    def format(self) -> PictureFormat:
+        fields: dict[str, Any] = self.model_dump() | {"pixel_aspect": Fraction(self.pixel_aspect)}
+        return PictureFormat(**fields)
+
+
+class _Header(_Record):
+    format_version: int = Field(ge=1)
+    picture: _Picture
+    working_picture: _Picture
+    black: float = Field(ge=0, le=_PEAK)
+    level: float = Field(ge=1 / _PEAK, le=_PEAK)
+    typical: int = Field(ge=0)
+    usual_texture: float
+
+    @field_validator("working_picture")
+    @classmethod
+    def _is_a_reduction(cls, working: _Picture, info: ValidationInfo) -> _Picture:
+        full = info.data.get("picture", working)
+        if (
+            working.width > full.width
+            or working.height > full.height
+            or working.depth != full.depth
+            or (working.chroma == "gray") != (full.chroma == "gray")
+        ):
+            raise ValueError("not a reduction of the picture")
+        return working
+
+
+def _model(header: _Header, archive: Archive) -> Model:
+    format, working = header.picture.format(), header.working_picture.format()
+    canvas = Canvas(working, header.black, header.level)
+    frames, rank = archive.shape("key_weights")
+    if header.typical >= frames or rank > frames + _SPARE_RANK:
+        raise ValueError("key_weights")
+    basis = working_basis = archive.array("basis", np.float32, rank, format.samples)
+    if working != format:
+        working_basis = archive.array("working_basis", np.float32, rank, working.samples)
+    shaky = "steady_reference" in archive
     return Model(
         format,
         canvas,
-        basis if working == format else checked("working_basis", np.float32, rank, working.samples),
+        working_basis,
         basis,
-        checked("key_weights", np.float64, frames, rank),
-        int(header["typical"]),
+        archive.array("key_weights", np.float64, frames, rank),
+        header.typical,
         Calibration(
-            checked("whitening", np.float32, 6, *canvas.shape),
-            checked("opacity", np.float32, CHANGE_BINS),
+            archive.array("whitening", np.float32, 6, *canvas.shape),
+            archive.array("opacity", np.float32, CHANGE_BINS),
         ),
-        float(header["usual_texture"]),
-        Steadier(checked("steady_reference", np.uint8, *canvas.shape)) if shaky else None,
+        header.usual_texture,
+        Steadier(archive.array("steady_reference", np.uint8, *canvas.shape)) if shaky else None,
     )
