@@ -3,8 +3,9 @@
 from bgsub.video.colour import convert, from_rgb, to_rgb
 from bgsub.video.discovery import IMAGE_SUFFIXES, VIDEO_SUFFIXES, sequence_files
 from bgsub.video.images import read_image, write_png
+from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes
-from bgsub.video.source import Source, open_source
+from bgsub.video.source import Source
 from bgsub.video.writer import VideoKind, VideoWriter
 
 __all__ = [

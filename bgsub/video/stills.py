@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.video.colour import from_rgb
+from bgsub.video.discovery import file_numbers
 from bgsub.video.images import ImageFile
 from bgsub.video.picture import Frame, PictureFormat, Planes
 from bgsub.video.reader import ASSUMED_RATE, Notices, Wanted
@@ -26,6 +27,7 @@ class Stills:
                 self._pages = [(files[0], page) for page in image.page_indices()]
                 if image.is_cut_short():
                     notices.damage("end", f"truncated after page {len(self._pages)}")
+        self.numbers = file_numbers(files) if len(files) > 1 else None
         self.rate = fps or ASSUMED_RATE
         self.count_hint: int | None = len(self._pages)
         self.codec = files[0].suffix.lower().lstrip(".")
@@ -39,6 +41,9 @@ class Stills:
             width, height, "gray" if first.ndim == 2 else "444", depth, True
         )
         self._span = None if first.dtype in (np.uint8, np.uint16) else self._measure_span()
+
+    def file_of(self, index: int) -> Path:
+        return self._pages[index][0]
 
     def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
         size = (self.format.height, self.format.width)
