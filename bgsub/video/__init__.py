@@ -6,6 +6,7 @@ from bgsub.video.images import read_image, write_png
 from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes
 from bgsub.video.source import Source
+from bgsub.video.timeline import Timeline
 from bgsub.video.writer import VideoKind, VideoWriter
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "PictureFormat",
     "Planes",
     "Source",
+    "Timeline",
     "VideoKind",
     "VideoWriter",
     "convert",

@@ -4,10 +4,13 @@ from collections.abc import Callable, Generator
 from fractions import Fraction
 from pathlib import Path
 from threading import Event
-from typing import Protocol
+from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.video.picture import Frame, PictureFormat
+from bgsub.video.timeline import Position, Timeline
 
 ASSUMED_RATE = Fraction(25)
 
@@ -22,6 +25,23 @@ class Reader(Protocol):
 
     def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
         """Every frame in order, until `stop` is set. One that is not wanted need not load."""
+
+
+@runtime_checkable
+class RandomAccess(Protocol):
+    """A reader that can go straight to a frame. Its `read` serves only if it has no timeline."""
+
+    def timeline(self, end: Position | None = None) -> Timeline | None:
+        """Every frame from index 0, or None if that cannot be known without decoding.
+
+        Frames from `end` on will not be fetched, and need not be listed.
+        """
+
+    def fetch(self, indices: np.ndarray, stop: Event) -> Generator[Frame, None, None]:
+        """The frames at these rising indices of the timeline, until `stop` is set.
+
+        One that cannot be read is left out, and reported to the notices as damage.
+        """
 
 
 class Notices:

@@ -7,8 +7,8 @@ from numbers import Integral
 
 from bgsub.errors import UsageError
 from bgsub.video.reader import Wanted
-
-Position = int | Fraction  # a frame index, or seconds
+from bgsub.video.timeline import Position as Position
+from bgsub.video.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,14 @@ class Selection:
 
         return wanted
 
-    def count(self, total: int | None, rate: Fraction) -> int | None:
-        """About how many of `total` frames are selected."""
-        if total is None:
-            return None
-        end = total if self.end is None else min(total, _index(self.end, rate))
-        return len(range(_index(self.start or 0, rate), end, self.every)) or None
+    def of(self, timeline: Timeline) -> Timeline:
+        stop = None if self.end is None else timeline.rows_before(self.end)
+        return timeline[timeline.rows_before(self.start or 0) : stop : self.every]
+
+    def estimate(self, total: int | None, rate: Fraction) -> range:
+        """The indices selected among `total` frames if the rate is steady; none if unknown."""
+        end = min(total or 0, _index(self.end, rate)) if self.end is not None else total or 0
+        return range(_index(self.start or 0, rate), end, self.every)
 
 
 def _reached(position: Position, index: int, time: Fraction) -> bool:

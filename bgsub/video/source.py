@@ -1,11 +1,15 @@
 """Any input as a repeatable stream of selected frames in one format."""
 
-import threading
-from collections.abc import Generator
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Event
+
+import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.video.assembled import Assembled
@@ -13,9 +17,15 @@ from bgsub.video.colour import convert
 from bgsub.video.geometry import check_size
 from bgsub.video.movie import Movie
 from bgsub.video.picture import Frame, Planes
-from bgsub.video.reader import Notices, Reader
+from bgsub.video.reader import Notices, RandomAccess, Reader
+from bgsub.video.sampling import cheap_spread, decoded_share, decoding_is_minor, evenly
 from bgsub.video.selection import Selection
 from bgsub.video.threads import queue_length, read_ahead
+from bgsub.video.timeline import Timeline
+
+Frames = Generator[Frame, None, None]
+
+_WORTH_KEEPING = 0.5  # of a range: a sample that decodes less is cheaper than decoding it all
 
 
 class Source:
@@ -43,13 +53,20 @@ class Source:
         )
         check_size(path, self.format.width, self.format.height)
         self.rate = reader.rate / selection.every
-        self.count_hint = selection.count(reader.count_hint, reader.rate)
         self.codec = reader.codec
         self.sound_origin = reader.sound_origin if isinstance(reader, Movie) else None
         self._reader = reader
         self._notices = notices
         self._selection = selection
         self._numbers = reader.numbers if isinstance(reader, Assembled) else None
+        self._kept: deque[Frame] = deque()
+
+    @property
+    def count_hint(self) -> int | None:
+        """How many frames are selected: exactly if there is a timeline, or else about."""
+        if (timeline := self.timeline()) is not None:
+            return len(timeline)
+        return len(self._selection.estimate(self._reader.count_hint, self._reader.rate)) or None
 
     @property
     def has_audio(self) -> bool:
@@ -70,23 +87,130 @@ class Source:
             return self._reader.file_of(frame_index)
         return self.files[0]
 
-    def frames(self) -> Generator[Frame, None, None]:
-        """A fresh pass over the selected frames, decoded in a thread. Close it to stop early."""
-        return read_ahead(self._selected, queue_length(self._reader.format))
+    def timeline(self) -> Timeline | None:
+        """The selected frames' indices and times, or None if only decoding can tell them."""
+        if not isinstance(self._reader, RandomAccess):
+            return None
+        whole = self._reader.timeline(self._selection.end)
+        if whole is None:
+            return None
+        if not len(selected := self._selection.of(whole)):
+            raise self._empty_range(len(whole))
+        return selected
 
-    def _selected(self, stop: threading.Event) -> Generator[Frame, None, None]:
+    def frames(self, first: int | None = None, last: int | None = None) -> Frames:
+        """A fresh pass over the selected frames, decoded in a thread. Close it to stop early.
+
+        `first` and `last` bound their indices, and are included. With a timeline this seeks.
+        """
+        return self._ahead(partial(self._range, first, last))
+
+    def sample(
+        self, first: int | None = None, last: int | None = None, most: int = 128, *, keep: int = 0
+    ) -> Frames:
+        """Up to `most` of `frames(first, last)`, spread over them and cheap to reach.
+
+        They are evenly spaced if the pictures are small or the clip is short, and otherwise lie
+        at or soon after I-frames. If most of the range has to be decoded, and it fits in `keep`
+        bytes, the next call of `frames` gets it without decoding.
+        """
+        return self._ahead(partial(self._sample, first, last, most, keep))
+
+    def _ahead(self, produce: Callable[[Event], Frames]) -> Frames:
+        def converted(stop: Event) -> Frames:
+            with closing(produce(stop)) as frames:
+                for frame in frames:
+                    yield Frame(frame.index, frame.time, partial(self._planes, frame))
+
+        return read_ahead(converted, queue_length(self._reader.format))
+
+    def _range(self, first: int | None, last: int | None, stop: Event) -> Frames:
+        if (timeline := self.timeline()) is None:
+            yield from self._read(first, last, stop)
+            return
+        indices = timeline.between(first, last).indices
+        kept, self._kept = self._kept, deque()
+        if kept and len(indices) and kept[0].index <= indices[0] <= kept[-1].index:
+            rest = indices[indices > kept[-1].index]
+            while kept:
+                if indices[0] <= (frame := kept.popleft()).index <= indices[-1]:
+                    yield frame
+            indices = rest
+        else:
+            kept.clear()
+        yield from self._fetch(indices, stop)
+
+    def _sample(
+        self, first: int | None, last: int | None, most: int, keep: int, stop: Event
+    ) -> Frames:
+        if (timeline := self.timeline()) is None:
+            yield from self._sample_in_order(first, last, most, stop)
+            return
+        if not len(frames := timeline.between(first, last)):
+            return
+        stored = self._reader.format
+        if decoding_is_minor(stored.width * stored.height, len(timeline)):
+            chosen = frames.indices[evenly(len(frames), most)]
+        else:
+            chosen = cheap_spread(frames, most)
+        fits = len(frames) * stored.samples * stored.dtype.itemsize <= keep
+        if not fits or decoded_share(frames, chosen) < _WORTH_KEEPING:
+            yield from self._fetch(chosen, stop)
+            return
+        kept = self._kept = deque[Frame]()
+        wanted = set(chosen.tolist())
+        with closing(self._fetch(frames.indices, stop)) as decoded:
+            for frame in decoded:
+                kept.append(frame)
+                if frame.index in wanted:
+                    yield frame
+
+    def _sample_in_order(
+        self, first: int | None, last: int | None, most: int, stop: Event
+    ) -> Frames:
+        """Without a timeline the count is a hint, so the last frame is taken as it comes."""
+        bounds = self._selection.estimate(self._reader.count_hint, self._reader.rate)
+        count = len(bounds[bisect_left(bounds, first or 0) : _after(bounds, last)])
+        count = count or sum(1 for _ in self._read(first, last, stop))
+        rows = set(evenly(count, most)[: max(1, min(count, most) - 1)].tolist())
+        final = None
+        with closing(self._read(first, last, stop)) as frames:
+            for row, frame in enumerate(frames):
+                final = None if row in rows else frame
+                if final is None:
+                    yield frame
+        if final is not None and most > 1:
+            yield final
+
+    def _fetch(self, indices: np.ndarray, stop: Event) -> Frames:
+        assert isinstance(self._reader, RandomAccess)
+        if len(indices):
+            yield from self._reader.fetch(indices, stop)
+
+    def _read(self, first: int | None, last: int | None, stop: Event) -> Frames:
+        """The selected frames in a range, by decoding from the input's beginning."""
         wanted = self._selection.matcher()
         seen = selected = 0
         with closing(self._reader.read(wanted, stop)) as frames:
             for frame in frames:
+                if last is not None and frame.index > last:
+                    return
                 if self._selection.is_past(frame.index, frame.time):
                     break
                 seen += 1
                 if wanted(frame.index, frame.time):
                     selected += 1
-                    yield Frame(frame.index, frame.time, partial(self._planes, frame))
+                    if frame.index >= (first or 0):
+                        yield frame
         if not selected:
-            raise InputError(f"{self.path}: no frame lies in the chosen range ({seen} before it)")
+            raise self._empty_range(seen)
+
+    def _empty_range(self, before: int) -> InputError:
+        return InputError(f"{self.path}: no frame lies in the chosen range ({before} before it)")
 
     def _planes(self, frame: Frame) -> Planes:
         return convert(frame.load(), self._reader.format, self.format)
+
+
+def _after(indices: range, last: int | None) -> int | None:
+    return None if last is None else bisect_right(indices, last)

@@ -1,0 +1,54 @@
+"""Choosing frames that are spread over a range, and cheap to decode."""
+
+import numpy as np
+
+from bgsub.video.timeline import Timeline
+
+# A group of pictures is an I-frame and the frames that are decoded from it. Both are guesses.
+_ENOUGH_GROUPS = 40  # in a range: with so many, their I-frames alone show the scene
+_FEW_GROUPS = 8  # with so few, every part of each group is needed
+_END_SHARE = 0.05  # of a range's decoding, that its first or its last frame may cost
+_SMALL_PICTURE = 160_000  # pixels: up to this, finding a mask costs far more than decoding
+_SHORT_CLIP = 250_000_000  # pixels in all frames: about a second of decoding on one core
+
+
+def decoding_is_minor(pixels: int, frames: int) -> bool:
+    """Whether a sample may as well ignore the I-frames, and so be the same in any codec."""
+    return pixels <= _SMALL_PICTURE or pixels * frames <= _SHORT_CLIP
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` of the numbers below `count`, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def cheap_spread(frames: Timeline, most: int) -> np.ndarray:
+    """The indices of up to `most` frames, near to I-frames wherever those are dense enough."""
+    indices, count = frames.indices, len(frames)
+    _, starts, group, sizes = np.unique(
+        frames.keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    # The more of the range a group covers, the further into it the sample reaches.
+    share = sizes / count
+    reach = np.where(share * _ENOUGH_GROUPS > 1.1, sizes * (share * _FEW_GROUPS) ** 2, 0)
+    cheap = np.arange(count) - starts[group] <= reach[group]
+    for end in (0, -1):
+        cheap[end] |= indices[end] - frames.keys[end] <= _END_SHARE * (indices[-1] - indices[0])
+    rows = np.flatnonzero(cheap)
+    if len(rows) <= most:
+        return indices[rows]
+    # Each group gets its share of the sample, and spreads it over the part that is reached.
+    targets = evenly(count, most)
+    own = group[targets]
+    offsets = (targets - starts[own]) * np.minimum(1, reach[own] / sizes[own])
+    chosen = starts[own] + offsets.astype(np.int64)
+    if cheap[-1] and most > 1:
+        chosen[-1] = count - 1
+    return indices[np.unique(chosen)]
+
+
+def decoded_share(frames: Timeline, chosen: np.ndarray) -> float:
+    """The part of the range that the decoder passes through on its way to the chosen frames."""
+    keys = frames.keys[np.searchsorted(frames.indices, chosen)]
+    deepest = np.append(keys[1:] != keys[:-1], True)
+    return float((chosen - keys + 1)[deepest].sum() / (frames.indices[-1] - frames.keys[0] + 1))
