@@ -6,7 +6,7 @@ import numpy as np
 
 from bgsub.algorithms.factors import Factors, inner, mix, qr
 from bgsub.algorithms.loop import Settings
-from bgsub.algorithms.observations import Observations
+from bgsub.algorithms.observations import ROUNDING_NOISE, Observations
 from bgsub.algorithms.spectral import zero
 
 # The first τ, in spreads of the first residual. A warm start's errors gather in a few rows.
@@ -16,7 +16,6 @@ _SHRINK = 0.1
 _CLOSE_ENOUGH = 1.5  # τ is not lowered by a smaller factor than this.
 _SETTLED = 0.02  # A stage ends when L moves by this share of τ, as a root mean square.
 _STRAGGLER = 0.1  # The same, for the row or frame that moves most.
-_ROUNDING_NOISE = 12**-0.5
 
 
 class Continuation:
@@ -32,7 +31,7 @@ class Continuation:
         self._data = data
         self._tol = max(settings.tol, data.resolution)
         self._follows_noise = settings.min_threshold is None
-        rounding = _ROUNDING_NOISE if data.is_integer else 0.0
+        rounding = ROUNDING_NOISE if data.is_integer else 0.0
         self._floor = (settings.min_threshold or rounding) * data.scale
         self._changes = deque([np.inf] * lag, maxlen=lag)
         self._previous = L = start or zero(data)

@@ -4,12 +4,14 @@ import importlib
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.algorithms import SOLVERS, loop
+from bgsub.algorithms import SOLVERS, growth, loop
 from bgsub.algorithms.factors import Array, Factors, inner, qr, svd
 from bgsub.algorithms.manifold import RETRACTIONS
 from bgsub.algorithms.observations import Observations
@@ -17,7 +19,7 @@ from bgsub.algorithms.result import Decomposition, Record, StopReason
 from bgsub.errors import UsageError
 from bgsub.runtime.threads import serial_blas
 
-Start = Decomposition | tuple[ArrayLike, ArrayLike]
+Start = Decomposition | tuple[ArrayLike, ArrayLike] | Literal["grow"]
 
 
 def decompose(
@@ -57,7 +59,9 @@ def decompose(
         tol: Stop when an iteration changes the result by this share of its norm.
         sample: The share of each row's frames to use, but at least 2 · rank of them.
         seed: Decides the sample and the cold start's random vectors.
-        start: An earlier result, or (U, V) of shapes m × rank and n × rank, to start from UVᵀ.
+        start: An earlier result, or (U, V) of shapes m × k and n × k, to start from UVᵀ. If k is
+            below `rank`, the rest is grown one component at a time; "grow" does so from nothing.
+            By default, the papers' truncated SVD.
         retraction: manifold: "orthographic" or "projective".
         line_search: manifold: halve each step until it lowers the objective.
         step: A fixed step as in the papers, in units of 1/p (manifold), 1/σ₁ (factorized) or
@@ -80,22 +84,30 @@ def decompose(
 
     # A diverging run overflows, which the loop reports as its stop reason.
     with serial_blas(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        first = None if start is None else _checked_start(start, Y.shape, rank)
+        from_nothing = isinstance(start, str) and start == "grow"
+        first = None if start is None or from_nothing else _checked_start(start, Y.shape, rank)
         data = Observations(Y, observed, int(rank), sample, seed)
         if data.count == 0:
             if first is None:
                 raise UsageError("Y has no observed entry")
-            return _result(first, 1.0, [], StopReason.CONVERGED)
+            return _result(first, rank, 1.0, [], StopReason.CONVERGED)
         if first is not None:
             first = Factors(first.U.astype(data.dtype, copy=False), first.V * data.scale)
+        if from_nothing or (first is not None and first.V.shape[1] < rank):
+            iterate = partial(growth.iterate, iterate)
         L, history, reason = loop.run(
             iterate(data, first, settings), data, settings, callback, began
         )
-        return _result(_restore_unobserved(L, first, data), data.scale, history, reason)
+        return _result(_restore_unobserved(L, first, data), rank, data.scale, history, reason)
 
 
-def _result(L: Factors, scale: float, history: list[Record], reason: StopReason) -> Decomposition:
-    U, sigma, V = svd(Factors(L.U.astype(np.float64, copy=False), L.V))
+def _result(
+    L: Factors, rank: int, scale: float, history: list[Record], reason: StopReason
+) -> Decomposition:
+    U, V = L.U.astype(np.float64, copy=False), L.V
+    if missing := rank - V.shape[1]:  # The run ended before these components were grown.
+        U, V = (np.pad(factor, ((0, 0), (0, missing))) for factor in (U, V))
+    U, sigma, V = svd(Factors(U, V))
     return Decomposition((U, V * sigma / scale), tuple(history), reason)
 
 
@@ -139,12 +151,13 @@ def _checked_start(start: Start, shape: tuple[int, ...], rank: int) -> Factors:
         pair = start.factors if isinstance(start, Decomposition) else start
         U, V = (np.asarray(factor, dtype=np.float64) for factor in pair)
     except (TypeError, ValueError):
-        raise UsageError("start must be an earlier result or a pair of arrays (U, V)") from None
-    wanted = (shape[0], rank), (shape[1], rank)
-    if (U.shape, V.shape) != wanted:
         raise UsageError(
-            f"start must have factors of shapes {wanted[0]} and {wanted[1]} at rank {rank}, "
-            f"not {U.shape} and {V.shape}"
+            'start must be "grow", an earlier result or a pair of arrays (U, V)'
+        ) from None
+    if not any((U.shape, V.shape) == ((shape[0], k), (shape[1], k)) for k in range(1, rank + 1)):
+        raise UsageError(
+            f"start must have factors of shapes ({shape[0]}, k) and ({shape[1]}, k), with k from "
+            f"1 to {rank} at rank {rank}, not {U.shape} and {V.shape}"
         )
     if not (np.isfinite(U).all() and np.isfinite(V).all()):
         raise UsageError("start must be finite")

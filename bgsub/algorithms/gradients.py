@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.algorithms import sampling
 from bgsub.algorithms.factors import Array, Factors, inner
-from bgsub.algorithms.kernels import products, trimmed
+from bgsub.algorithms.kernels import products, reweighted, trimmed
 from bgsub.algorithms.kernels.lanes import COARSE_KEY_BITS
 from bgsub.algorithms.kernels.runs import Pair
 from bgsub.algorithms.kernels.shrunk import shrunk_pass
@@ -95,6 +95,35 @@ class Sparse(NamedTuple):
 
         return _multiply(self.data, run, at, U, V)
 
+    def solve_rows(self, DV: Array, V: Array, damping: float) -> tuple[Array, float]:
+        """Each row of DV over its own Σ w · (vvᵀ + damping · I), and Σ w over all of Ω.
+
+        An entry's weight w is the share of its residual that S leaves.
+        """
+        data, at, rank = self.data, _pair(self.data, *self.L), V.shape[1]
+        moves = _pair(data, DV.copy(order="F"), V)
+
+        def solve(chunk: tuple[int, int]) -> float:
+            room = _scratch(data, max(rank, len(at.Ut))), aligned_runs(rank * rank, data.dtype)
+            limits = float(self.threshold), float(damping)
+            return reweighted.solve_rows(data.runs, *chunk, *room, at, *limits, moves)
+
+        weight = sum(parallel_map(solve, data.chunks))
+        return moves.Ut.T, weight
+
+    def frame_grams(self) -> Array:
+        """Each frame's Σ w · uuᵀ, with the same weights: n × r × r."""
+        data, at = self.data, _pair(self.data, *self.L)
+        rank, threshold = len(at.Ut), float(self.threshold)
+
+        def accumulate(chunk: tuple[int, int]) -> Array:
+            lower, scratch = np.zeros((data.frames, rank, rank)), _scratch(data, rank)
+            reweighted.weighted_frame_grams(data.runs, *chunk, scratch, at, threshold, lower)
+            return lower
+
+        lower = np.sum(parallel_map(accumulate, data.chunks), axis=0)
+        return lower + np.tril(lower, -1).transpose(0, 2, 1)
+
 
 def frame_grams(data: Observations, U: Array) -> Array:
     """UᵀU over each frame's observed rows: n × r × r, or 1 × r × r if all are observed."""
@@ -121,6 +150,12 @@ def _pair(data: Observations, U: Array | None, V: Array | None) -> Pair:
     )
 
 
+def _scratch(data: Observations, rank: int) -> products.Tile:
+    room = aligned_runs(data.slots + 2 * rank, data.dtype)
+    observed = aligned_runs(data.slots, np.uint8)
+    return products.Tile(room[2 * rank :], observed, room[:rank], room[rank : 2 * rank])
+
+
 def _multiply(
     data: Observations,
     run: Callable[..., tuple[float, float]],
@@ -136,11 +171,8 @@ def _multiply(
     rank = max(L.V.shape[1], len(by.Ut), len(DVt))
 
     def one_chunk(chunk: tuple[int, int]) -> tuple[Array, float, float]:
-        room = aligned_runs(data.slots + 2 * rank, data.dtype)
-        observed = aligned_runs(data.slots, np.uint8)
-        scratch = products.Tile(room[2 * rank :], observed, room[:rank], room[rank : 2 * rank])
         out = products.Products(DVt, np.zeros((data.frames, len(by.Ut))), row_limits)
-        return out.DtU, *run(data.runs, *chunk, scratch, by, out)
+        return out.DtU, *run(data.runs, *chunk, _scratch(data, rank), by, out)
 
     DtU, objective, distance = zip(*parallel_map(one_chunk, data.chunks), strict=True)
     return Gradient(DVt.T, sum(DtU[1:], DtU[0]), row_limits, sum(objective), sum(distance))

@@ -20,6 +20,7 @@ _FEWEST_RUNS_PER_FRAME = 16
 _SPOT_CHECKS = 4096
 _SPREAD_PER_MEDIAN = 1.4826  # for Gaussian noise
 _BLOCK = 1 << 17
+ROUNDING_NOISE = 12**-0.5  # levels: the standard deviation of rounding to whole numbers
 
 
 class Observations:
@@ -68,6 +69,11 @@ class Observations:
         residuals = self.spot_residuals(L)
         middle = len(residuals) // 2
         return _SPREAD_PER_MEDIAN * float(np.partition(residuals, middle)[middle])
+
+    def least_noise(self, L: Factors) -> float:
+        """`noise`, but never below what rounding leaves, so never zero."""
+        rounding = ROUNDING_NOISE * self.scale if self.is_integer else 0.0
+        return max(self.noise(L), rounding, self.resolution * (self.size / self.count or 1))
 
     def spot_residuals(self, L: Factors) -> Array:
         """|Y − L| at a few thousand observed entries, the same ones each time."""

@@ -23,7 +23,6 @@ class Steps:
         self._data = data
         self._guarded = not (fixed or data.is_complete)
         self._warm = warm
-        self._root_shares = np.sqrt(data.row_counts / data.frames)
         self._curvatures = np.zeros((1, 1))
         self._updates = 0
 
@@ -32,10 +31,8 @@ class Steps:
         if not self._guarded:
             return D.DV * float(step)
         steps = np.minimum(D.row_limits, float(step))
-        if self._warm and (noise := self._data.noise(L)):
-            pull = np.sqrt(np.einsum("ik,ik->i", D.DV, D.DV))
-            chance = self._root_shares * float(_NOISE_MARGIN * noise * np.linalg.norm(V))
-            steps *= np.maximum(pull - chance, 0) / (pull + np.finfo(pull.dtype).tiny)
+        if self._warm:
+            steps *= beyond_noise(self._data, D.DV, L, V)
         return D.DV * steps[:, None]
 
     def frames(self, D: Gradient, step: float, U: Array) -> Array:
@@ -45,3 +42,11 @@ class Steps:
         if self._guarded and (self._updates in (1, 3, 8) or self._updates % _REFRESH_EVERY == 0):
             self._curvatures = np.linalg.eigvalsh(frame_grams(self._data, U))[:, -1:]
         return D.DtU * (step / np.maximum(1, step * self._curvatures))
+
+
+def beyond_noise(data: Observations, DV: Array, L: Factors, V: Array) -> Array:
+    """For each row, the share of its pull DV that is more than the noise about L would exert."""
+    pull = np.sqrt(np.einsum("ik,ik->i", DV, DV))
+    noise = float(_NOISE_MARGIN * data.noise(L) * np.linalg.norm(V))
+    chance = np.sqrt(data.row_counts / data.frames) * noise
+    return np.maximum(pull - chance, 0) / (pull + np.finfo(pull.dtype).tiny)

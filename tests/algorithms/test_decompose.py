@@ -164,7 +164,9 @@ def test_with_nothing_observed_the_start_is_the_result():
         ({"incoherence": -1}, "incoherence"),
         ({"min_threshold": np.inf}, "min_threshold"),
         ({"start": 3}, "pair"),
-        ({"start": (np.ones((6, 2)), np.ones((5, 2)))}, "at rank 3"),
+        ({"start": (np.ones((6, 4)), np.ones((5, 4)))}, "at rank 3"),
+        ({"start": (np.ones((6, 2)), np.ones((5, 1)))}, "at rank 3"),
+        ({"start": "svd"}, "grow"),
         ({"start": (np.ones((6, 3)), np.full((5, 3), np.nan))}, "finite"),
     ],
 )
