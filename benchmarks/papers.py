@@ -1,6 +1,6 @@
 """Repeat the papers' experiments on planted matrices: print the counts and draw the plots.
 
-python -m benchmarks.papers [--output FOLDER]
+python -m benchmarks.papers [--output FOLDER] [--only EXPERIMENT]
 """
 
 import argparse
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from benchmarks.planted import Planted, first_below, plant
+from bgsub.algorithms import SOLVERS
 
 TARGET = 1e-6
 Curves = dict[str, list[float]]  # errors by iteration, for each label
@@ -67,6 +68,20 @@ def manifold_against_factorized() -> Panels:
     }
 
 
+def grown_rank() -> Panels:
+    """Ill-conditioned matrices, from the published start and with the rank grown."""
+    panels = {}
+    for kappa in (30, 100, 1000):
+        for p in (1, 0.3):
+            planted = plant(condition=kappa, p=p)
+            panels[f"κ = {kappa}, p = {p:g}"] = {
+                f"{solver}, {name}": errors(planted, solver, 600, start=start)
+                for solver in SOLVERS
+                for name, start in (("grown", "grow"), ("published", None))
+            }
+    return panels
+
+
 def huang_cases() -> Panels:
     """Huang, Ma and Lai, figure 1, cases 1 and 4."""
     panels = {}
@@ -95,6 +110,9 @@ def draw(panels: Panels, path: Path) -> None:
         for label, curve in curves.items():
             axes.semilogy(curve, label=label)
         axes.set(title=title, xlabel="iteration", ylabel="‖L − L*‖ / ‖L*‖", ylim=(1e-7, 10))
+        if max(map(len, curves.values())) > 100 and len(curves) > 6:
+            axes.set_xscale("symlog", linthresh=10)
+            axes.set_xlim(left=0)
         axes.grid(alpha=0.3)
         axes.legend(fontsize=8, loc="best")
     figure.savefig(path, dpi=90)
@@ -114,6 +132,7 @@ EXPERIMENTS = {
     "steps": step_size,
     "difficulty": difficulty,
     "factorized": manifold_against_factorized,
+    "grown": grown_rank,
     "huang": huang_cases,
 }
 
@@ -122,10 +141,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Repeat the papers' experiments.")
     default = Path(__file__).resolve().parents[1] / "docs" / "img"
     parser.add_argument("--output", type=Path, default=default, help="the folder for the plots")
-    folder = parser.parse_args().output
+    parser.add_argument("--only", choices=EXPERIMENTS, help="run one experiment")
+    arguments = parser.parse_args()
+    folder = arguments.output
     folder.mkdir(parents=True, exist_ok=True)
     print(f"Iterations until the relative error is below {TARGET:g}")
     for name, experiment in EXPERIMENTS.items():
+        if arguments.only not in (None, name):
+            continue
         print(f"\n{experiment.__doc__}")
         panels = experiment()
         report(panels)

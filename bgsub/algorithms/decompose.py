@@ -4,14 +4,13 @@ import importlib
 import math
 import time
 from collections.abc import Callable
-from functools import partial
 from numbers import Integral, Real
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.algorithms import SOLVERS, growth, loop
+from bgsub.algorithms import SOLVERS, loop, starts
 from bgsub.algorithms.factors import Array, Factors, inner, qr, svd
 from bgsub.algorithms.manifold import RETRACTIONS
 from bgsub.algorithms.observations import Observations
@@ -47,8 +46,9 @@ def decompose(
     the arguments that are meant for another.
 
     Args:
-        Y: m pixels × n frames, of any real dtype; never modified. NaN means unobserved. It is read
-            in place if it is uint8, uint16, float32 or float64 and `Y.T` is C-contiguous.
+        Y: m pixels × n frames, of any real dtype; never modified. NaN and no-data values, such as
+            −9999 or 3.4e38 far beyond the rest, mean unobserved. It is read in place
+            if it is uint8, uint16, float32 or float64 and `Y.T` is C-contiguous.
         rank: The rank of the result, at most min(m, n).
         solver: "manifold" (Zhang and Yang 2018), "factorized" (Yi et al. 2016), "amanpgc" or
             "manpgc" (Huang, Ma and Lai 2021).
@@ -90,25 +90,27 @@ def decompose(
         if data.count == 0:
             if first is None:
                 raise UsageError("Y has no observed entry")
-            return _result(first, rank, 1.0, [], StopReason.CONVERGED)
+            return Decomposition(_final(first, rank, 1.0), (), StopReason.CONVERGED)
         if first is not None:
             first = Factors(first.U.astype(data.dtype, copy=False), first.V * data.scale)
         if from_nothing or (first is not None and first.V.shape[1] < rank):
-            iterate = partial(growth.iterate, iterate)
-        L, history, reason = loop.run(
-            iterate(data, first, settings), data, settings, callback, began
-        )
-        return _result(_restore_unobserved(L, first, data), rank, data.scale, history, reason)
+            iterates = starts.grow(iterate, data, first, settings)
+        elif first is not None and step is None:
+            iterates = starts.resume(iterate, data, first, settings)
+        else:
+            iterates = iterate(data, first, settings)
+        L, history, reason = loop.run(iterates, data, settings, callback, began)
+        factors = _final(_restore_unobserved(L, first, data), rank, data.scale)
+        return Decomposition(factors, tuple(history), reason, data.no_data)
 
 
-def _result(
-    L: Factors, rank: int, scale: float, history: list[Record], reason: StopReason
-) -> Decomposition:
+def _final(L: Factors, rank: int, scale: float) -> tuple[Array, Array]:
+    """L's factors as `Decomposition` promises them."""
     U, V = L.U.astype(np.float64, copy=False), L.V
     if missing := rank - V.shape[1]:  # The run ended before these components were grown.
         U, V = (np.pad(factor, ((0, 0), (0, missing))) for factor in (U, V))
     U, sigma, V = svd(Factors(U, V))
-    return Decomposition((U, V * sigma / scale), tuple(history), reason)
+    return U, V * sigma / scale
 
 
 def _restore_unobserved(L: Factors, start: Factors | None, data: Observations) -> Factors:

@@ -70,3 +70,8 @@ def distance(A: Factors, B: Factors) -> float:
     difference -= mix(B.U, R[:rank, rank:].T)
     outside = norm(Factors(B.U, R[rank:, rank:]))  # The part of B beyond the span of A.V.
     return float(np.hypot(np.linalg.norm(difference), outside))
+
+
+def relative_change(A: Factors, B: Factors) -> float:
+    """‖A − B‖ over the larger of their norms."""
+    return distance(A, B) / (max(norm(A), norm(B)) or 1)

@@ -96,7 +96,7 @@ class Sparse(NamedTuple):
         return _multiply(self.data, run, at, U, V)
 
     def solve_rows(self, DV: Array, V: Array, damping: float) -> tuple[Array, float]:
-        """Each row of DV over its own Σ w · (vvᵀ + damping · I), and Σ w over all of Ω.
+        """Each row of DV over its own Σ w · vvᵀ, damped, and Σ w over all of Ω.
 
         An entry's weight w is the share of its residual that S leaves.
         """

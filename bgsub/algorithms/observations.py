@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bgsub.algorithms import sampling
+from bgsub.algorithms import missing, sampling
 from bgsub.algorithms.factors import Array, Factors
 from bgsub.algorithms.kernels.lanes import LANES
 from bgsub.algorithms.kernels.runs import Runs, census, pack
-from bgsub.errors import UsageError
 from bgsub.runtime.threads import parallel_map
 
 _NATIVE_DTYPES = [np.dtype(name) for name in ("uint8", "uint16", "float32", "float64")]
@@ -19,7 +18,6 @@ _MOST_CHUNKS = 32
 _FEWEST_RUNS_PER_FRAME = 16
 _SPOT_CHECKS = 4096
 _SPREAD_PER_MEDIAN = 1.4826  # for Gaussian noise
-_BLOCK = 1 << 17
 ROUNDING_NOISE = 12**-0.5  # levels: the standard deviation of rounding to whole numbers
 
 
@@ -43,9 +41,9 @@ class Observations:
         self.dtype: np.dtype = np.result_type(values.dtype, np.float32)
         self.resolution = 4 * float(np.finfo(self.dtype).eps)  # A smaller change is rounding.
         if values.dtype.kind == "f":
-            largest, mask = _inspect_floats(values, mask)
+            largest, mask, self.no_data = missing.inspect(values, mask)
         else:
-            largest = np.iinfo(values.dtype).max
+            largest, self.no_data = np.iinfo(values.dtype).max, 0
         limit = np.finfo(self.dtype).maxexp - 2
         self.scale = 2.0 ** -max(-limit, min(math.frexp(largest)[1], limit))
 
@@ -72,8 +70,14 @@ class Observations:
 
     def least_noise(self, L: Factors) -> float:
         """`noise`, but never below what rounding leaves, so never zero."""
-        rounding = ROUNDING_NOISE * self.scale if self.is_integer else 0.0
-        return max(self.noise(L), rounding, self.resolution * (self.size / self.count or 1))
+        return max(self.noise(L), self._rounding)
+
+    @cached_property
+    def _rounding(self) -> float:
+        if self.is_integer:
+            return float(ROUNDING_NOISE * self.scale)
+        sizes = np.abs(self._spots[2])
+        return self.resolution * (float(np.median(sizes[sizes > 0])) if sizes.any() else 1)
 
     def spot_residuals(self, L: Factors) -> Array:
         """|Y − L| at a few thousand observed entries, the same ones each time."""
@@ -144,22 +148,3 @@ def _chunks(tiles: int, slots: int) -> list[tuple[int, int]]:
     wanted = max(1, min(tiles * slots // _RUNS_PER_CHUNK, tiles, _MOST_CHUNKS))
     count = 1 << wanted.bit_length() - 1  # A power of two is most often shared out evenly.
     return list(pairwise(tiles * index // count for index in range(count + 1)))
-
-
-def _inspect_floats(values: Array, mask: Array | None) -> tuple[float, Array | None]:
-    """The largest observed magnitude, and the mask without the NaNs."""
-    flat = values.reshape(-1)
-    largest, has_nan = 0.0, False
-    for start in range(0, flat.size, _BLOCK):
-        block = flat[start : start + _BLOCK]
-        if mask is not None:
-            block = np.where(mask.reshape(-1)[start : start + _BLOCK], block, 0)
-        extreme = max(block.max(), -block.min())
-        if np.isnan(extreme):
-            has_nan, extreme = True, np.fmax.reduce(np.abs(block), initial=0)
-        largest = max(largest, float(extreme))
-    if math.isinf(largest):
-        raise UsageError("Y has an infinite entry; mark it unobserved, or make it NaN")
-    if has_nan:
-        mask = ~np.isnan(values) if mask is None else mask & ~np.isnan(values)
-    return largest, mask

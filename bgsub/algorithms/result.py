@@ -36,6 +36,7 @@ class Decomposition:
     factors: tuple[NDArray[np.float64], NDArray[np.float64]] = field(repr=False)
     history: tuple[Record, ...] = field(repr=False)
     stop_reason: StopReason
+    no_data: int = 0  # the entries that were left out as no-data values, such as −9999
 
     @property
     def converged(self) -> bool:

@@ -20,16 +20,16 @@ class Lamps(NamedTuple):
         return max(np.sqrt(np.mean(wrong[lamp > 0] ** 2)) for lamp in self.U.T[1:])
 
 
-def lamps(heights, *, hidden=0.0, passers=0.0, on=0.3, pixels=12800, frames=128, seed=0):
-    """Each lamp covers 3% of the pixels. Blobs hide, or pass over, those shares of each frame."""
+def lamps(heights, *, hidden=0.0, passers=0.0, noise=NOISE, pixels=12800, frames=128, seed=0):
+    """Each lamp covers 3% of the pixels in 30% of the frames. Blobs hide or pass over a share."""
     rng = np.random.default_rng(seed)
     U, V = np.zeros((pixels, len(heights) + 1)), np.ones((frames, len(heights) + 1))
-    U[:, 0] = rng.uniform(40, 150, pixels)
+    U[:, 0] = rng.uniform(40, 100, pixels)
     column = np.arange(pixels) % _WIDTH
     for k, height in enumerate(heights, 1):
         U[(column >= 25 * k) & (column < 25 * k + 6), k] = height
-        V[:, k] = rng.permutation(frames) < on * frames
-    video = V @ U.T + rng.normal(0, NOISE, (frames, pixels))
+        V[:, k] = rng.permutation(frames) < 0.3 * frames
+    video = V @ U.T + rng.normal(0, noise, (frames, pixels))
 
     def blobs(share):
         return np.repeat(rng.random((frames, pixels // 100)) < share, 100, axis=1)

@@ -31,3 +31,32 @@ def test_max_iter_bounds_all_ranks_together(solver, max_iter):
     assert not result.converged
     assert np.allclose(U.T @ U, np.eye(3))
     assert np.linalg.matrix_rank(V) == min(max_iter + 1, 3)
+
+
+@every_solver
+@pytest.mark.parametrize("p", [1, 0.3])
+@pytest.mark.parametrize("condition", [30, 100, 1000])
+def test_recovers_an_ill_conditioned_matrix(solver, p, condition):
+    planted = plant(301, 233, condition=condition, p=p, seed=condition)
+    result = planted.solve(solver, start="grow", max_iter=200)
+    assert result.converged
+    assert planted.error(result.factors) < 1e-6
+
+
+@every_solver
+def test_four_lamps_are_learned_one_by_one(solver):
+    scene = lamps([80, 50, 30, 15], hidden=0.4, passers=0.01)
+    result = scene.U[:, :1], scene.V[:, :1]
+    for rank in range(2, 6):
+        result = decompose(scene.Y, rank, solver, scene.observed, 0.05, 8, 2e-4, start=result)
+    assert scene.error(result) < NOISE / 2
+
+
+@every_solver
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("level", [0, 7])
+def test_nothing_is_left_to_grow(solver, dtype, level):
+    Y = np.full((70, 12), level, dtype)
+    result = decompose(Y, 3, solver, start="grow")
+    assert result.converged
+    assert np.allclose(result.low_rank(), Y, atol=1e-2)

@@ -183,3 +183,19 @@ def test_distance_keeps_its_digits(frames, apart):
     B = Factors(*(factor + apart * rng.standard_normal(factor.shape) for factor in A))
     expected = np.linalg.norm(A.U @ A.V.T - B.U @ B.V.T)
     assert distance(A, B) == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_reweighted_systems_match_dense_ones(dtype):
+    rng = np.random.default_rng(0)
+    Y, seen = rng.uniform(-1, 1, (150, 40)).astype(dtype), rng.random((150, 40)) < 0.7
+    U, V, DV = (rng.normal(0, 0.3, (length, 3)) for length in (150, 40, 150))
+    data = Observations(Y, seen, 3, 1, 0)
+    S = Sparse(data, Factors(U.astype(dtype), V), 0.2)
+    weights = seen * np.minimum(1, 0.2 / np.abs(Y * data.scale - U @ V.T))
+    ridges = 0.01 * seen.sum(1) ** 2 / (seen / np.where(seen, weights, 1)).sum(1)
+    systems = np.einsum("ij,ja,jb->iab", weights, V, V) + ridges[:, None, None] * np.eye(3)
+    moves, total = S.solve_rows(DV, V, 0.01)
+    assert np.allclose(moves, np.linalg.solve(systems, DV[:, :, None])[:, :, 0], atol=1e-4)
+    assert total == pytest.approx(weights.sum(), rel=1e-5)
+    assert np.allclose(S.frame_grams(), np.einsum("ij,ia,ib->jab", weights, U, U), atol=1e-4)

@@ -34,6 +34,8 @@ from bgsub.algorithms.kernels.runs import (
     tile_width,
 )
 
+_LEAST_WEIGHT = 0.002  # in the damping, which then keeps the systems solvable in float32
+
 
 @helper
 def _weigh(runs: Runs, tile: int, scratch: Tile, at: Pair, threshold: float) -> None:
@@ -79,21 +81,27 @@ def solve_rows(
     damping: float,
     moves: Pair,
 ) -> float:
-    """Multiply each row of `moves.U` by the inverse of its Σ weight · (vvᵀ + damping · I).
+    """Multiply each row of `moves.U` by the inverse of its Σ (w · vvᵀ + h · damping · I).
 
-    v is a frame's row of `moves.V`, and `systems` is room for r² runs. Return the sum of weights.
+    v is a frame's row of `moves.V`, w an entry's weight, and h the harmonic mean of the row's
+    weights. `systems` is room for r² runs. Return the sum of all weights.
     """
     V, rank, slots = moves.V, moves.V.shape[1], runs.frames.shape[1]
-    sides, all_weights = scratch.other_basis, 0.0
+    sides, one, all_weights = scratch.other_basis, spread(1, scratch.D), 0.0
     for tile in range(first, last):
         _weigh(runs, tile, scratch, at, threshold)
-        weights = spread(0, scratch.D)
+        weights = seen = inverses = spread(0, scratch.D)
         for slot in range(slots):
-            weights += load(scratch.D, slot * LANES)
+            weight = load(scratch.D, slot * LANES)
+            weights += weight
+            seen = where(weight > 0, seen + 1, seen)
+            inverses += where(weight > 0, one / larger(weight, _LEAST_WEIGHT), 0)
         all_weights += total(weights)
+        # The harmonic mean is small in a row that is far off, which should not be held back.
+        ridge = seen * seen / larger(inverses, 1.0) * damping
         for a in range(rank):
             for b in range(a, rank):
-                entry = weights * (damping if a == b else 0.0)
+                entry = ridge * (1.0 if a == b else 0.0)
                 for slot in range(slots):
                     frame = frame_in(runs, tile, slot)
                     entry += load(scratch.D, slot * LANES) * (V[frame, a] * V[frame, b])
