@@ -8,10 +8,12 @@ from bgsub.options import make_options
 from bgsub.options.config import load_config
 from bgsub.outputs.run_record import Run
 from bgsub.pipeline import run_separation
+from bgsub.video import Input
+from bgsub.video.locating import first_path
 
 
 def separate(
-    input: str | os.PathLike[str],
+    input: Input,
     output: str | os.PathLike[str] | None = None,
     *,
     config: str | os.PathLike[str] | None = None,
@@ -20,7 +22,8 @@ def separate(
     """Split a fixed camera's video into background and foreground, and write the results.
 
     Args:
-        input: A video, a TIFF stack, or a folder or pattern of images.
+        input: A video or a stack; a folder, pattern or list of videos, stacks or images, which
+            are one recording; or an array of frames, (n, h, w) grey or (n, h, w, 3) RGB.
         output: The folder to write; by default `<input stem>_bgsub` in the current one.
         config: A TOML file of options, which `options` override.
         options: The command's flags, with underscores: `solver="amanpgc"`, `min_area=200`.
@@ -31,9 +34,8 @@ def separate(
     Raises:
         BgsubError: An option, the input or the folder cannot be used. Nothing has been changed.
     """
-    path = Path(input)
     if config is None:
         settings = make_options(**options)
     else:
-        settings = load_config(Path(config)).options_for(path, options)
-    return run_separation(path, None if output is None else Path(output), settings)
+        settings = load_config(Path(config)).options_for(first_path(input), options)
+    return run_separation(input, None if output is None else Path(output), settings)

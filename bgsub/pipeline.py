@@ -23,12 +23,13 @@ from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, serial_blas
 from bgsub.separation.stream import apply
+from bgsub.video import Input
 
 _COMPILING = "compiling kernels for this machine; this takes some seconds, and happens once"
 
 
 def run_separation(
-    input: Path, output: Path | None, options: Options, progress: Progress | None = None
+    input: Input, output: Path | None, options: Options, progress: Progress | None = None
 ) -> Run:
     began, progress = time.perf_counter(), progress or Progress()
     source = open_input(input, options)

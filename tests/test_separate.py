@@ -11,7 +11,7 @@ import bgsub
 from bgsub.algorithms import SOLVERS
 from bgsub.video import read_image, write_png
 from tests.cli.helpers import COMMAND
-from tests.clips import read_times, write_clip
+from tests.clips import moving_scene, read_times, write_clip
 from tests.scenes import HEIGHT, WIDTH, Scene, ground, separate
 
 
@@ -186,3 +186,21 @@ def test_a_moving_camera_or_a_cut_is_warned_of(tmp_path, kind):
         scene.frames = np.array([wide[:, step * index :][:, :WIDTH] for index in range(60)])
     (warning,) = scene.separate(tmp_path).run.warnings
     assert "the background is not static" in warning
+
+
+def test_separate_takes_an_array(tmp_path):
+    frames, masks = moving_scene(20)
+    run = bgsub.separate(frames, tmp_path / "a", outputs="masks", learn_from="0f-20f")
+    found = [read_image(file) for file in sorted((run.folder / "masks").iterdir())]
+    assert np.mean(np.array(found) != masks) < 0.01
+    other = bgsub.separate(frames[::-1], tmp_path / "b", outputs="plate")
+    assert other.input.fingerprint != run.input.fingerprint
+
+
+def test_several_files_are_one_recording(tmp_path):
+    frames, masks = moving_scene(20)
+    parts = [write_clip(tmp_path / f"{n}.mp4", frames[n : n + 10]) for n in (10, 0)]
+    flags = ["-o", tmp_path / "a", "--outputs", "masks", "--learn-from", "0f-20f"]
+    subprocess.run([*COMMAND, "separate", *parts, *flags], check=True, capture_output=True)
+    found = [read_image(file) for file in sorted((tmp_path / "a" / "masks").iterdir())]
+    assert np.mean(np.array(found) != masks) < 0.01

@@ -8,8 +8,11 @@ from pathlib import Path
 from bgsub.errors import InputError
 from bgsub.outputs.folder import is_result_folder
 from bgsub.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES
-from bgsub.video.discovery import TIFF_SUFFIXES, file_number
-from bgsub.video.images import ImageFile
+from bgsub.video.discovery import BITMAP_SUFFIXES, TIFF_SUFFIXES, file_number
+from bgsub.video.images import frame_count, is_stack, listed_pictures
+
+# These are TIFFs inside, with a photograph's previews for pages.
+_RAW_PHOTO_SUFFIXES = frozenset({".3fr", ".arw", ".cr2", ".dng", ".nef", ".nrw", ".pef", ".srw"})
 
 
 def find_inputs(
@@ -30,7 +33,7 @@ def find_inputs(
             raise InputError(f"{given}: no such file or folder")
         inputs = set(search.inputs_of(source, root))
         if not inputs:
-            warnings.append(f"{given}: no videos or image sequences there")
+            warnings.append(f"{given}: no videos, stacks or image sequences there")
         roots.append(root.parent if root in inputs else root)
         found |= inputs
     if not found:
@@ -63,7 +66,7 @@ class _Search:
             path = root / name
             if _is_folder(path):
                 yield from self._walk(path)
-            elif path.suffix.lower() in VIDEO_SUFFIXES or _is_stack(path):
+            elif path.suffix.lower() in VIDEO_SUFFIXES or _has_pages(path):
                 yield path
 
     def _walk(self, folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
@@ -99,22 +102,41 @@ def _is_folder(path: Path) -> bool:
 def _inputs_among(folder: Path, files: list[Path]) -> list[Path]:
     videos = [file for file in files if file.suffix.lower() in VIDEO_SUFFIXES]
     images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
+    others = [file for file in files if file.suffix.lower() not in IMAGE_SUFFIXES | VIDEO_SUFFIXES]
+    separate = videos + [file for file in others if _is_stack(file)]
+    if not images and not separate:  # an array for each frame, perhaps
+        arrays = [file for file in others if file.suffix.lower() == ".npy"]
+        images = arrays if all(map(_is_frame, arrays[:3])) else []
     numbered = [image for image in images if file_number(image) is not None]
     # Opening every frame of a long TIFF sequence would be slow, so a few speak for all.
     if len(numbered) < 2 or any(map(_is_stack, numbered[:3])):
-        return videos + [image for image in images if _is_stack(image)]
+        return separate + [image for image in images if _has_pages(image)]
     # As many images as videos are thumbnails rather than frames.
-    return [*videos, folder] if len(numbered) > len(videos) else videos
+    return [*separate, folder] if len(numbered) > len(videos) else separate
 
 
 def _is_stack(file: Path) -> bool:
-    if file.suffix.lower() not in TIFF_SUFFIXES:
+    if file.suffix.lower() in BITMAP_SUFFIXES | _RAW_PHOTO_SUFFIXES:
         return False
+    if file.suffix.lower() not in TIFF_SUFFIXES:
+        return is_stack(file)
     try:
-        with ImageFile(file) as image:
-            return len(image.page_indices()) > 1
+        return frame_count(file) > 1
     except InputError:
         return True  # its job will say what is wrong with it
+
+
+def _has_pages(file: Path) -> bool:
+    """A stack, or a TIFF of one moment in several channels or slices: its job will explain."""
+    is_tiff = file.suffix.lower() in TIFF_SUFFIXES
+    return _is_stack(file) or (is_tiff and len(listed_pictures(file)) > 1)
+
+
+def _is_frame(file: Path) -> bool:
+    try:
+        return frame_count(file) == 1
+    except InputError:
+        return False
 
 
 def _normalised(path: Path) -> Path:

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 from bgsub.cli import terminal
 from bgsub.cli.flags import (
     ConfigFlag,
-    InputArgument,
     JsonFlag,
     QuietFlag,
     output_flag,
@@ -19,7 +20,15 @@ from bgsub.cli.startup import quick_imports
 
 @with_option_flags()
 def separate(
-    source: InputArgument,
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...",
+            readable=False,
+            help="A video, a stack, a folder, a glob or in%06d.png. "
+            "Several files are one recording.",
+        ),
+    ],
     output: Annotated[Path | None, output_flag("<input name>_bgsub")] = None,
     config: ConfigFlag = None,
     quiet: QuietFlag = False,
@@ -32,17 +41,18 @@ def separate(
     Examples:
       bgsub separate video.mp4
       bgsub separate video.mp4 -o result --outputs mask,overlay --sensitivity 0.7
+      bgsub separate cam_1.mp4 cam_2.mp4 cam_3.mp4 -o night
       bgsub separate mouse.avi --learn-from 0-10 --polarity darker --roi 40,20,560,440
       bgsub separate video.mp4 --plain --solver amanpgc --rank 2 --sample 0.5
     """
-    options = read_config(config).options_for(source, read_flags(flags))
+    options = read_config(config).options_for(sources[0], read_flags(flags))
 
     with quick_imports():
         from bgsub.cli.bars import show_progress
         from bgsub.pipeline import run_separation
 
     with show_progress(quiet) as progress:
-        run = run_separation(source, output, options, progress)
+        run = run_separation(sources, output, options, progress)
     terminal.warn(run.warnings)
     if json:
         terminal.print_json({**run.model_dump(), "folder": run.folder})

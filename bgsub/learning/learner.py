@@ -6,7 +6,6 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from bgsub.errors import InputError
@@ -20,12 +19,23 @@ from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.progress import Progress
-from bgsub.video import Frame, Source, open_source
+from bgsub.video import Frame, Input, Source, open_source
 
-_SELECTION = ("start", "end", "every", "scale", "gray", "fps", "strict", "threads")
+_SELECTION = (
+    "start",
+    "end",
+    "every",
+    "scale",
+    "gray",
+    "fps",
+    "channel",
+    "slice",
+    "strict",
+    "threads",
+)
 
 
-def open_input(path: Path, options: Options, **changes: Any) -> Source:
+def open_input(path: Input, options: Options, **changes: Any) -> Source:
     """`path` as the options select it."""
     selection = {name: getattr(options, name) for name in _SELECTION} | changes
     return open_source(path, **selection)
@@ -129,7 +139,7 @@ class Learner:
         if where is None:
             return None
         if isinstance(where, tuple):
-            return open_input(self._source.path, options, start=where[0], end=where[1], every=1)
+            return open_input(self._source.input, options, start=where[0], end=where[1], every=1)
         gray = self._source.format.chroma == "gray"
         reference = open_input(where, options, start=None, end=None, every=1, gray=gray)
         check_same_camera(where, reference.format, self._source.format)

@@ -69,6 +69,7 @@ _Shadows = Literal["remove", "keep"]
 _Polarity = Literal["darker", "brighter", "both"]
 _Retraction = Literal["orthographic", "projective"]
 _Count = Annotated[int, Field(ge=1, lt=2**31), _NUMBER]
+_Index = Annotated[int, Field(ge=0, lt=2**31), _NUMBER]
 _Share = Annotated[float, Field(gt=0, le=1), _NUMBER]
 _Time = Annotated[Position, _read(spellings.read_position), _write(spellings.write_position)]
 _Span = Annotated[Position, _read(spellings.read_span), _write(spellings.write_position)]
@@ -157,6 +158,12 @@ class Options(BaseModel):
     fps: Annotated[
         _Rate | None,
         Help("Input", "RATE", "Frames per second, for images or a file whose timing is wrong."),
+    ] = None
+    channel: Annotated[
+        _Index | None, Help("Input", "N", "The channel of a stack to use, counting from 0.")
+    ] = None
+    slice: Annotated[
+        _Index | None, Help("Input", "N", "The Z slice of a stack to use, counting from 0.")
     ] = None
     strict: Annotated[
         bool, Help("Input", "", "Fail on a damaged input instead of using all that decodes.")

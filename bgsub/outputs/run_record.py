@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bgsub._version import __version__
 from bgsub.errors import BgsubError, InputError
 from bgsub.options import Options
-from bgsub.outputs.fingerprint import fingerprint, input_files
+from bgsub.outputs.fingerprint import fingerprint, input_files, source_fingerprint
 from bgsub.outputs.names import REPORT
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def describe_input(source: Source, options: Options) -> InputFacts:
         depth=source.format.depth,
         gray=source.format.chroma == "gray",
         fps=float(source.rate),
-        fingerprint=fingerprint(source.files, options),
+        fingerprint=source_fingerprint(source, options),
     )
 
 

@@ -1,8 +1,10 @@
-"""Pictures in and out of files. No other package imports av, imageio or tifffile."""
+"""Pictures in and out of files. No other package imports av, Pillow or tifffile."""
 
 from bgsub.video.colour import convert, from_rgb, to_rgb
 from bgsub.video.discovery import IMAGE_SUFFIXES, VIDEO_SUFFIXES, sequence_files
 from bgsub.video.images import read_image, write_png
+from bgsub.video.labels import LabelFrames
+from bgsub.video.locating import Input
 from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes
 from bgsub.video.source import Source
@@ -13,6 +15,8 @@ __all__ = [
     "IMAGE_SUFFIXES",
     "VIDEO_SUFFIXES",
     "Frame",
+    "Input",
+    "LabelFrames",
     "PictureFormat",
     "Planes",
     "Source",

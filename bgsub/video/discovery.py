@@ -8,10 +8,11 @@ from pathlib import Path
 
 from bgsub.errors import InputError
 
-TIFF_SUFFIXES = frozenset({".tif", ".tiff"})
-IMAGE_SUFFIXES = TIFF_SUFFIXES | frozenset(
+TIFF_SUFFIXES = frozenset({".btf", ".lsm", ".stk", ".tf2", ".tf8", ".tif", ".tiff"})
+BITMAP_SUFFIXES = frozenset(
     {".bmp", ".jp2", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tga", ".webp"}
 )
+IMAGE_SUFFIXES = TIFF_SUFFIXES | BITMAP_SUFFIXES
 VIDEO_SUFFIXES = frozenset(
     {".264", ".265", ".3gp", ".asf", ".avi", ".dav", ".dv", ".flv", ".gif", ".h264", ".h265"}
     | {".hevc", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov", ".mp4", ".mpeg"}
@@ -25,8 +26,13 @@ _WILDCARD = re.compile(r"[*?]|\[.+\]")
 
 def sequence_files(folder: str | Path) -> list[Path]:
     """The images directly in a folder, in natural order, without hidden and other files."""
+    return [file for file in folder_files(folder) if file.suffix.lower() in IMAGE_SUFFIXES]
+
+
+def folder_files(folder: str | Path) -> list[Path]:
+    """The files directly in a folder, in natural order, without hidden ones."""
     try:
-        return _images_among(Path(folder).iterdir())
+        return _files_among(Path(folder).iterdir())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from error
 
@@ -36,17 +42,17 @@ def is_pattern(path: Path) -> bool:
 
 
 def pattern_files(pattern: Path) -> list[Path]:
-    """The images that a glob or a name such as in%06d.jpg matches, in natural order."""
+    """The files that a glob or a name such as in%06d.jpg matches, in natural order."""
     folder = _fixed_folder(pattern)
     if counter := _COUNTER.search(pattern.name):
         before, after = pattern.name[: counter.start()], pattern.name[counter.end() :]
         digits = f"[0-9]{{{int(counter[1] or 1)},}}"
         name = re.compile(re.escape(before) + digits + re.escape(after))
-        files = sequence_files(pattern.parent)
+        files = folder_files(pattern.parent)
         return [file for file in files if name.fullmatch(file.name)]
     # Unlike Path.glob, this takes "**" anywhere in a name and stays out of hidden folders.
     found = glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
-    return _images_among(folder / name for name in found)
+    return _files_among(folder / name for name in found)
 
 
 def pattern_name(pattern: Path) -> str:
@@ -71,15 +77,16 @@ def _fixed_folder(pattern: Path) -> Path:
     return next((parent for parent in pattern.parents if parent.is_dir()), Path())
 
 
-def _images_among(paths: Iterable[Path]) -> list[Path]:
-    images = (
-        path
-        for path in paths
-        if path.suffix.lower() in IMAGE_SUFFIXES and path.name[0] != "." and path.is_file()
-    )
-    return sorted(images, key=_natural_key)
+def _files_among(paths: Iterable[Path]) -> list[Path]:
+    return sorted((path for path in paths if path.name[0] != "." and path.is_file()), key=natural)
 
 
-def _natural_key(path: Path) -> tuple[list[int | str], Path]:
-    parts = _DIGITS.split(str(path.with_suffix("")).casefold())
+def natural(path: Path) -> tuple[list[int | str], Path]:
+    """A key that sorts 2.png before 10.png, and a.ome.tif before a-1.ome.tif."""
+    parts = _DIGITS.split(str(path.with_suffix("")).casefold().removesuffix(".ome"))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path
+
+
+def name_pattern(file: Path) -> str:
+    """A file's name without its numbers and their punctuation: alike for a camera's files."""
+    return re.sub(r"[\W\d_]", "", file.name.casefold())

@@ -43,6 +43,9 @@ class Orientation:
         return cls(code in (5, 6, 7, 8), code in (2, 3, 6, 7), code in (3, 4, 7, 8))
 
     def turn(self, pixels: np.ndarray) -> np.ndarray:
+        if pixels.ndim > 2 or pixels.dtype not in (np.uint8, np.uint16):  # beyond OpenCV
+            pixels = pixels.swapaxes(0, 1) if self.swap else pixels
+            return pixels[:: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
         if self.swap:
             pixels = cv2.transpose(pixels)
         if self.flip_x:

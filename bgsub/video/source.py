@@ -15,6 +15,7 @@ from bgsub.errors import InputError
 from bgsub.video.assembled import Assembled
 from bgsub.video.colour import convert
 from bgsub.video.geometry import check_size
+from bgsub.video.locating import Input
 from bgsub.video.movie import Movie
 from bgsub.video.picture import Frame, Planes
 from bgsub.video.reader import Notices, RandomAccess, Reader
@@ -41,7 +42,9 @@ class Source:
         selection: Selection,
         scale: float,
         gray: bool,
+        input: Input,
     ) -> None:
+        self.input = input  # for opening it again; `path` may be only a name
         self.path = path
         self.name = name
         self.files = files

@@ -40,6 +40,18 @@ def test_tiff_stacks_are_inputs_and_single_pages_are_frames():
     assert places("in") == ["pages", "stacks/1.tif", "stacks/2.tif"]
 
 
+def test_stacks_are_found_by_content_and_other_arrays_are_not():
+    touch("in/notes.txt", "in/arrays/notes.txt", "in/cam/1.mp4", "in/cam/2.mp4")
+    stack = np.zeros((5, 8, 8), np.uint8)
+    for name in ("a.ome.btf", "b.dat", "photo.nef"):
+        tifffile.imwrite(f"in/{name}", stack, bigtiff=True, metadata={"axes": "TYX"})
+    for name, array in {"c": stack, "times": stack[0], "arrays/1": stack[0]}.items():
+        np.save(f"in/{name}.npy", array)
+    np.save("in/arrays/2.npy", stack[0])
+    assert places("in") == ["a.ome.btf", "arrays", "b.dat", "c.npy", "cam/1.mp4", "cam/2.mp4"]
+    assert places("in/*.npy") == ["c.npy"]
+
+
 def test_globs_and_several_sources_share_one_tree():
     touch("in/a/cam.mp4", "in/b/cam.mp4", "in/b/deep/cam.avi", "in/b/notes.txt", "[red]/x.mp4")
     assert places("in/**/*.mp4") == ["a/cam.mp4", "b/cam.mp4"]

@@ -146,8 +146,67 @@ def test_a_truncated_stack_is_warned_of(tmp_path):
     assert "truncated" in source.warnings[0]
 
 
-def test_a_hyperstack_is_refused(tmp_path):
-    stack = STACK.reshape(3, 2, 21, 33)
-    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "TCYX"})
-    with pytest.raises(InputError, match="hyperstack"):
-        open_source(tmp_path / "a.tif")
+@pytest.mark.parametrize("code", range(1, 9))
+@pytest.mark.parametrize("kind", ["plain", "zlib", "float", "planar", "lzw", "palette", "png"])
+def test_orientation_is_applied_exactly_once(tmp_path, kind, code):
+    path, stored = tmp_path / "a.tif", backdrop(32, 16)
+    exif = Image.Exif()
+    exif[274] = code
+    image = Image.fromarray(stored).convert("P" if kind == "palette" else "RGB")
+    tag = {"extratags": [(274, "H", 1, code)], "photometric": "rgb"}
+    if kind in ("lzw", "palette", "png"):
+        compression = {"compression": "tiff_lzw"} if kind == "lzw" else {}
+        image.save(path, "PNG" if kind == "png" else "TIFF", exif=exif, **compression)
+    elif kind == "planar":
+        tifffile.imwrite(path, np.moveaxis(stored, 2, 0), planarconfig="separate", **tag)
+    else:
+        values = stored.astype("f4" if kind == "float" else "u1")
+        tifffile.imwrite(path, values, compression="zlib" if kind == "zlib" else None, **tag)
+    shown = image.convert("RGB")
+    shown.getexif()[274] = code
+    assert np.array_equal(read_image(path), ImageOps.exif_transpose(shown))
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif"])
+def test_a_grey_first_image_does_not_make_the_rest_grey(tmp_path, suffix):
+    for number in range(5):
+        flat(tmp_path / f"{number}.{suffix}", 90)
+    Image.new("RGB", (16, 12), (200, 100, 0)).save(tmp_path / f"3.{suffix}")
+    seen = pictures(open_source(tmp_path))[:, 0, 0]
+    assert difference(seen[[0, 3]], np.array([[90, 90, 90], [200, 100, 0]])).max() <= 2
+
+
+def photographs(folder, numbers, minutes):
+    """Each shows ten times its place in the lists."""
+    for place, (number, minute) in enumerate(zip(numbers, minutes, strict=True)):
+        exif = Image.Exif()
+        if minute is not None:
+            exif.get_ifd(0x8769)[36867] = f"2024:05:01 12:{minute:02d}:00"
+        Image.new("L", (8, 8), 10 * place).save(folder / f"IMG_{number:04d}.JPG", exif=exif)
+    source = open_source(folder, fps=1)
+    return (pictures(source)[:, 0, 0] / 10).round().tolist(), " ".join(source.warnings)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "minutes"),
+    [
+        ([9997, 9998, 9999, 1, 2], [0, 1, 2, 3, 4]),
+        ([9998, 9999, 0, 1, 2], [0, 1, 1, 1, 2]),
+        ([350, 351, 352, 1, 2], [None, 1, 2, 3, None]),
+    ],
+)
+def test_exif_times_put_a_wrapped_counter_in_order(tmp_path, numbers, minutes):
+    order, warnings = photographs(tmp_path, numbers, minutes)
+    assert order == [0, 1, 2, 3, 4] and "wraps" in warnings
+
+
+def test_a_clock_that_was_set_back_is_no_wrapped_counter(tmp_path):
+    order, warnings = photographs(tmp_path, [1, 2, 3, 4, 5], [30, 31, 32, 0, 1])
+    assert order == [0, 1, 2, 3, 4] and "go back at IMG_0004" in warnings
+
+
+@pytest.mark.parametrize("format", ["EPS", "PCX", "ICO", "SGI"])
+def test_pillow_opens_only_the_documented_formats(tmp_path, format):
+    Image.new("RGB", (16, 16)).save(tmp_path / "a.png", format)
+    with pytest.raises(InputError, match=r"a\.png.*unsupported format"):
+        read_image(tmp_path / "a.png")

@@ -86,7 +86,7 @@ def test_python_exits_with_a_pass_left_open(clip, ending):
         "import signal, sys; from bgsub.video import open_source\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "frames = open_source(sys.argv[1]).frames(); next(frames)\n"
-        "assert not {'imageio', 'tifffile'} & set(sys.modules)\n" + ending
+        "assert not {'PIL', 'tifffile'} & set(sys.modules)\n" + ending
     )
     done = subprocess.run([sys.executable, "-c", script, clip], timeout=60, capture_output=True)
     assert done.returncode == (0 if ending == "pass" else -signal.SIGINT), done.stderr

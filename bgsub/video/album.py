@@ -1,0 +1,126 @@
+"""The frames that a run of images, stacks or arrays holds, each within direct reach."""
+
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from bgsub.errors import InputError
+from bgsub.video.axes import ALL_SAMPLES, Choice, Contents, picture_rows
+from bgsub.video.discovery import BITMAP_SUFFIXES, file_numbers
+from bgsub.video.images import open_pictures
+from bgsub.video.picture_file import PictureFile
+from bgsub.video.reader import Notices
+
+Opener = Callable[[Path], PictureFile]
+Decoder = Callable[[PictureFile, int, int, int], np.ndarray]  # as `PictureFile.picture`
+
+
+class Album:
+    """The frames that some files hold, in order, as arrays of their own values."""
+
+    def __init__(
+        self, files: list[Path], notices: Notices, choice: Choice, opener: Opener = open_pictures
+    ) -> None:
+        self._files, self._notices, self._choice, self._open = files, notices, choice, opener
+        self._unreadable: dict[int, str] = {}
+        self._shape: tuple[int, ...] | None = None
+        # Opening each image of a long sequence is slow, so a PNG or JPEG is taken at its word.
+        self._unopened = [
+            file
+            for file in files
+            if len(files) > 1 and file.suffix.lower() in BITMAP_SUFFIXES and choice.channel is None
+        ]
+        unopened, single = set(self._unopened), picture_rows(files[0], 1)
+        opened = {file: self._contents(file) for file in files if file not in unopened}
+        rows = [opened[file].frames(file, choice) if file in opened else single for file in files]
+        self._rows = np.concatenate(rows)
+        self._ends = np.cumsum([len(each) for each in rows])
+        if not len(self):
+            raise InputError(f"{files[0]}: holds no image of the chosen channel and slice")
+        self._has_colour = any(contents.colour for contents in opened.values())
+        self._report(opened)
+        is_sequence = len(files) > 1 and all(len(each) == 1 for each in rows)
+        self.numbers = file_numbers(files) if is_sequence else None
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def file_of(self, index: int) -> Path:
+        return self._files[np.searchsorted(self._ends, index, "right")]
+
+    def describe(self, index: int) -> str:
+        page = self._rows["page"][index] + self._rows["repeat"][index]
+        return f"{self.file_of(index)}, page {page + 1}" if page else str(self.file_of(index))
+
+    def has_colour(self) -> bool:
+        """Whether any frame is in colour. It may take a look at every file's header."""
+        if self._rows["sample"][0] != ALL_SAMPLES:
+            return False
+        return self._has_colour or any(self._contents(file).colour for file in self._unopened)
+
+    def pictures(
+        self, indices: Iterable[int], decode: Decoder = PictureFile.picture
+    ) -> Generator[tuple[int, np.ndarray], None, None]:
+        """Each index with its pixels. Unreadable ones are left out; another size is refused."""
+        file: PictureFile | None = None
+        failure = None
+        with ExitStack() as opened:
+            for index in map(int, indices):
+                try:
+                    if file is None or file.path != self.file_of(index):
+                        file = None
+                        opened.close()
+                        file = opened.enter_context(self._open(self.file_of(index)))
+                    pixels = decode(file, *self._rows[index].item()[:3])
+                except InputError as error:
+                    failure = failure or error
+                    self._report_unreadable(index, error)
+                    continue
+                self._check_size(index, pixels)
+                yield index, pixels
+        if failure and self._shape is None:  # nothing at all could be read
+            raise failure
+
+    def _contents(self, path: Path) -> Contents:
+        """Among several, an unreadable file keeps one place; decoding will report it."""
+        try:
+            with self._open(path) as file:
+                return file.contents(self._choice)
+        except InputError:
+            if len(self._files) == 1:
+                raise
+            return Contents(picture_rows(path, 1), colour=False)
+
+    def _report(self, opened: dict[Path, Contents]) -> None:
+        doubts: dict[str, str] = {}
+        for file, contents in opened.items():
+            name = f"{file.name}: " if len(self._files) > 1 else ""
+            if contents.damage:
+                self._notices.damage(f"end of {file}", name + contents.damage)
+            for doubt in contents.doubts:
+                doubts.setdefault(doubt, name + doubt)
+        for topic, message in doubts.items():
+            self._notices.warn(topic, message)
+        has_channels = any(each.channels > 1 or each.colour for each in opened.values())
+        if self._choice.channel and not has_channels:
+            self._notices.warn("channel", "has one channel only, so --channel is ignored")
+        if self._choice.slice and not any(each.slices > 1 for each in opened.values()):
+            self._notices.warn("slice", "has one slice only, so --slice is ignored")
+
+    def _report_unreadable(self, index: int, error: InputError) -> None:
+        self._unreadable[index] = str(error)
+        if len(self) > 1:
+            count, first = len(self._unreadable), next(iter(self._unreadable.values()))
+            self._notices.damage(
+                "images", f"{count} image(s) cannot be read, the first being {first}"
+            )
+
+    def _check_size(self, index: int, pixels: np.ndarray) -> None:
+        self._shape = self._shape or pixels.shape[:2]
+        if pixels.shape[:2] != self._shape:
+            raise InputError(
+                f"{self.describe(index)}: its size is {pixels.shape[1]}×{pixels.shape[0]}, "
+                f"but the first image's is {self._shape[1]}×{self._shape[0]}"
+            )
