@@ -1,10 +1,12 @@
 import json
 
+import cv2
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
-from bgsub.analysis.evaluation import Tally, evaluate, truth_frames
+from bgsub.analysis.evaluation import Tally, evaluate, mask_frames, truth_frames
 from bgsub.errors import InputError
 from bgsub.video import write_png
 from tests.clips import moving_scene, write_clip, write_masks
@@ -54,6 +56,98 @@ def test_image_folders_as_masks_or_truth(tmp_path, frames):
     folder, video = write_folder(tmp_path / "a", frames), write_masks(tmp_path / "a.mkv", MASKS)
     for scores in (evaluate(folder, video), evaluate(video, folder)):
         assert (scores.tp, scores.fp, scores.fn) == (np.count_nonzero(MASKS), 0, 0)
+
+
+def numbered(first, second, dtype):
+    """Two touching objects, and an empty first frame."""
+    ids = np.zeros((5, 48, 64), dtype)
+    ids[1:, 5:15, 5:15], ids[2:, 10:30, 15:40] = first, second
+    return ids
+
+
+OBJECTS = numbered(255, 255, np.uint8)
+
+
+def is_exact_both_ways(tmp_path, path):
+    binary = write_folder(tmp_path / "binary", OBJECTS)
+    both = (evaluate(path, binary), evaluate(binary, path))
+    return all((s.tp, s.fp, s.fn) == (np.count_nonzero(OBJECTS), 0, 0) for s in both)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "dtype", "stored"),
+    [
+        (1, 2, "u1", "png"),
+        (1, 2, "u1", "mkv"),
+        (7, 50, "u1", "png"),
+        (100, 200, "u1", "png"),
+        (1, 255, "u1", "png"),
+        (1, 2, "u2", "png"),
+        (1, 1001, "u2", "png"),
+        (3, 65535, "u2", "tif"),
+        (1, 100_000, "i4", "tif"),
+        (1, 2, "f4", "tif"),
+        (1, 300, "i8", "npy"),
+    ],
+)
+def test_objects_numbered_by_value(tmp_path, first, second, dtype, stored):
+    writers = {"png": write_folder, "mkv": write_masks, "tif": tifffile.imwrite, "npy": np.save}
+    writers[stored](tmp_path / f"ids.{stored}", numbered(first, second, dtype))
+    assert is_exact_both_ways(tmp_path, tmp_path / f"ids.{stored}")
+
+
+def test_objects_numbered_by_colour(tmp_path):
+    colours = np.array([[0, 0, 0], [0, 0, 1], [0, 128, 0]], np.uint8)
+    folder = write_folder(tmp_path / "ids", colours[numbered(1, 2, int)])
+    assert is_exact_both_ways(tmp_path, folder)
+
+
+def write_palettes(folder, frames, palette, suffix="png"):
+    folder.mkdir()
+    for number, frame in enumerate(frames):
+        image = Image.fromarray(frame)
+        image.putpalette(palette)
+        image.save(folder / f"{number}.{suffix}")
+    return folder
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "bmp"])
+@pytest.mark.parametrize(
+    "palette",
+    [[0, 0, 0, 128, 0, 0, 0, 85, 0], [68, 1, 84, 30, 150, 140, 250, 230, 30], [0] * 9],
+    ids=["on black", "on purple", "blank"],
+)
+def test_objects_numbered_by_palette_index(tmp_path, palette, suffix):
+    folder = write_palettes(tmp_path / "ids", numbered(1, 2, np.uint8), palette, suffix)
+    assert is_exact_both_ways(tmp_path, folder)
+
+
+def test_a_palette_of_cdnet_labels_and_a_void_index(tmp_path):
+    greys = write_palettes(tmp_path / "a", numbered(1, 2, "u1"), [0] * 3 + [255] * 3 + [170] * 3)
+    voc = [0, 0, 0] + [128, 0, 0] * 254 + [224, 224, 192]
+    void = write_palettes(tmp_path / "b", numbered(1, 255, "u1"), voc)
+    for folder in (greys, void):
+        assert np.array_equal(list(truth_frames(folder)), numbered(255, 170, "u1"))
+
+
+@pytest.mark.parametrize("kind", ["shadows", "labels", "blurred", "noisy", "probabilities"])
+def test_grey_levels_are_not_taken_for_numbers(tmp_path, kind):
+    blurred = np.array([cv2.GaussianBlur(mask, (0, 0), 2) for mask in MASKS])
+    noise = np.random.default_rng(0).integers(0, 4, MASKS.shape, np.uint8)
+    levels = {
+        "shadows": numbered(255, 127, "u1"),
+        "labels": numbered(255, 50, "u1"),
+        "noisy": MASKS ^ noise,
+    }.get(kind, blurred)
+    np.save(tmp_path / "a.npy", levels / 255 if kind == "probabilities" else levels)
+    assert np.array_equal(list(mask_frames(tmp_path / "a.npy")), levels > 127)
+
+
+def test_a_truth_with_no_foreground_is_warned_of(tmp_path):
+    masks = write_folder(tmp_path / "masks", OBJECTS)
+    (warning,) = evaluate(masks, write_folder(tmp_path / "shade", numbered(50, 85, "u1"))).warnings
+    assert "shade: the truth has no foreground" in warning
+    assert evaluate(masks, masks).warnings == []
 
 
 def test_result_folders(tmp_path):

@@ -5,20 +5,29 @@ Goyette, Jodoin, Porikli, Konrad and Ishwar, "changedetection.net", CVPR Worksho
 
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from bgsub.analysis.mask_coding import (
+    BACKGROUND,
+    FOREGROUND,
+    LABELS,
+    OUTSIDE,
+    SHADOW,
+    UNKNOWN,
+    Coding,
+    find_coding,
+)
 from bgsub.errors import InputError
-from bgsub.video import Source, open_source, read_image, to_rgb
+from bgsub.video import LabelFrames, read_image
 
-BACKGROUND, SHADOW, OUTSIDE, UNKNOWN, FOREGROUND = LABELS = (0, 50, 85, 170, 255)
 MEASURES = ("recall", "specificity", "fpr", "fnr", "pwc", "precision", "f_measure")
+_COUNTS = ("tp", "fp", "fn", "tn", "frames", "scored_frames")
 
-_EXACT_CODECS = ("ffv1", "png", "bmp")
 # As in CDnet's own scoring, a value that is no label, such as a soft edge, is not scored.
 _EXACT_LABEL = np.array([level if level in LABELS else UNKNOWN for level in range(256)], np.uint8)
 _NEAREST_LABEL = np.array(
@@ -36,6 +45,7 @@ class Scores:
     tn: int
     frames: int
     scored_frames: int
+    warnings: list[str] = field(default_factory=list, compare=False)
 
     @property
     def recall(self) -> float:
@@ -67,7 +77,7 @@ class Scores:
         return _share(2 * self.tp, self.fp + self.fn)
 
     def as_dict(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in MEASURES} | asdict(self)
+        return {name: getattr(self, name) for name in MEASURES + _COUNTS}
 
 
 class Tally:
@@ -99,7 +109,11 @@ def evaluate(masks_path: str | Path, truth_path: str | Path) -> Scores:
     """Score a mask video, image folder or result folder against truth of equal size and length."""
     tally = Tally()
     mask_count = truth_count = 0
-    with closing(mask_frames(masks_path)) as masks, closing(truth_frames(truth_path)) as truths:
+    warnings: list[str] = []
+    with (
+        closing(mask_frames(masks_path, warnings)) as masks,
+        closing(truth_frames(truth_path, warnings)) as truths,
+    ):
         for mask, truth in zip_longest(masks, truths):
             mask_count += mask is not None
             truth_count += truth is not None
@@ -119,34 +133,59 @@ def evaluate(masks_path: str | Path, truth_path: str | Path) -> Scores:
     scores = tally.scores()
     if not scores.scored_frames:
         raise InputError(f"{truth_path}: nothing to score; every pixel is ignored")
-    return scores
+    if not scores.tp + scores.fn:
+        warnings.append(
+            f"{truth_path}: the truth has no foreground at all, "
+            "so recall, precision and the F-measure say nothing"
+        )
+    return replace(scores, warnings=warnings)
 
 
-def mask_frames(path: str | Path) -> Generator[np.ndarray, None, None]:
-    """Boolean masks: the upper half of the range is foreground, so OpenCV's shadows are not."""
+def mask_frames(
+    path: str | Path, warnings: list[str] | None = None
+) -> Generator[np.ndarray, None, None]:
+    """Boolean masks: numbered objects, or the upper half of the range, above OpenCV's shadows."""
     path = Path(path)
     path = next((path / name for name in ("mask.mkv", "masks") if (path / name).exists()), path)
     if (path / "run.json").exists():
         raise InputError(f"{path}: this result has no masks; run with --outputs mask")
-    with closing(_levels(open_source(path, strict=True))) as frames:
-        for _, levels in frames:
-            yield levels > 127
+    frames = LabelFrames(path)
+    coding = _coding(path, frames, warnings)
+    is_faint = is_found = False
+    with closing(frames.read()) as read:
+        for _, values in read:
+            mask = coding.levels(values) > 127
+            is_found = is_found or bool(mask.any())
+            is_faint = not is_found and (is_faint or bool(values.any()))
+            yield mask
+    if is_faint and warnings is not None:
+        warnings.append(f"{path}: no value reaches half of white, so the masks count as empty")
 
 
-def truth_frames(path: str | Path) -> Generator[np.ndarray, None, None]:
+def truth_frames(
+    path: str | Path, warnings: list[str] | None = None
+) -> Generator[np.ndarray, None, None]:
     """Each frame's CDnet labels as uint8. What lies outside a scene's ROI files is OUTSIDE."""
     path = Path(path)
     if (path / "groundtruth").is_dir():
         path = path / "groundtruth"
-    source = open_source(path, strict=True)
+    frames = LabelFrames(path)
+    coding = _coding(path, frames, warnings)
     scene = path.resolve().parent if path.resolve().name == "groundtruth" else path
     span = _temporal_roi(scene / "temporalROI.txt")
-    outside = _outside_roi(scene / "ROI.bmp", source)
-    is_exact = source.codec in _EXACT_CODECS and source.format.full_range
-    with closing(_levels(source)) as frames:
-        for number, levels in frames:
-            is_cdnet = is_exact and levels.max() in LABELS  # others paint foreground 128, say
+    roi = scene / "ROI.bmp"
+    outside = read_image(roi, gray=True) == 0 if roi.is_file() else None
+    with closing(frames.read()) as read:
+        for number, values in read:
+            levels = coding.levels(values)
+            is_cdnet = frames.is_exact and levels.max() in LABELS
             labels = cv2.LUT(levels, _EXACT_LABEL) if is_cdnet else _rounded_labels(levels)
+            if values.dtype.kind != "u":
+                labels[values < 0] = UNKNOWN
+            if outside is not None and outside.shape != labels.shape:
+                raise InputError(
+                    f"{roi}: different size: {_size(outside)}, the truth {_size(labels)}"
+                )
             if span is not None and number not in span:
                 labels[:] = OUTSIDE
             elif outside is not None:
@@ -154,31 +193,15 @@ def truth_frames(path: str | Path) -> Generator[np.ndarray, None, None]:
             yield labels
 
 
-def _levels(source: Source) -> Generator[tuple[int, np.ndarray], None, None]:
-    """Each frame's number and its grey levels, with foreground near 255 however it was stored."""
-    white = _white(source)
-    with closing(source.frames()) as frames:
-        for frame in frames:
-            levels = _brightest_channel(to_rgb(frame.planes, source.format))
-            yield source.number(frame), cv2.convertScaleAbs(levels, alpha=255 / white)
-
-
-def _white(source: Source) -> int:
-    """1, 255 or 65535. Judged on the whole input: a lossy frame's noise may be all ones."""
-    limit = 255 if source.format.depth == 8 else 65535
-    peak = 0
-    with closing(source.frames()) as frames:
-        for frame in frames:
-            peak = max(peak, int(to_rgb(frame.planes, source.format).max()))
-            if peak > max(1, limit >> 8):
-                return limit
-    return 255 if peak > 1 else 1
-
-
-def _brightest_channel(pixels: np.ndarray) -> np.ndarray:
-    if pixels.ndim == 2:
-        return pixels
-    return np.maximum(np.maximum(pixels[..., 0], pixels[..., 1]), pixels[..., 2])
+def _coding(path: Path, frames: LabelFrames, warnings: list[str] | None) -> Coding:
+    coding = find_coding(frames)
+    # With white among them, the values might have been meant as labels.
+    could_be_labels = coding.white == FOREGROUND and not frames.has_indices
+    if coding.numbered and could_be_labels and warnings is not None:
+        warnings.append(
+            f"{path}: its values are not CDnet's labels; taking each above 0 for an object"
+        )
+    return coding
 
 
 def _rounded_labels(levels: np.ndarray) -> np.ndarray:
@@ -204,16 +227,6 @@ def _temporal_roi(path: Path) -> range | None:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: expected the first and last frame numbers") from error
     return range(first, last + 1)
-
-
-def _outside_roi(path: Path, truth: Source) -> np.ndarray | None:
-    if not path.is_file():
-        return None
-    outside = read_image(path, gray=True) == 0
-    width, height = truth.format.width, truth.format.height
-    if outside.shape != (height, width):
-        raise InputError(f"{path}: different size: {_size(outside)}, the truth {width}×{height}")
-    return outside
 
 
 def _share(part: int, rest: int) -> float:

@@ -45,9 +45,11 @@ def evaluate(
     """
     from bgsub.analysis import evaluation
 
-    scores = evaluation.evaluate(masks, truth).as_dict()
+    result = evaluation.evaluate(masks, truth)
+    terminal.warn(result.warnings)
+    scores = result.as_dict()
     if json:
-        terminal.print_json(scores)
+        terminal.print_json({**scores, "warnings": result.warnings})
         return
     rows = ((label, f"{scores[name]:.4f}") for name, label in _LABELS.items())
     terminal.print_table(("measure", "value"), rows, numeric=("value",))
