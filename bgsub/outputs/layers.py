@@ -108,7 +108,9 @@ def _video(
     # Encoders that run side by side already fill the cores; more threads only add overhead.
     videos = sum(name.endswith((".mp4", ".mkv", ".mov")) for name in file_names(options))
     threads = -(-thread_count() // (videos + 1))
-    with VideoWriter(path, format, source.rate, kind, audio=audio, threads=threads) as out:
+    with VideoWriter(
+        path, format, source.rate, kind, audio=audio, source=source, threads=threads
+    ) as out:
         yield lambda separation: out.write(draw(separation), separation.frame.time)
 
 

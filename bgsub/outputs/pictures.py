@@ -1,7 +1,7 @@
 """Pictures made of a frame, its background and its mask, without leaving the YUV planes."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -18,10 +18,27 @@ def screen_format(format: PictureFormat) -> PictureFormat:
 
 
 def on_black(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Planes:
-    return tuple(
-        cv2.copyTo(plane, where, np.full(plane.shape, black, plane.dtype))
-        for plane, where, black in zip(planes, _per_plane(mask, format), format.black, strict=True)
-    )
+    """The frame where the mask is set. Every empty mask gives the same arrays."""
+    (used,) = mask.max(axis=1).nonzero()
+    if not len(used):
+        return _shared_black(format)
+    top, bottom = used[0] // 2 * 2, used[-1] + 1
+    drawn = _black(format)
+    for picture, plane, where in zip(
+        drawn, planes, _per_plane(mask[top:bottom], format), strict=True
+    ):
+        first = top if len(plane) == len(mask) else top // 2
+        rows = slice(first, first + len(where))
+        cv2.copyTo(plane[rows], where, picture[rows])
+    return drawn
+
+
+def _black(format: PictureFormat) -> Planes:
+    shades = zip(format.plane_shapes, format.black, strict=True)
+    return tuple(np.full(shape, black, format.dtype) for shape, black in shades)
+
+
+_shared_black = lru_cache(maxsize=1)(_black)
 
 
 def difference(planes: Planes, background: Planes, format: PictureFormat) -> Planes:

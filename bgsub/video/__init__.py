@@ -9,7 +9,7 @@ from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes
 from bgsub.video.source import Source
 from bgsub.video.timeline import Timeline
-from bgsub.video.writer import VideoKind, VideoWriter
+from bgsub.video.writer import VideoKind, VideoWriter, join_videos
 
 __all__ = [
     "IMAGE_SUFFIXES",
@@ -25,6 +25,7 @@ __all__ = [
     "VideoWriter",
     "convert",
     "from_rgb",
+    "join_videos",
     "open_source",
     "read_image",
     "sequence_files",

@@ -3,16 +3,19 @@
 import stat
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
 
 from bgsub.errors import InputError
 from bgsub.video.geometry import MAX_PIXELS
+from bgsub.video.playlists import ended_playlist
 
 # Decoders count their padding too, so theirs is a little above the stated limit.
 DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 21 // 20)}
+
+_DISCONTINUOUS = cast(int, av.format.Flags.ts_discont.value)
 
 # av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
 _TAG_HANDLING: dict[str, Any] = (
@@ -23,6 +26,16 @@ _TAG_HANDLING: dict[str, Any] = (
 def ratio(value: Any) -> Fraction | None:
     """A Fraction from the rational of either av 18 or av 19; None if it is unset."""
     return Fraction(value.numerator, value.denominator) if value else None
+
+
+def family(container: InputContainer) -> str:
+    """The format's first name: "mov" for MP4, "matroska" for WebM."""
+    return container.format.name.split(",")[0]
+
+
+def may_jump(container: InputContainer) -> bool:
+    """Whether the format's clock may jump and restart, as a transport stream's does."""
+    return bool(container.format.flags & _DISCONTINUOUS) or family(container) == "hls"
 
 
 def cause(error: BaseException) -> str:
@@ -53,7 +66,8 @@ def open_container(path: Path, *, decode_headers: bool = True) -> InputContainer
     options = DECODER_LIMIT if decode_headers else {"codec_whitelist": "none"}
     try:
         return av.open(
-            str(path.absolute()),  # a relative name with a colon would be taken for a URL
+            # A relative name with a colon would be taken for a URL.
+            (head.startswith(b"#EXTM3U") and ended_playlist(path)) or str(path.absolute()),
             "r",
             options=dict(options),
             container_options={"protocol_whitelist": "file"},

@@ -3,22 +3,28 @@
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from fractions import Fraction
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 
 import av
 import av.filter
 
-Stamped = tuple[av.VideoFrame, Fraction | None]
+Stamped = tuple[av.VideoFrame, int]
 
 
 def deinterlaced(frames: Iterable[Stamped]) -> Generator[Stamped, None, None]:
-    """Filter the frames that are flagged as interlaced. Progressive video passes untouched."""
+    """Filter the frames that are flagged as interlaced. Progressive video passes untouched.
+
+    A frame's result depends on the frames before and after it, and on no others.
+    """
     for _, run in groupby(frames, _layout):  # a filter is built for one size and pixel format
-        for frame, stamp in run:
-            if frame.interlaced_frame:
-                yield from _filtered(frame, chain([(frame, stamp)], run))  # noqa: B031
+        before: list[Stamped] = []
+        for item in run:
+            if item[0].interlaced_frame:
+                filtered = _filtered(item[0], chain(before, [item], run))  # noqa: B031
+                yield from islice(filtered, len(before), None)
             else:
-                yield frame, stamp
+                before = [item]
+                yield item
 
 
 def _layout(item: Stamped) -> tuple[int, int, str]:
@@ -34,7 +40,7 @@ def _filtered(first: av.VideoFrame, frames: Iterable[Stamped]) -> Iterator[Stamp
         graph.add("yadif", "mode=send_frame:deint=interlaced"),
         graph.add("buffersink"),
     ).configure()
-    stamps: deque[Fraction | None] = deque()  # the filter rewrites timestamps, so carry them past
+    stamps: deque[int] = deque()  # the filter rewrites timestamps, so carry them past
 
     def ready() -> Iterator[Stamped]:
         while True:

@@ -60,6 +60,12 @@ class Notices:
             raise InputError(f"{self._path}: {message}")
         self.warn(topic, f"{message}; using what could be read")
 
+    def lost_packets(self, count: int) -> None:
+        self.damage("packets", f"{count} damaged packet(s) did not decode")
+
+    def flawed_frames(self, count: int) -> None:
+        self.damage("frames", f"{count} frame(s) have damaged parts")
+
     def assume_rate(self, rate: Fraction) -> None:
         self.warn("rate", f"no timestamps; assuming {float(rate):g} frames a second (see --fps)")
 

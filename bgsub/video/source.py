@@ -16,11 +16,11 @@ from bgsub.video.assembled import Assembled
 from bgsub.video.colour import convert
 from bgsub.video.geometry import check_size
 from bgsub.video.locating import Input
-from bgsub.video.movie import Movie
 from bgsub.video.picture import Frame, Planes
 from bgsub.video.reader import Notices, RandomAccess, Reader
 from bgsub.video.sampling import cheap_spread, decoded_share, decoding_is_minor, evenly
 from bgsub.video.selection import Selection
+from bgsub.video.sound import Audible, SoundPart
 from bgsub.video.threads import queue_length, read_ahead
 from bgsub.video.timeline import Timeline
 
@@ -57,7 +57,6 @@ class Source:
         check_size(path, self.format.width, self.format.height)
         self.rate = reader.rate / selection.every
         self.codec = reader.codec
-        self.sound_origin = reader.sound_origin if isinstance(reader, Movie) else None
         self._reader = reader
         self._notices = notices
         self._selection = selection
@@ -73,7 +72,14 @@ class Source:
 
     @property
     def has_audio(self) -> bool:
-        return self.sound_origin is not None
+        return isinstance(self._reader, Audible) and self._reader.has_sound
+
+    def sound(self) -> list[SoundPart]:
+        return self._reader.sound(self._selection.end) if isinstance(self._reader, Audible) else []
+
+    def warn(self, topic: str, message: str) -> None:
+        """Add to `warnings`, in place of any earlier message on the topic."""
+        self._notices.warn(topic, message)
 
     @property
     def warnings(self) -> list[str]:

@@ -7,12 +7,19 @@ from contextlib import closing, suppress
 from queue import Empty, Queue
 from typing import Any, Generic, TypeVar
 
+from bgsub.runtime.threads import thread_count
 from bgsub.video.picture import PictureFormat
 
 T = TypeVar("T")
 
 _QUEUE_BYTES = 32 << 20
+_MAX_CODEC_THREADS = 4  # each one holds frames of its own
 _END = object()
+
+
+def codec_threads(asked: int | None) -> int:
+    """The threads for one decoder or encoder: by default, the cores that this process may use."""
+    return min(asked or thread_count(), _MAX_CODEC_THREADS)
 
 
 def queue_length(format: PictureFormat) -> int:

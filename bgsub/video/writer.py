@@ -1,9 +1,8 @@
 """Writing planes to a video file, at the times that they had in the input."""
 
-import math
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+import operator
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -11,27 +10,40 @@ from typing import Self
 
 import av
 import numpy as np
-from av.container import OutputContainer
 
 from bgsub.errors import OutputError
-from bgsub.video.avframes import FULL_RANGE, LIMITED_RANGE, MATRIX_CODES, frame_of
+from bgsub.video import segments
+from bgsub.video.bilevel import BilevelEncoder
 from bgsub.video.colour import convert
-from bgsub.video.containers import cause, open_container
-from bgsub.video.encodings import VideoKind, encoding_for, mask_format
-from bgsub.video.picture import UNSPECIFIED, PictureFormat, Planes
-from bgsub.video.sound import SoundTrack
+from bgsub.video.containers import cause
+from bgsub.video.encodings import (
+    Codec,
+    Encoder,
+    Encoding,
+    Sink,
+    VideoKind,
+    encoding_for,
+    mask_format,
+)
+from bgsub.video.h264 import H264Encoder
+from bgsub.video.matroska import MatroskaFile
+from bgsub.video.mp4 import Mp4File
+from bgsub.video.picture import PictureFormat, Planes
 from bgsub.video.source import Source
-from bgsub.video.threads import WriteBehind, queue_length
+from bgsub.video.threads import WriteBehind, codec_threads, queue_length
 
-_MAX_THREADS = 4  # each one holds frames of its own, and several writers run at once
 _TEN_BIT_ALPHA = np.rint(np.arange(256) * 1023 / 255).astype(np.uint16)
 
 
 class VideoWriter:
     """A context manager that encodes in a thread. The file is whole once it exits without error.
 
-    `format` describes the planes given to `write`. For "mask" they are one uint8 plane; for
-    "alpha" a full-size uint8 plane follows them. The container follows from `kind`, not `path`.
+    `format` describes the planes given to `write`. For "mask" they are one uint8 plane of 0 and
+    255; for "alpha" a full-size uint8 plane follows them. The container follows from `kind`, not
+    `path`. An MP4 or MOV takes the sound of `audio`. What the container cannot hold is added to
+    the warnings of `source`, or else of `audio`.
+
+    A `segment` is no video yet, but a part for `join_videos`, which also adds the sound.
     """
 
     def __init__(
@@ -42,27 +54,24 @@ class VideoWriter:
         kind: VideoKind,
         *,
         audio: Source | None = None,
+        source: Source | None = None,
         threads: int | None = None,
+        segment: bool = False,
     ) -> None:
         self.path = Path(path)
         self._format = mask_format(format) if kind == "mask" else format
-        self._rate = Fraction(rate).limit_denominator(1_000_000)
-        self._encoding = encoding_for(kind, format)
+        self._encoding = encoding_for(kind, format, _storable(Fraction(rate)))
         self._audio = audio
-        self._threads = min(threads or os.cpu_count() or 1, _MAX_THREADS)
-        self._has_alpha = kind == "alpha"
+        self._source = source
+        self._threads = codec_threads(threads)
+        self._segment = segment
         self._expected = [(shape, self._format.dtype) for shape in self._format.plane_shapes]
-        if self._has_alpha:
+        if kind == "alpha":
             self._expected.append(((format.height, format.width), np.dtype(np.uint8)))
-        # Ticks that are exact for the rate and for the usual clocks: 90 kHz, 1 kHz and 600 Hz.
-        ticks = math.lcm(90_000, self._rate.numerator)
-        self._time_base = Fraction(1, ticks if ticks <= 3_000_000 else 90_000)
 
     def __enter__(self) -> Self:
-        try:
-            self.path.write_bytes(b"")  # FFmpeg would not find out until the first packet
-        except OSError as error:
-            raise OutputError(f"{self.path}: {cause(error)}") from error
+        with _explained(self.path):
+            self.path.write_bytes(b"")  # the thread would not find out until the first frame
         self._worker = WriteBehind(self._write_file, queue_length(self._format))
         return self
 
@@ -73,87 +82,119 @@ class VideoWriter:
             self._worker.abandon()
 
     def write(self, planes: Planes, time: Fraction) -> None:
-        """Queue the planes. They are not copied, so the caller must leave them unchanged."""
+        """Queue the planes. They are not copied, so the caller must never change them.
+
+        To say that a picture is the same as the last, pass the same arrays: that costs no encoding.
+        """
         given = [(plane.shape, plane.dtype) for plane in planes]
         if given != self._expected:
             raise ValueError(f"{self.path}: expected planes {self._expected}, not {given}")
-        self._worker.put((planes, time))
+        self._worker.put((tuple(planes), time))
 
     def _write_file(self, pictures: Iterator[tuple[Planes, Fraction]]) -> None:
         first = next(pictures, None)
         if first is None:
             raise OutputError(f"{self.path}: there are no frames to write")
-        try:
-            output = av.open(
-                str(self.path.absolute()),
-                "w",
-                format=self._encoding.container,
-                container_options=dict(self._encoding.container_options),
-            )
-            try:
-                self._encode(output, chain([first], pictures), start=first[1])
-            except BaseException:
-                with suppress(av.FFmpegError, OSError):
-                    output.close()
-                raise
+        with _explained(self.path):
+            encoder = _encoder(self._encoding, self._threads)
+            with _open_sink(
+                self.path, self._encoding, encoder.header, self._audio, self._source, self._segment
+            ) as sink:
+                last: Planes = ()
+                for planes, time in chain([first], pictures):
+                    same = bool(last) and all(map(operator.is_, planes, last))
+                    frame = encoder.repeat() if same else encoder.encode(self._stored(planes))
+                    sink.write(frame, time)
+                    last = planes
+
+    def _stored(self, planes: Planes) -> Planes:
+        if self._encoding.kind != "alpha":
+            return convert(planes, self._format, self._encoding.format)
+        colours = convert(planes[:-1], self._format, self._encoding.format)
+        return (*colours, _TEN_BIT_ALPHA[planes[-1]])
+
+
+def join_videos(
+    parts: Sequence[str | Path],
+    path: str | Path,
+    *,
+    audio: Source | None = None,
+    source: Source | None = None,
+) -> None:
+    """Make one video of segments, in order, without encoding them again.
+
+    Each was written by `VideoWriter(..., segment=True)`, with the same format, rate and kind, and
+    with its frames' times in the whole input. `audio` and `source` are as for `VideoWriter`.
+    """
+    path, files = Path(path), [Path(part) for part in parts]
+    if not files:
+        raise OutputError(f"{path}: there are no frames to write")
+    described = []
+    for file in files:
+        with _explained(file):
+            described.append(segments.read_encoding(file))
+    encoding = described[0][0]
+    with _explained(path):
+        header = _encoder(encoding, 1).header
+        for file, description in zip(files, described, strict=True):
+            if description != (encoding, header):
+                raise OutputError(f"{file}: the segment is encoded otherwise than the video")
+        with _open_sink(path, encoding, header, audio, source, segment=False) as sink:
+            last = None
+            for file in files:
+                for number, (frame, time) in enumerate(segments.read_frames(file)):
+                    if number == 0 and last is not None and time <= last:
+                        raise OutputError(f"{file}: the segment begins before the last one ends")
+                    sink.write(frame, time)
+                    last = time
+
+
+def _storable(rate: Fraction) -> Fraction:
+    """FFmpeg keeps a rate as two 32-bit numbers."""
+    if rate < 1:
+        return 1 / (1 / rate).limit_denominator(max(1, min(100_000, int(rate * 2**30))))
+    return rate.limit_denominator(max(1, min(100_000, int(2**30 / rate))))
+
+
+def _encoder(encoding: Encoding, threads: int) -> Encoder:
+    if encoding.kind == "h264":
+        return H264Encoder(encoding, threads)
+    if encoding.kind == "mask":
+        return BilevelEncoder(*encoding.size)
+    return Codec(encoding, threads)
+
+
+@contextmanager
+def _open_sink(
+    path: Path,
+    encoding: Encoding,
+    codec_header: bytes,
+    audio: Source | None,
+    source: Source | None,
+    segment: bool,
+) -> Iterator[Sink]:
+    if segment or encoding.container == "matroska":
+        with path.open("wb") as file:
+            sink = (segments.SegmentFile if segment else MatroskaFile)(file, encoding, codec_header)
+            yield sink
+            sink.finish()
+        return
+    options = {"movflags": "+faststart"} if encoding.container == "mp4" else {}
+    output = av.open(str(path.absolute()), "w", encoding.container, container_options=options)
+    try:
+        with closing(Mp4File(output, encoding, audio, source or audio)) as movie:
+            yield movie
+            movie.finish()
+    except BaseException:
+        with suppress(av.FFmpegError, OSError):
             output.close()
-        except (av.FFmpegError, OSError) as error:
-            raise OutputError(f"{self.path}: {cause(error)}") from error
+        raise
+    output.close()
 
-    def _encode(
-        self, output: OutputContainer, pictures: Iterator[tuple[Planes, Fraction]], start: Fraction
-    ) -> None:
-        stream = self._add_stream(output)
-        duration = max(1, round(1 / self._rate / self._time_base))
 
-        def mux(frame: av.VideoFrame | None) -> None:
-            for packet in stream.encode(frame):
-                packet.duration = duration  # matters for the last; the others end at the next
-                output.mux(packet)
-
-        with ExitStack() as inputs:
-            sound = None
-            if self._audio and self._audio.sound_origin is not None:
-                source = inputs.enter_context(open_container(self._audio.path))
-                sound = SoundTrack(source, output, self._audio.sound_origin + start)
-            ticks = -1
-            for planes, time in pictures:
-                frame = self._frame(planes, stream.codec_context)
-                ticks = max(ticks + 1, round((time - start) / self._time_base))
-                frame.pts, frame.time_base = ticks, self._time_base
-                mux(frame)
-                if sound:
-                    sound.write_until(time - start)
-            mux(None)
-            if sound:
-                sound.write_until((ticks + duration) * self._time_base)
-
-    def _add_stream(self, output: OutputContainer) -> av.VideoStream:
-        encoding, format = self._encoding, self._encoding.format
-        stream = output.add_stream(encoding.codec, self._rate, dict(encoding.options))
-        assert isinstance(stream, av.VideoStream)
-        encoder = stream.codec_context
-        encoder.width = format.width + (format.width % 2 if encoding.even_size else 0)
-        encoder.height = format.height + (format.height % 2 if encoding.even_size else 0)
-        encoder.pix_fmt = encoding.layout
-        encoder.time_base = stream.time_base = self._time_base
-        encoder.sample_aspect_ratio = format.pixel_aspect
-        encoder.thread_type = "AUTO"
-        encoder.thread_count = self._threads
-        encoder.color_range = FULL_RANGE if format.full_range else LIMITED_RANGE
-        encoder.color_primaries = format.primaries
-        encoder.color_trc = format.transfer
-        # Players disagree on untagged HD. Left untagged, the output looks like the input in each.
-        disputed = format.matrix_guessed and (format.width >= 1280 or format.height > 576)
-        encoder.colorspace = UNSPECIFIED if disputed else MATRIX_CODES[format.matrix]
-        return stream
-
-    def _frame(self, planes: Planes, encoder: av.VideoCodecContext) -> av.VideoFrame:
-        colours = planes[:-1] if self._has_alpha else planes
-        stored = convert(colours, self._format, self._encoding.format)
-        if self._has_alpha:
-            stored += (_TEN_BIT_ALPHA[planes[-1]],)
-        frame = frame_of(stored, self._encoding.layout, encoder.width, encoder.height)
-        for tag in ("colorspace", "color_range", "color_primaries", "color_trc"):
-            setattr(frame, tag, getattr(encoder, tag))  # ProRes takes them from the frame
-        return frame
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (av.FFmpegError, OSError) as error:
+        raise OutputError(f"{path}: {cause(error)}") from error

@@ -1,3 +1,4 @@
+import av
 import numpy as np
 
 from bgsub.video import to_rgb
@@ -27,3 +28,23 @@ def patches():
 
 def centres(picture):
     return picture[8::16, 8::16]
+
+
+def beeps(seconds, starts):
+    """Silence at 48 kHz, with a short tone at each of `starts`."""
+    sound = np.zeros(seconds * 48000)
+    for start in starts:
+        sound[round(start * 48000) :][:2400] = 0.8 * np.sin(np.arange(2400) / 8)
+    return sound
+
+
+def beeps_in(path):
+    """The seconds at which tones start."""
+    with av.open(str(path)) as container:
+        loud = np.concatenate(
+            [
+                frame.time + np.flatnonzero(np.abs(frame.to_ndarray()[0]) > 0.3) / frame.sample_rate
+                for frame in container.decode(audio=0)
+            ]
+        )
+    return loud[np.diff(loud, prepend=-1) > 0.1].tolist()

@@ -109,6 +109,28 @@ def test_frames_above_8k(tmp_path):
     assert "16000×12000" in refusal(tmp_path / "a.y4m")
 
 
+def test_a_frame_above_8k_in_mid_stream_is_not_decoded(tmp_path):
+    huge, options = [np.zeros((5000, 9000), np.uint8)], {"preset": "ultrafast"}
+    first = write_clip(tmp_path / "a.h264", FRAMES, options=options).read_bytes()
+    second = write_clip(tmp_path / "a.h264", huge, pix_fmt="gray", options=options).read_bytes()
+    (tmp_path / "a.h264").write_bytes(first + second)
+    source = open_source(tmp_path / "a.h264", fps=25)
+    assert len(times(source)) == 50
+    assert "1 damaged packet" in source.warnings[0]
+
+
+def test_a_playlist_without_its_end_tag_is_read_whole(tmp_path):
+    path, segments = tmp_path / "a.m3u8", {"hls_time": "0.2", "hls_list_size": "0"}
+    write_clip(path, FRAMES, options={"g": "5"}, container_options=segments)
+    whole = pictures(open_source(path))
+    path.write_text(path.read_text().replace("#EXT-X-ENDLIST", ""))
+    assert len(whole) == 50
+    assert np.array_equal(pictures(open_source(path, strict=True)), whole)
+    assert np.array_equal(pictures(open_source(path, start=33)), whole[33:])
+    (tmp_path / "all.m3u8").write_text("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\na.m3u8\n")
+    assert "unfinished playlist" in refusal(tmp_path / "all.m3u8")
+
+
 def test_nothing_is_fetched(tmp_path):
     requests = []
 
@@ -122,6 +144,7 @@ def test_nothing_is_fetched(tmp_path):
         url = f"http://127.0.0.1:{server.server_port}/a.ts"
         playlists = {
             "a.m3u8": f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n",
+            "live.m3u8": f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n",
             "a.ffconcat": f"ffconcat version 1.0\nfile '{url}'\n",
         }
         try:

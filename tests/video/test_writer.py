@@ -10,15 +10,15 @@ import pytest
 from bgsub.errors import OutputError
 from bgsub.video import PictureFormat, VideoWriter, from_rgb, open_source
 from tests.clips import moving_scene, read_clip, read_times, write_clip
-from tests.video.helpers import centres, difference, patches
+from tests.video.helpers import centres, difference, patches, pictures
 
 RATE = Fraction(25)
 SMALL = PictureFormat(48, 32)
 
 
-def write(path, format, kind, pictures, times=None, rate=RATE):
+def write(path, format, kind, frames, times=None, rate=RATE):
     with VideoWriter(path, format, rate, kind) as writer:
-        for index, planes in enumerate(pictures):
+        for index, planes in enumerate(frames):
             writer.write(planes, times[index] if times else index / rate)
     return path
 
@@ -71,16 +71,34 @@ def test_times_and_duration(tmp_path, kind, rate, times):
         assert container.duration / 1e6 == pytest.approx(times[-1] - times[0] + 1 / rate, abs=2e-3)
 
 
-@pytest.mark.parametrize("size", [(64, 48), (65, 49), (5, 3)])
+@pytest.mark.parametrize("kind", ["h264", "lossless", "mask", "alpha"])
+@pytest.mark.parametrize("rate", [Fraction(4000), Fraction(250_000), Fraction(1, 86400)])
+def test_extreme_rates_keep_their_times(tmp_path, kind, rate):
+    planes = (np.zeros((32, 48), np.uint8),) * (2 if kind == "alpha" else 1)
+    path = write(tmp_path / "a", replace(SMALL, chroma="gray"), kind, [planes] * 9, rate=rate)
+    assert read_times(path) == [index / rate for index in range(9)]
+
+
+def test_a_player_can_seek_in_a_mask(tmp_path):
+    masks = np.random.default_rng(0).integers(0, 2, (200, 32, 48), np.uint8) * 255
+    capture = cv2.VideoCapture(str(write(tmp_path / "a.mkv", SMALL, "mask", masks[:, None])))
+    for index in (150, 64, 3, 199):
+        capture.set(cv2.CAP_PROP_POS_FRAMES, index)
+        assert np.array_equal(capture.read()[1][..., 0], masks[index])
+
+
+@pytest.mark.parametrize("size", [(64, 48), (65, 49), (240, 135), (5, 3)])
 def test_masks_are_exact_in_pyav_and_opencv(tmp_path, size):
     masks = np.random.default_rng(0).integers(0, 2, (12, *size[::-1]), np.uint8) * 255
     format = PictureFormat(*size, pixel_aspect=Fraction(4, 3))
     path = write(tmp_path / "mask.mkv", format, "mask", [(mask,) for mask in masks])
     assert np.array_equal(read_clip(path, "gray"), masks)
-    assert np.array_equal(read_clip(path)[..., 0], masks)
+    assert np.array_equal(read_clip(path), masks[..., None].repeat(3, axis=3))
+    assert np.array_equal(pictures(open_source(path, strict=True)), masks)
     assert open_source(path).format.pixel_aspect == Fraction(4, 3)
     capture = cv2.VideoCapture(str(path))
-    assert all(np.array_equal(capture.read()[1][..., 0], mask) for mask in masks)
+    assert (capture.get(cv2.CAP_PROP_FRAME_COUNT), capture.get(cv2.CAP_PROP_FPS)) == (12, 25)
+    assert all(np.array_equal(capture.read()[1], np.dstack([mask] * 3)) for mask in masks)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +106,7 @@ def test_masks_are_exact_in_pyav_and_opencv(tmp_path, size):
     [
         PictureFormat(33, 21),
         PictureFormat(33, 21, "gray", 16, True),
-        PictureFormat(33, 21, "444", 12, True, "bt709"),
+        PictureFormat(33, 21, "444", 12, True, "bt709", pixel_aspect=Fraction(4, 3)),
     ],
 )
 def test_lossless_is_exact(tmp_path, format):

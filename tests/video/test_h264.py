@@ -1,0 +1,75 @@
+from fractions import Fraction
+from itertools import pairwise
+
+import av
+import numpy as np
+import pytest
+
+from bgsub.video import PictureFormat, VideoWriter, from_rgb
+from bgsub.video.encodings import Codec
+from tests.clips import backdrop
+from tests.video.helpers import difference
+
+
+def written(path, format, pictures, threads=1):
+    """The luma planes as decoded by a decoder that forgives nothing, and the packets."""
+    with VideoWriter(path, format, Fraction(25), "h264", threads=threads) as writer:
+        for index, planes in enumerate(pictures):
+            writer.write(planes, Fraction(index, 25))
+    with av.open(str(path)) as container:
+        decoder = container.streams.video[0].codec_context
+        decoder.options = {"err_detect": "explode+bitstream+buffer+careful+compliant+aggressive"}
+        packets = list(container.demux())
+        frames = [frame for packet in packets for frame in packet.decode()]
+    assert not any(frame.is_corrupt for frame in frames)
+    lumas = [frame.to_ndarray()[: format.height, : format.width] for frame in frames]
+    return lumas, packets[:-1]
+
+
+@pytest.fixture
+def encoded_rows(monkeypatch):
+    encode, rows = Codec.encode, []
+
+    def counted(self, planes, **options):
+        rows.append(len(planes[0]))
+        return encode(self, planes, **options)
+
+    monkeypatch.setattr(Codec, "encode", counted)
+    return rows
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_held_picture_is_encoded_once_and_stays_exactly_still(tmp_path, encoded_rows, threads):
+    format = PictureFormat(96, 256)
+    looks = [from_rgb(backdrop(96, 256) + np.uint8(9 * step), format) for step in range(5)]
+    holds = [1, 16, 3, 37, 260]
+    pictures = [look for look, hold in zip(looks, holds, strict=True) for _ in range(hold)]
+    lumas, packets = written(tmp_path / "a.mp4", format, pictures, threads)
+    assert (
+        max(difference(*pair).mean() for pair in zip(lumas, (p[0] for p in pictures), strict=True))
+        < 2
+    )
+    changes = [n for n, pair in enumerate(pairwise(lumas), 1) if not np.array_equal(*pair)]
+    assert changes == [1, 17, 20, 57, 250]
+    assert [n for n, packet in enumerate(packets) if packet.is_keyframe] == [0, 250]
+    assert len(encoded_rows) == 6
+
+
+@pytest.mark.parametrize("size", [(640, 480), (651, 487)])
+def test_only_the_bands_that_change_are_encoded(tmp_path, encoded_rows, size):
+    format, rng = PictureFormat(*size), np.random.default_rng(0)
+    scene = from_rgb(backdrop(*size), format)
+    pictures = []
+    for index in range(60):
+        luma = np.full_like(scene[0], 16)
+        top = 0 if index % 20 == 19 else index * 29 % (size[1] - 10)
+        rows = slice(top, size[1] if index == 39 else top + 40)
+        left = rng.integers(0, size[0] - 20)
+        luma[rows, left : left + 50] = scene[0][rows, left : left + 50]
+        pictures += [(luma, *scene[1:])] * (1 + index % 2)
+    lumas, packets = written(tmp_path / "a.mp4", format, pictures)
+    errors = [difference(luma, planes[0]) for luma, planes in zip(lumas, pictures, strict=True)]
+    assert max(error.max() for error in errors) < 30
+    assert max(error.mean() for error in errors) < 0.3
+    assert sum(encoded_rows) < 0.5 * 60 * size[1]
+    assert sum(packet.is_keyframe for packet in packets) == 2
