@@ -130,13 +130,14 @@ def test_a_palette_of_cdnet_labels_and_a_void_index(tmp_path):
         assert np.array_equal(list(truth_frames(folder)), numbered(255, 170, "u1"))
 
 
-@pytest.mark.parametrize("kind", ["shadows", "labels", "blurred", "noisy", "probabilities"])
+@pytest.mark.parametrize("kind", ["shadows", "labels", "dim", "blurred", "noisy", "probabilities"])
 def test_grey_levels_are_not_taken_for_numbers(tmp_path, kind):
     blurred = np.array([cv2.GaussianBlur(mask, (0, 0), 2) for mask in MASKS])
     noise = np.random.default_rng(0).integers(0, 4, MASKS.shape, np.uint8)
     levels = {
         "shadows": numbered(255, 127, "u1"),
         "labels": numbered(255, 50, "u1"),
+        "dim": MASKS.clip(16, 235),
         "noisy": MASKS ^ noise,
     }.get(kind, blurred)
     np.save(tmp_path / "a.npy", levels / 255 if kind == "probabilities" else levels)

@@ -36,18 +36,20 @@ class Coding:
 
 def find_coding(frames: LabelFrames) -> Coding:
     """Judged on the whole input, since one frame may show any few of the values."""
-    peak, whole, deep = 0.0, True, False
+    peak, whole, has_zero = 0.0, True, False
     with closing(frames.read()) as read:
         for _, values in read:
             if values.dtype.kind == "f":
                 values = np.nan_to_num(values, posinf=0)
                 whole = whole and bool((values == values.round()).all())
-            peak, deep = max(peak, float(values.max())), values.dtype != np.uint8
-            if not deep and peak == FOREGROUND and not frames.has_indices:
-                break  # the top of the range
+            peak, has_zero = max(peak, float(values.max())), has_zero or not values.all()
+            if values.dtype == np.uint8 and peak == FOREGROUND and has_zero:
+                break  # the whole range
     if not whole:
         return Coding(1 if peak <= 1 else 255 if peak <= 255 else peak)
     grey = Coding(65535 if peak > 255 else 255)
+    if not has_zero:  # numbered objects stand on a background of 0
+        return grey
     if not frames.is_exact:
         return Coding(peak, numbered=True) if peak < _LOSSY_NUMBERS else grey
     if frames.has_indices or peak > 65535:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.video.axes import ALL_SAMPLES, Choice, Contents, picture_rows
+from bgsub.video.axes import Choice, Contents, picture_rows, with_short_stacks
 from bgsub.video.discovery import BITMAP_SUFFIXES, file_numbers
 from bgsub.video.images import open_pictures
 from bgsub.video.picture_file import PictureFile
@@ -33,13 +33,15 @@ class Album:
             if len(files) > 1 and file.suffix.lower() in BITMAP_SUFFIXES and choice.channel is None
         ]
         unopened, single = set(self._unopened), picture_rows(files[0], 1)
-        opened = {file: self._contents(file) for file in files if file not in unopened}
+        stacks = [file for file in files if file not in unopened]
+        contents = with_short_stacks(list(map(self._contents, stacks)))
+        opened = dict(zip(stacks, contents, strict=True))
         rows = [opened[file].frames(file, choice) if file in opened else single for file in files]
         self._rows = np.concatenate(rows)
         self._ends = np.cumsum([len(each) for each in rows])
         if not len(self):
             raise InputError(f"{files[0]}: holds no image of the chosen channel and slice")
-        self._has_colour = any(contents.colour for contents in opened.values())
+        self._has_colour = any(each.colour for each in contents)
         self._report(opened)
         is_sequence = len(files) > 1 and all(len(each) == 1 for each in rows)
         self.numbers = file_numbers(files) if is_sequence else None
@@ -56,7 +58,7 @@ class Album:
 
     def has_colour(self) -> bool:
         """Whether any frame is in colour. It may take a look at every file's header."""
-        if self._rows["sample"][0] != ALL_SAMPLES:
+        if self._choice.channel is not None:
             return False
         return self._has_colour or any(self._contents(file).colour for file in self._unopened)
 

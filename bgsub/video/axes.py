@@ -36,6 +36,8 @@ class Contents:
     slices: int = 1
     damage: str = ""
     doubts: list[str] = field(default_factory=list)
+    # tifffile stores a stack of just 3 or 4 frames as one picture's planes of colour.
+    as_short_stack: "Contents | None" = None
 
     def frames(self, path: Path, choice: Choice) -> np.ndarray:
         """The rows of `pictures` that are chosen. Without a channel axis, colours are channels."""
@@ -46,8 +48,11 @@ class Contents:
         if open_axes:
             held = " and ".join(f"{counts[axis]} {axis}s" for axis in open_axes)
             flags = " and ".join(f"--{axis} (0 to {counts[axis] - 1})" for axis in open_axes)
+            if len(self.pictures) == self.channels * self.slices:
+                held += " and no time axis"
             raise InputError(
-                f"{path}: a hyperstack of {held}, which are not frames; choose with {flags}"
+                f"{path}: a hyperstack of {held}; channels and slices are not frames, "
+                f"so choose with {flags}"
             )
         rows = self.pictures
         for axis, count in counts.items():
@@ -57,6 +62,13 @@ class Contents:
             rows = rows.copy()
             rows["sample"] = _within(path, "channel", choice.channel, 3)
         return rows
+
+
+def with_short_stacks(parts: list[Contents]) -> list[Contents]:
+    """Beside a grey stack, what may be a colour picture or a short stack is a stack."""
+    if any(len(part.pictures) > 1 and not part.colour for part in parts):
+        return [part.as_short_stack or part for part in parts]
+    return parts
 
 
 def _within(path: Path, axis: str, chosen: int, count: int) -> int:

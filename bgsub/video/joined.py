@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,8 @@ from bgsub.errors import InputError
 from bgsub.video.colour import convert
 from bgsub.video.movie import Movie
 from bgsub.video.picture import Frame, Planes
-from bgsub.video.reader import Notices, RandomAccess, Reader, Wanted
+from bgsub.video.reader import Notices, Wanted
+from bgsub.video.sound import SoundPart
 from bgsub.video.timeline import Position, Timeline
 
 _TICK = Fraction(1, 9_000_000_000)  # seconds: exact for the usual clocks, and 32 years fit 64 bits
@@ -41,57 +43,66 @@ class Joined:
         self, files: list[Path], notices: Notices, fps: Fraction | None, threads: int | None
     ) -> None:
         self._notices = notices
-        self.files: list[Path] = []
-        self.parts: list[Reader] = []
+        self._files: list[Path] = []
+        self._parts: list[Movie] = []
         failures = {}
         for file in files:
             try:
-                self.parts.append(Movie(file, _PartNotices(file, notices), fps, threads))
-                self.files.append(file)
+                self._parts.append(Movie(file, _PartNotices(file, notices), fps, threads))
+                self._files.append(file)
             except InputError as error:
                 failures[file] = error
-        if not self.parts:
+        if not self._parts:
             raise failures[files[0]]
         for file, failure in failures.items():
             self._report_lost(file, failure)
         self._check_sizes()
 
-        first = self.parts[0]
-        formats = (part.format for part in self.parts)
+        first = self._parts[0]
+        formats = (part.format for part in self._parts)
         self.format = next((each for each in formats if each.chroma != "gray"), first.format)
         self.rate, self.codec = first.rate, first.codec
-        hints = [part.count_hint or 0 for part in self.parts]
+        hints = [part.count_hint or 0 for part in self._parts]
         self.count_hint = sum(hints) if all(hints) else None
+        self.has_sound = any(part.has_sound for part in self._parts)
         self.numbers: list[int] | None = None
         # Each part's first index and time, as far as a timeline or a pass has reached.
-        self.starts: list[tuple[int, Fraction]] = [(0, Fraction(0))]
+        self._starts: list[tuple[int, Fraction]] = [(0, Fraction(0))]
         self._last_read = -1
         self._timelines: dict[Position | None, Timeline | None] = {}
 
     def file_of(self, index: int) -> Path:
-        is_placed = index < self.starts[-1][0] or index <= self._last_read
-        if not is_placed and self.timeline(index + 1) is None:
-            with closing(self.read(lambda *_: False, Event())) as frames:
-                next((frame for frame in frames if frame.index >= index), None)
-        return self.files[min(self._part_of(index), len(self.files) - 1)]
+        if index >= self._starts[-1][0] and index > self._last_read:
+            self._place_parts(index + 1)
+        return self._files[min(self._part_of(index), len(self._files) - 1)]
 
     def timeline(self, end: Position | None = None) -> Timeline | None:
         if end not in self._timelines:
             self._timelines[end] = self._join_timelines(end)
         return self._timelines[end]
 
+    def sound(self, end: Position | None = None) -> list[SoundPart]:
+        """Each part's sound, moved to where its pictures are."""
+        self._place_parts(end)
+        return [
+            SoundPart(
+                own.path, [replace(each, origin=each.origin - time) for each in own.stretches]
+            )
+            for part, (index, time) in zip(self._parts, self._starts, strict=False)
+            if part.has_sound and not _has_reached(end, index, time)
+            for own in part.sound()
+        ]
+
     def fetch(self, indices: np.ndarray, stop: Event) -> Generator[Frame, None, None]:
         while len(indices) and not stop.is_set():
             place = self._part_of(int(indices[0]))
-            first, following = self.starts[place][0], self.starts[place + 1][0]
+            first, following = self._starts[place][0], self._starts[place + 1][0]
             own, indices = np.split(indices, [np.searchsorted(indices, following)])
-            part = self.parts[place]
-            assert isinstance(part, RandomAccess)
-            yield from self._placed(place, part.fetch(own - first, stop))
+            yield from self._placed(place, self._parts[place].fetch(own - first, stop))
 
     def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
-        for place, part in enumerate(self.parts):
-            following = self.starts[place]
+        for place, part in enumerate(self._parts):
+            following = self._starts[place]
             with closing(self._placed(place, part.read(lambda *_: True, stop))) as frames:
                 for frame in frames:
                     following = (frame.index + 1, frame.time + _ticked(1 / part.rate))
@@ -99,23 +110,32 @@ class Joined:
                     yield frame
             if stop.is_set():
                 return
-            self.starts[place + 1 : place + 2] = [following]
+            self._starts[place + 1 : place + 2] = [following]
+
+    def _place_parts(self, end: Position | None) -> None:
+        """Find the starts of the parts before `end`, by decoding if nothing else shows them."""
+        if len(self._starts) > len(self._parts) or self.timeline(end) is not None:
+            return
+        with closing(self.read(lambda *_: False, Event())) as frames:
+            for frame in frames:
+                if _has_reached(end, frame.index, frame.time):
+                    break
 
     def _part_of(self, index: int) -> int:
-        return bisect_right(self.starts, index, key=lambda start: start[0]) - 1
+        return bisect_right(self._starts, index, key=lambda start: start[0]) - 1
 
     def _join_timelines(self, end: Position | None) -> Timeline | None:
         pieces: list[tuple[np.ndarray, ...]] = []
-        for place, part in enumerate(self.parts):
-            index, time = self.starts[place]
-            if pieces and end is not None and end <= (time if isinstance(end, Fraction) else index):
+        for place, part in enumerate(self._parts):
+            index, time = self._starts[place]
+            if pieces and _has_reached(end, index, time):
                 break
-            if not isinstance(part, RandomAccess) or not (own := part.timeline()):
+            if not (own := part.timeline()):
                 return None
             ticks = _rescaled(own) + int(time / _TICK)
             pieces.append((own.indices + index, ticks, own.keys + index))
             following = int(ticks[-1]) * _TICK + _ticked(_last_duration(own, part.rate))
-            self.starts[place + 1 : place + 2] = [(index + int(own.indices[-1]) + 1, following)]
+            self._starts[place + 1 : place + 2] = [(index + int(own.indices[-1]) + 1, following)]
         indices, ticks, keys = map(np.concatenate, zip(*pieces, strict=True))
         return Timeline(indices, ticks, _TICK, keys)
 
@@ -123,16 +143,16 @@ class Joined:
         self, place: int, frames: Generator[Frame, None, None]
     ) -> Generator[Frame, None, None]:
         """A part's frames at their indices and times in the recording."""
-        index, time = self.starts[place]
+        index, time = self._starts[place]
         try:
             with closing(frames):
                 for frame in frames:
-                    planes = partial(self._planes, frame, self.parts[place])
+                    planes = partial(self._planes, frame, self._parts[place])
                     yield Frame(index + frame.index, time + _ticked(frame.time), planes)
         except InputError as error:
-            self._report_lost(self.files[place], error)
+            self._report_lost(self._files[place], error)
 
-    def _planes(self, frame: Frame, part: Reader) -> Planes:
+    def _planes(self, frame: Frame, part: Movie) -> Planes:
         return convert(frame.load(), part.format, self.format)
 
     def _report_lost(self, file: Path, error: InputError) -> None:
@@ -140,14 +160,18 @@ class Joined:
         _PartNotices(file, self._notices).damage("lost", reason)
 
     def _check_sizes(self) -> None:
-        sizes = [f"{part.format.width}×{part.format.height}" for part in self.parts]
+        sizes = [f"{part.format.width}×{part.format.height}" for part in self._parts]
         usual = max(dict.fromkeys(sizes), key=sizes.count)
-        for file, size in zip(self.files, sizes, strict=True):
+        for file, size in zip(self._files, sizes, strict=True):
             if size != usual:
                 raise InputError(
-                    f"{file}: its size is {size}, but {self.files[sizes.index(usual)].name} is "
+                    f"{file}: its size is {size}, but {self._files[sizes.index(usual)].name} is "
                     f"{usual}, so they are not one recording; `bgsub batch` treats files separately"
                 )
+
+
+def _has_reached(end: Position | None, index: int, time: Fraction) -> bool:
+    return end is not None and end <= (time if isinstance(end, Fraction) else index)
 
 
 def _ticked(time: Fraction) -> Fraction:

@@ -19,12 +19,13 @@ from bgsub.video.tiff_axes import tiff_contents
 
 _MOST_PAGE_BYTES = 12 * MAX_PIXELS  # 8K in three floats a pixel
 _MOST_SAMPLES = 64  # a pixel; spectral detectors have 32 or so
-_HARMLESS_BYTES = 64 << 20
+_HARMLESS_BYTES = 16 << 20  # no claim of this size needs proof
+_UNCOMPRESSED, _MOST_EXPANSION = 1, 8000  # LZMA's, on a blank picture
 # By TIFF's compression code: a decoder that can stop early, and the most that it expands data.
 _UNPACKERS: dict[int, tuple[Any, int]] = {
     8: (zlib.decompressobj, 1032),
     32946: (zlib.decompressobj, 1032),
-    34925: (lzma.LZMADecompressor, 8000),
+    34925: (lzma.LZMADecompressor, _MOST_EXPANSION),
 }
 _INVERTED, _GREY, _RGB, _PALETTE = range(4)  # photometric interpretations
 _ORIENTATION = 274
@@ -90,6 +91,12 @@ class Tiff(PictureFile):
                 f"{self.path}: a page or tile of {size >> 20} MiB "
                 f"is above the limit of {_MOST_PAGE_BYTES >> 20} MiB"
             )
+        # tifffile would fill the missing strips with zeros, one by one.
+        held = self._tiff.filehandle.size
+        expansion = 1 if tags.compression == _UNCOMPRESSED else _MOST_EXPANSION
+        stored = tags.size * int(np.min(tags.bitspersample)) // 8
+        if stored > max(_HARMLESS_BYTES, held * expansion) or math.prod(tags.chunked) > held:
+            raise InputError(f"{self.path}: damaged: a page claims more data than the file has")
 
     def _check_unpacking(self, stored: Any) -> None:
         """tifffile reads and unpacks a strip whole, however small the picture that it is for."""

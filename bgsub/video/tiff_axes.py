@@ -13,7 +13,14 @@ from typing import Any
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.video.axes import Choice, Contents, along_axes, by_sample, picture_rows
+from bgsub.video.axes import (
+    Choice,
+    Contents,
+    along_axes,
+    by_sample,
+    picture_rows,
+    with_short_stacks,
+)
 from bgsub.video.ome import ome_contents
 
 _MICROSCOPES = ("lsm", "stk", "fluoview", "scanimage", "sis", "nih")
@@ -160,6 +167,9 @@ def _page_by_page(path: Path, tiff: Any, pages: int) -> Contents:
                 runs.append(_array(path, page, pages - index) or _run(path, page, [], 1))
                 index = int(runs[-1].pictures["page"][-1])
         index += 1
+    if len(runs) == 1:
+        return runs[0]
+    runs = with_short_stacks(runs)
     if len({(run.channels, run.slices) for run in runs}) > 1:
         raise InputError(f"{path}: holds several series with different channels or slices")
     return Contents(
@@ -191,7 +201,10 @@ def _array(path: Path, page: Any, pages: int) -> Contents | None:
         return None  # another program copied it to every page
     # tifffile stores any axis of 3 or 4 before the rows as planes of colour.
     split = within[0][0] if page.axes == "SYX" and within[0][0] in "TZC" else ""
-    return _run(path, page, leading, None if is_alone else pages, split=split)
+    contents = _run(path, page, leading, None if is_alone else pages, split=split)
+    if page.axes == "SYX" and not leading and not named:
+        contents.as_short_stack = _run(path, page, [], 1, split="T")
+    return contents
 
 
 def _repeats_description(page: Any) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from bgsub.errors import InputError
-from bgsub.video import open_source, write_png
+from bgsub.video import VideoWriter, open_source, write_png
 from tests.clips import moving_scene, write_clip
-from tests.video.helpers import difference, pictures, times
+from tests.video.helpers import beeps, beeps_in, difference, pictures, times
 
 FRAMES, _ = moving_scene(30, 64, 48)
 
@@ -51,6 +51,7 @@ def test_a_folder_a_glob_a_pattern_and_a_list(tmp_path, parts):
 def test_any_frame_is_reached_directly(tmp_path, parts):
     source, whole = open_source(tmp_path), list(open_source(tmp_path).frames())
     assert source.file_of(20) == parts[2]
+    assert [source.timeline().time(row) for row in range(30)] == [frame.time for frame in whole]
     for frame, expected in zip(source.frames(18, 22), whole[18:23], strict=True):
         assert frame.index == expected.index and np.array_equal(frame.planes[0], expected.planes[0])
 
@@ -86,6 +87,21 @@ def test_a_part_of_another_size_is_named(tmp_path, parts):
     write_clip(parts[0], moving_scene(4, 80, 48)[0])
     with pytest.raises(InputError, match=r"cam_1\.mp4: its size is 80×48, but cam_2\.mp4 is 64×48"):
         open_source(tmp_path)
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("mp4", 0), ("ts", 0), ("mkv", 10)])
+def test_each_parts_sound_stays_with_its_pictures(tmp_path, suffix, start):
+    """Parts of a second, each with a beep in its middle. Their tracks may be longer, or absent."""
+    (tmp_path / "in").mkdir()
+    for number, seconds in enumerate([1.3, 1, 0, 0.8, 1]):
+        sound = beeps(2, [0.5])[: round(48000 * seconds)] if seconds else None
+        write_clip(tmp_path / f"in/{number}.{suffix}", FRAMES[:25], sound=sound)
+    source = open_source(tmp_path / "in", start=start)
+    with VideoWriter(tmp_path / "a.mp4", source.format, source.rate, "h264", audio=source) as video:
+        for frame in source.frames():
+            video.write(frame.planes, frame.time)
+    expected = np.array([0.5, 1.5, 3.5, 4.5]) - start / 25
+    assert beeps_in(tmp_path / "a.mp4") == pytest.approx(expected, abs=0.005)
 
 
 def test_what_may_be_no_part(tmp_path, parts):

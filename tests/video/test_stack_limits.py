@@ -60,6 +60,8 @@ OVERSIZED = {
     "pixels": lambda: tiff(tags={WIDTH: 50_000, HEIGHT: 50_000}),
     "volume": lambda: tiff(tags={32997: 10**8}),
     "tile": lambda: tiff(tags={TILE_WIDTH: 65536, TILE_HEIGHT: 65536}),
+    "tiles": lambda: tiff(tags={WIDTH: 4000, HEIGHT: 4000, TILE_WIDTH: 1, TILE_HEIGHT: 1}),
+    "absent": lambda: tiff(tags={WIDTH: 8000, HEIGHT: 4000, SAMPLES: 12, COMPRESSION: 8}),
     "strip": lambda: tiff(tags={COMPRESSION: 8, BYTES: 2**31}),
     "packed": lambda: tiff(data=zlib.compress(bytes(80 << 20), 1), tags={COMPRESSION: 8}),
     "npy frames": lambda: npy(10**10, 8, 8),

@@ -132,6 +132,12 @@ def test_several_stacks_are_one_recording(tmp_path, suffix, tail):
         assert np.array_equal([frame.planes[0] for frame in frames], STACK[4:])
 
 
+def test_a_last_stack_that_was_stored_as_colours(tmp_path):
+    tifffile.imwrite(tmp_path / "1.tif", STACK[:2])
+    tifffile.imwrite(tmp_path / "2.tif", STACK[2:], photometric="rgb", planarconfig="separate")
+    assert np.array_equal(pictures(open_source(tmp_path)), STACK)
+
+
 def test_a_preview_beside_a_stack_is_no_frame(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", STACK)
     write_png(tmp_path / "a.png", STACK[0])
