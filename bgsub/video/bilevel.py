@@ -24,7 +24,8 @@ class BilevelEncoder:
         bits = np.packbits(planes[0], axis=1)
         if self._last is None or not np.array_equal(bits, self._rows[:, 1:]):
             self._rows[:, 1:] = bits
-            pixels = _chunk(b"IDAT", zlib.compress(self._rows.data, 1))
+            runs = zlib.compressobj(1, strategy=zlib.Z_RLE)
+            pixels = _chunk(b"IDAT", runs.compress(self._rows.data) + runs.flush())
             self._last = Coded(self._start + pixels + _chunk(b"IEND", b""), True)
         return self._last
 

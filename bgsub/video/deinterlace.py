@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from fractions import Fraction
 from itertools import chain, groupby, islice
 
 import av
@@ -32,11 +31,14 @@ def _layout(item: Stamped) -> tuple[int, int, str]:
 
 
 def _filtered(first: av.VideoFrame, frames: Iterable[Stamped]) -> Iterator[Stamped]:
+    # Packed pixels are converted on the way in, to the matrix and range that are declared here.
+    source = (
+        f"video_size={first.width}x{first.height}:pix_fmt={first.format.name}:time_base=1"
+        f":pixel_aspect=1:colorspace={int(first.colorspace)}:range={int(first.color_range)}"
+    )
     graph = av.filter.Graph()
     graph.link_nodes(
-        graph.add_buffer(
-            width=first.width, height=first.height, format=first.format, time_base=Fraction(1)
-        ),
+        graph.add("buffer", source),
         graph.add("yadif", "mode=send_frame:deint=interlaced"),
         graph.add("buffersink"),
     ).configure()

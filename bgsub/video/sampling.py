@@ -7,7 +7,7 @@ from bgsub.video.timeline import Timeline
 # A group of pictures is an I-frame and the frames that are decoded from it. Both are guesses.
 _ENOUGH_GROUPS = 40  # in a range: with so many, their I-frames alone show the scene
 _FEW_GROUPS = 8  # with so few, every part of each group is needed
-_END_SHARE = 0.05  # of a range's decoding, that its first or its last frame may cost
+_END_SHARE = 0.05  # of a range's decoding, that reaching its last frame may add
 _SMALL_PICTURE = 160_000  # pixels: up to this, finding a mask costs far more than decoding
 _SHORT_CLIP = 250_000_000  # pixels in all frames: about a second of decoding on one core
 
@@ -32,8 +32,7 @@ def cheap_spread(frames: Timeline, most: int) -> np.ndarray:
     share = sizes / count
     reach = np.where(share * _ENOUGH_GROUPS > 1.1, sizes * (share * _FEW_GROUPS) ** 2, 0)
     cheap = np.arange(count) - starts[group] <= reach[group]
-    for end in (0, -1):
-        cheap[end] |= indices[end] - frames.keys[end] <= _END_SHARE * (indices[-1] - indices[0])
+    cheap[-1] |= sizes[-1] - reach[-1] <= _END_SHARE * count
     rows = np.flatnonzero(cheap)
     if len(rows) <= most:
         return indices[rows]

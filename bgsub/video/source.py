@@ -63,6 +63,10 @@ class Source:
         self._numbers = reader.numbers if isinstance(reader, Assembled) else None
         self._kept: deque[Frame] = deque()
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process has the timeline, but no decoded frames."""
+        return self.__dict__ | {"_kept": deque()}
+
     @property
     def count_hint(self) -> int | None:
         """How many frames are selected: exactly if there is a timeline, or else about."""

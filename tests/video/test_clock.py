@@ -106,12 +106,20 @@ def test_an_empty_sound_track_is_a_warning(tmp_path, suffix, codec):
     assert "sound track is empty" in source.warnings[-1]
 
 
-def test_a_pause_too_long_for_mp4_is_shortened_there(tmp_path):
-    stamps = [time + 7 * 3600 * (time >= 1) for time in STEADY[:50]]
-    source = open_source(write_clip(tmp_path / "a.mkv", FRAMES, times=stamps))
-    assert times(source) == stamps
-    written = read_times(with_sound(source, tmp_path / "b.mp4"))
-    assert written == STEADY[:25] + STEADY[49:74]
+@pytest.mark.parametrize("codec", ["aac", "pcm_s16le"])
+def test_a_pause_too_long_for_mp4_is_shortened_there(tmp_path, codec):
+    sound = {"sound": beeps(2, [0.3, 1.5]), "sound_codec": codec}
+    unbroken = write_clip(tmp_path / "unbroken.mkv", FRAMES, options={"bf": "0"}, **sound)
+    with av.open(str(unbroken)) as given, av.open(str(tmp_path / "a.mkv"), "w") as output:
+        streams = [output.add_stream_from_template(stream) for stream in given.streams]
+        for packet in (packet for packet in given.demux() if packet.size):
+            packet.pts = packet.dts = packet.pts + 7 * 3600_000 * (packet.pts >= 1000)
+            packet.stream = streams[packet.stream_index]
+            output.mux(packet)
+    source = open_source(tmp_path / "a.mkv")
+    assert times(source) == [time + 7 * 3600 * (time >= 1) for time in STEADY[:50]]
+    assert read_times(with_sound(source, tmp_path / "b.mp4")) == STEADY[:25] + STEADY[49:74]
+    assert beeps_in(tmp_path / "b.mp4") == pytest.approx([0.3, 2.46], abs=0.03)
     assert "1 pause(s), the first at 0.96 s" in source.warnings[0]
 
 

@@ -107,10 +107,14 @@ def test_interlaced_video_loses_its_combs_and_keeps_its_frames(tmp_path):
     assert comb(pictures(source)) < comb(read_clip(path)) / 2
 
 
-@pytest.mark.parametrize("pix_fmt", ["uyvy422", "yuyv422", "nv12", "yuv422p", "rgb24"])
-def test_interlaced_video_keeps_its_colours(tmp_path, pix_fmt):
-    path = tmp_path / "a.mov" if pix_fmt in ("uyvy422", "rgb24") else tmp_path / "a.mkv"
-    write_clip(path, [patches()] * 3, codec="rawvideo", pix_fmt=pix_fmt, tags={"field_order": 2})
+@pytest.mark.parametrize("pix_fmt", ["uyvy422", "yuyv422", "nv12", "yuv420p"])
+@pytest.mark.parametrize(("matrix", "full_range"), [(None, 0), ("ITU709", 0), ("ITU601", 1)])
+def test_interlaced_video_keeps_its_colours(tmp_path, pix_fmt, matrix, full_range):
+    colours = {"pix_fmt": pix_fmt, "matrix": matrix, "full_range": full_range}
+    top_field_first = {"field_order": 2}
+    path = write_clip(
+        tmp_path / "a.mkv", [patches()] * 3, codec="rawvideo", tags=top_field_first, **colours
+    )
     with av.open(str(path)) as container:
         assert next(container.decode(video=0)).interlaced_frame
     assert difference(centres(pictures(open_source(path))[1]), centres(patches())).max() <= 2

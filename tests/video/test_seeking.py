@@ -158,6 +158,7 @@ def test_a_short_clip_is_sampled_evenly_and_can_be_kept(clip, decoded):
     whole, source = in_order(clip), open_source(clip)
     assert listed(source.sample(9, 99, 10)) == whole[9::10]
     assert listed(source.sample(most=34, keep=100 * 64 * 48 * 3 // 2)) == whole[::3]
+    assert listed(pickle.loads(pickle.dumps(source)).frames()) == whole
     decoded.clear()
     assert listed(source.frames()) == whole and not decoded
     assert listed(source.sample(0, 49, 8, keep=1 << 30)) == whole[:50:7]
