@@ -9,6 +9,7 @@ import pytest
 
 from bgsub.errors import InputError
 from bgsub.video import open_source, write_png
+from bgsub.video.containers import open_container
 from tests.clips import moving_scene, write_clip
 from tests.video.helpers import pictures, times
 
@@ -105,6 +106,8 @@ def test_frames_above_8k(tmp_path):
     options = {"preset": "ultrafast"}
     path = write_clip(tmp_path / "a.mp4", [huge], pix_fmt="gray", options=options)
     assert "9000×5000" in refusal(path)
+    with open_container(path) as container:  # opening decodes a frame, unless it is too large
+        assert container.streams.video[0].codec_context.width == 0
     (tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W16000 H12000 F25:1 Cmono\nFRAME\n")
     assert "16000×12000" in refusal(tmp_path / "a.y4m")
 

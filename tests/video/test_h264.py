@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 from itertools import pairwise
 
@@ -11,6 +12,11 @@ from tests.clips import backdrop
 from tests.video.helpers import difference
 
 
+def frame_number(sample):
+    """The first slice begins: block 0; its type, 0, 2 or 5; settings 0; this number."""
+    return int(re.match("1(?:1|011|00110)1(....)", f"{int.from_bytes(sample[5:7]):016b}")[1], 2)
+
+
 def written(path, format, pictures, threads=1):
     """The luma planes as decoded by a decoder that forgives nothing, and the packets."""
     with VideoWriter(path, format, Fraction(25), "h264", threads=threads) as writer:
@@ -22,6 +28,10 @@ def written(path, format, pictures, threads=1):
         packets = list(container.demux())
         frames = [frame for packet in packets for frame in packet.decode()]
     assert not any(frame.is_corrupt for frame in frames)
+    since_key = 0  # FFmpeg would hide a gap in the count, and other decoders might not
+    for packet in packets[:-1]:
+        since_key = 0 if packet.is_keyframe else since_key + 1
+        assert packet.is_keyframe or frame_number(bytes(packet)) == since_key % 16
     lumas = [frame.to_ndarray()[: format.height, : format.width] for frame in frames]
     return lumas, packets[:-1]
 
