@@ -1,6 +1,7 @@
 """CSV files that are safe to open in a spreadsheet."""
 
 import csv
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,9 +10,17 @@ from bgsub.errors import OutputError
 
 Row = Iterable[object]
 
+# Control characters, line separators and text-direction overrides.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+# Where the comma is the decimal mark, a spreadsheet splits at semicolons, even between our quotes.
+_BEFORE_FORMULA = re.compile(r"""(?:^|; *+)(?=[\s"]*+[-=+@＝＋－＠])""")
+
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
-    """Write UTF-8. None is an empty cell; text that could pass for a formula gets a leading '."""
+    """Write UTF-8. None is an empty cell.
+
+    In text, a control character becomes its escape, and what could pass for a formula gets a '.
+    """
     with open_csv(path, header) as write_row:
         for row in rows:
             write_row(row)
@@ -42,9 +51,8 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
 def _cell(value: object) -> object:
     if value is None or isinstance(value, int | float):
         return value
-    text = str(value)
-    runs = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
-    return f"'{text}" if runs else text
+    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(value))
+    return _BEFORE_FORMULA.sub(r"\g<0>'", text)
 
 
 @contextmanager
