@@ -1,5 +1,6 @@
 """A result's folder: one run at a time, and only bgsub's own files are ever replaced."""
 
+import errno
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
@@ -12,12 +13,14 @@ from filelock import FileLock, Timeout
 from bgsub.errors import InputError, OutputError
 from bgsub.outputs.names import MASK_IMAGE, OWN_NAMES, REPORT
 from bgsub.outputs.run_record import Report, read_report
-from bgsub.outputs.swap import Swap
+from bgsub.outputs.swap import UNSUPPORTED, Swap
 
 WORK_FOLDER = ".bgsub-work"
 
 _FILE_BROWSER_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
 _LOCK_ATTEMPTS = 5
+_NO_LOCKS = "its file system has no locks, so nothing keeps a second run from writing there too"
+_NO_FLUSH = "its file system cannot confirm that files are stored; a power cut could damage them"
 
 
 def is_result_folder(path: Path) -> bool:
@@ -51,6 +54,7 @@ class ResultFolder:
         self._swap = Swap(self.path, self._work)
         self._earlier_names: set[str] = set()
         self._input_names: set[str] = set()
+        self._is_locked = False
 
     def __enter__(self) -> Self:
         try:
@@ -83,9 +87,16 @@ class ResultFolder:
         return self._swap.staged(name)
 
     def commit(self, run: Report) -> None:
-        """Put the files that `run` lists in the place of the earlier result, and run.json last."""
+        """Put the files that `run` lists in the place of the earlier result, and run.json last.
+
+        What the file system could not promise is added to `run.warnings`.
+        """
         names = [name for names in run.files.values() for name in names]
         self._check(names)
+        if not self._is_locked:
+            run.warnings.append(f"{self.path}: {_NO_LOCKS}")
+        if not self._swap.flush(names):
+            run.warnings.append(f"{self.path}: {_NO_FLUSH}")
         self._swap.staged(REPORT).write_text(run.to_json() + "\n", encoding="utf-8")
         self._swap.perform(sorted(self._earlier_names - self._input_names), names)
 
@@ -94,18 +105,24 @@ class ResultFolder:
             raise OutputError(f"{self.path}: is a file, not a folder")
         missing = takewhile(lambda path: not path.exists(), (self.path, *self.path.parents))
         cleanup.callback(_remove_if_empty, [self._work, *missing])
-        # The system drops the lock when its process dies, so a dead run never blocks.
-        lock = FileLock(self._work / "lock", timeout=0, thread_local=False)
+        # The system drops the lock when its process dies, so a dead run never blocks. A marker
+        # file in its place would.
+        lock = FileLock(self._work / "lock", timeout=0, thread_local=False, fallback_to_soft=False)
         for attempt in range(1, _LOCK_ATTEMPTS + 1):
             try:
                 self._work.mkdir(parents=True, exist_ok=True)
                 cleanup.enter_context(lock)
+                self._is_locked = True
                 break
             except Timeout:
                 raise OutputError(f"{self.path}: another bgsub run is writing there") from None
             except FileNotFoundError:  # another run, as it ended, removed an empty folder
                 if attempt == _LOCK_ATTEMPTS:
                     raise
+            except OSError as error:
+                if error.errno not in {errno.ENOLCK, *UNSUPPORTED} or not self._work.is_dir():
+                    raise
+                break
         cleanup.callback(_remove_lock_file, Path(lock.lock_file))
 
     def _tidy(self) -> None:

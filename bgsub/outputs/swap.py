@@ -4,6 +4,7 @@ Each step is a rename. The earlier run.json leaves first and the new one arrives
 swap is unfinished for exactly as long as the new run.json is still among the staged files.
 """
 
+import errno
 import json
 import os
 import shutil
@@ -13,6 +14,9 @@ from pathlib import Path
 
 from bgsub.errors import OutputError
 from bgsub.outputs.names import OWN_NAMES, REPORT
+
+# How a file system says that it lacks a call altogether, as some network and FUSE mounts do.
+UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 
 class Swap:
@@ -27,11 +31,15 @@ class Swap:
     def staged(self, name: str) -> Path:
         return self.staging / f"{name}.partial"
 
+    def flush(self, names: Iterable[str]) -> bool:
+        """Write these staged files through to the disk. False if the file system cannot."""
+        flushed = [_flush(self.staged(name)) for name in names]
+        return all(flushed)
+
     def perform(self, leaving: Iterable[str], arriving: Iterable[str]) -> None:
-        """Set the `leaving` files aside and move the staged ones in. run.json is implied."""
+        """Set the `leaving` files aside and move the flushed ones in. run.json is implied."""
         arriving = [*arriving, REPORT]
-        for name in arriving:
-            _flush(self.staged(name))
+        _flush(self.staged(REPORT))
         self._journal.write_text(json.dumps({name: _mark(self.staged(name)) for name in arriving}))
         _flush(self._journal)
         self._earlier.mkdir()
@@ -78,11 +86,17 @@ def _mark(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _flush(path: Path) -> None:
+def _flush(path: Path) -> bool:
     """Network disks admit only here that they are full; local ones may lose power."""
     for file in path.iterdir() if path.is_dir() else [path]:
         with file.open("rb+") as opened:
-            os.fsync(opened.fileno())
+            try:
+                os.fsync(opened.fileno())
+            except OSError as error:
+                if error.errno not in UNSUPPORTED:
+                    raise
+                return False
+    return True
 
 
 def _flush_listing(folder: Path) -> None:
