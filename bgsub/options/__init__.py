@@ -312,4 +312,4 @@ def _validate(
         if problem["loc"]:
             name = str(problem["loc"][0])
             cause = f"{spell(name)} {values[name]!r}: {cause.partition(', unable to')[0]}"
-        raise UsageError(cause) from None
+        raise UsageError(spellings.abridge(cause)) from None

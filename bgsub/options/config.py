@@ -67,7 +67,7 @@ def load_config(path: str | Path) -> Config:
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from error
     except ValueError as error:
-        raise UsageError(f"{path}: {error}") from error
+        raise UsageError(f"{path}: {spellings.abridge(str(error))}") from error
 
 
 def _merge(*layers: Mapping[str, Any]) -> Options:
@@ -85,13 +85,17 @@ def _name_matches(name: str, pattern: str) -> bool:
 
 def _begins_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:
     """Whether a pattern matches a path, or a folder that holds it."""
-    if not pattern:
-        return True
-    if pattern[0] == "**":
-        return any(_begins_with(parts[skip:], pattern[1:]) for skip in range(len(parts) + 1))
-    return (
-        bool(parts) and _name_matches(parts[0], pattern[0]) and _begins_with(parts[1:], pattern[1:])
-    )
+    reached = {0}  # how many of the parts the pattern so far can have matched
+    for name in pattern:
+        if name == "**":
+            reached = set(range(min(reached), len(parts) + 1))
+        else:
+            reached = {
+                at + 1 for at in reached if at < len(parts) and _name_matches(parts[at], name)
+            }
+        if not reached:
+            return False
+    return True
 
 
 def _build(table: dict[str, Any], folder: Path) -> Config:
@@ -104,11 +108,13 @@ def _build(table: dict[str, Any], folder: Path) -> Config:
     if output is not None and (not isinstance(output, str) or not output):
         raise ValueError(f"output {output!r}: should be a folder; did you mean outputs?")
 
+    # Regions clash with nothing, and reading them again for each override would take long.
+    general = {name: value for name, value in settings.items() if name not in ("roi", "ignore")}
     overrides = []
     for number, entry in enumerate(_as_list(table.get("override", [])), start=1):
         try:
             overrides.append(_read_override(entry, folder))
-            _merge(settings, overrides[-1].settings)
+            _merge(general, overrides[-1].settings)
         except ValueError as error:
             raise ValueError(f"override {number}: {error}") from None
     return Config(
@@ -127,6 +133,8 @@ def _read_override(entry: object, folder: Path) -> Override:
     patterns = tuple(text.replace("\\", "/") for text in _read_paths(entry, "match"))
     if not patterns:
         raise ValueError('should say which inputs it is for, as in match = "night/*.mp4"')
+    for pattern in patterns:
+        spellings.read_path(pattern, folder)
     return Override(patterns, settings, folder)
 
 

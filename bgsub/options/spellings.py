@@ -18,12 +18,17 @@ from typing import Any
 Position = int | Fraction  # frames, or seconds
 Polygon = tuple[tuple[float, float], ...]
 
-_DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
-_CLOCK = re.compile(rf"(?:([0-9]+):(?=[0-5]?[0-9]:))?([0-9]+):({_DECIMAL})")
-_NUMBER = re.compile(rf"[+-]?{_DECIMAL}(?:e[+-]?[0-9]{{1,2}})?|[0-9]+/0*[1-9][0-9]*")
+# No number has more digits than this on either side of its point, so each fits in a float.
+_DIGITS = r"[0-9]{1,30}"
+_DECIMAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})"
+_CLOCK = re.compile(rf"(?:({_DIGITS}):(?=[0-5]?[0-9]:))?({_DIGITS}):({_DECIMAL})")
+_NUMBER = re.compile(rf"[+-]?{_DECIMAL}(?:e[+-]?[0-9]{{1,2}})?|{_DIGITS}/(?!0*+$){_DIGITS}")
 _SIZE = re.compile(rf"({_DECIMAL}) *([kmgt]?)(i?b)?")
-_LOOKS_LIKE_RANGE = re.compile(r"[0-9:./]*[fs]? *- *[0-9:./]*[fs]?|[0-9:.]+[fs]?")
+_LOOKS_LIKE_RANGE = re.compile(r"[0-9:./]*+[fs]? *+- *+[0-9:./]*+[fs]?|[0-9:.]++[fs]?")
 _LOOKS_LIKE_NUMBERS = re.compile(r"[-+0-9.,; ()\[\]]+")
+_LONGEST_WORD = 100  # characters; comparing more would only take time
+_LONGEST_MESSAGE = 600  # characters
+_LONGEST_PATH = 32767  # characters, on Windows; less elsewhere
 _TIME_FORMS = "should be seconds (12.5), mm:ss, hh:mm:ss or frames (300f)"
 _REGION_FORMS = "should be a mask image, a rectangle x,y,w,h or a polygon x1,y1,x2,y2,x3,y3,..."
 
@@ -34,8 +39,16 @@ class Frames(int):
 
 def suggest(word: object, valid: Iterable[str]) -> str:
     """A question that names the nearest of the valid words."""
-    nearest = difflib.get_close_matches(str(word).lower(), list(valid), n=1, cutoff=0)
+    nearest = difflib.get_close_matches(
+        str(word)[:_LONGEST_WORD].lower(), list(valid), n=1, cutoff=0
+    )
     return f"did you mean {nearest[0]}?"
+
+
+def abridge(message: str) -> str:
+    """A message that quotes a value of any length, with its middle left out if that is long."""
+    keep = _LONGEST_MESSAGE // 2
+    return message if len(message) <= _LONGEST_MESSAGE else f"{message[:keep]} … {message[-keep:]}"
 
 
 def read_choice(value: object, choices: Sequence[str]) -> str:
@@ -64,7 +77,7 @@ def read_rank(value: object) -> int | str:
     text = str(value).strip().lower()
     if text == "auto":
         return text
-    if not text.isdecimal() or int(text) < 1:
+    if not re.fullmatch(r"\d{1,30}", text) or int(text) < 1:
         raise ValueError("should be auto or a whole number from 1")
     return int(text)
 
@@ -83,7 +96,7 @@ def read_position(value: object) -> Position:
         value = value.total_seconds()
     # TOML reads an unquoted 00:01:30 as a time of day, whose text is the same again.
     text = str(value).strip().lower()
-    if frames := re.fullmatch(r"([0-9]+) *f", text):
+    if frames := re.fullmatch(rf"({_DIGITS}) *f", text):
         return Frames(frames[1])
     if (clock := _CLOCK.fullmatch(text)) and Fraction(clock[3]) < 60:
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + Fraction(clock[3])
@@ -121,7 +134,7 @@ def read_size(value: object) -> int:
 def read_path(value: object, folder: Path | None = None) -> Path:
     """An absolute path, which means the same to a worker process and to a later run."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not text or "\0" in text:
+    if not isinstance(text, str) or not 0 < len(text) <= _LONGEST_PATH or "\0" in text:
         raise ValueError("should be a path")
     # Path.expanduser raises on a file that is merely named like "~draft.png".
     path = Path(folder or "", os.path.expanduser(text)).absolute()  # noqa: PTH111
