@@ -19,13 +19,11 @@ from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES, file_names
 from bgsub.outputs.run_record import Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
-from bgsub.runtime.jit import on_compile
+from bgsub.runtime.jit import compiling_note, on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, serial_blas
 from bgsub.separation.stream import apply
 from bgsub.video import Input
-
-_COMPILING = "compiling kernels for this machine; this takes some seconds, and happens once"
 
 
 def run_separation(
@@ -88,7 +86,7 @@ def computing(options: Options, progress: Progress) -> Iterator[None]:
         with (
             limit_threads(options.threads),
             serial_blas(),
-            on_compile(lambda: progress.note(_COMPILING)),
+            on_compile(lambda: progress.note(compiling_note())),
         ):
             yield
     finally:

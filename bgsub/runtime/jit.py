@@ -9,7 +9,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from bgsub.runtime.kernel_cache import KernelCache
+from bgsub.runtime.kernel_cache import KernelCache, unwritable
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -39,10 +39,20 @@ def kernel(
     }
     compiled: Any = numba.njit(**options)(function)
     if not inline:
-        # numba tries __pycache__, then the user's cache folder, then raises RuntimeError.
+        # Without its source file, or with locators of the user's choice, there may be no cache.
         with suppress(RuntimeError, OSError):
             compiled._cache = KernelCache(function)
     return compiled
+
+
+def compiling_note() -> str:
+    """What to tell a user who has to wait for a compilation."""
+    if not unwritable:
+        return "compiling kernels for this machine; this takes some seconds, and happens once"
+    return (
+        f"compiling kernels, as in every run: neither {min(unwritable)} nor your cache folder can "
+        "be written; set NUMBA_CACHE_DIR to a folder that can"
+    )
 
 
 @contextmanager

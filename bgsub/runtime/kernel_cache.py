@@ -12,33 +12,68 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LOCATORS: list[Any] = CompileResultCacheImpl._locator_classes
+
+# The folders of kernels for which numba found nowhere to write.
+unwritable: set[Path] = set()
+
+
+class _ReadOnlyLocator:
+    """numba's last resort. Its own locators pass over a folder that can only be read."""
+
+    def __init__(self, source: str) -> None:
+        self._folder = _first_choice(Path(source))
+
+    @classmethod
+    def from_function(cls, _function: object, source: str) -> Self:
+        locator = cls(source)
+        unwritable.add(locator._folder)
+        return locator
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> int:
+        return 0  # for numba's index, which is not used
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+
+class _Storage(CompileResultCacheImpl):
+    _locator_classes: list[Any] = [*_LOCATORS, _ReadOnlyLocator]  # noqa: RUF012
 
 
 class KernelCache(FunctionCache):
     """numba's choice of folder and of what to store, with files of our own."""
 
+    _impl_class = _Storage
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
         self._source = Path(inspect.getfile(function))
         self._stem = f"{self._source.stem}.{function.__name__}"
         self._stamp = _stamp(self._source)
+        super().__init__(function)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            stored = self._path(sig, target_context.codegen()).read_bytes()
-            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if checksum == self._checksum(payload):
-                # Loading needs only numba's runtime. Its whole compiler would import SciPy too.
-                rtsys.initialize(target_context)
-                return self._impl.rebuild(target_context, pickle.loads(payload))
+        path = self._path(sig, target_context.codegen())
+        # Whoever installed bgsub may have filled a cache that this user can only read.
+        for file in dict.fromkeys([path, _first_choice(self._source) / path.name]):
+            with suppress(Exception):
+                stored = file.read_bytes()
+                checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                if checksum == self._checksum(payload):
+                    # Loading needs only numba's runtime. Its whole compiler would import SciPy too.
+                    rtsys.initialize(target_context)
+                    return self._impl.rebuild(target_context, pickle.loads(payload))
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -64,6 +99,13 @@ class KernelCache(FunctionCache):
 
     def _checksum(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._stamp + payload).digest()
+
+
+def _first_choice(source: Path) -> Path:
+    """Where numba keeps a file's kernels if it may write there."""
+    if chosen := getattr(numba.config, "CACHE_DIR", ""):
+        return Path(chosen, _LOCATORS[0].get_suitable_cache_subpath(str(source)))
+    return source.parent / "__pycache__"
 
 
 def _stamp(source: Path) -> bytes:

@@ -2,12 +2,15 @@
 
 import errno
 import runpy
+import tempfile
 from pathlib import Path
 
 import numba
 import pytest
+from numba.core.codegen import JITCPUCodegen
 
-from bgsub.runtime.jit import on_compile
+from bgsub.runtime import kernel_cache
+from bgsub.runtime.jit import compiling_note, on_compile
 
 SOURCE = """
 from bgsub.runtime.jit import kernel
@@ -26,7 +29,8 @@ def module(tmp_path, monkeypatch):
     path = tmp_path / "install" / "doubling.py"
     path.parent.mkdir()
     path.write_text(SOURCE)
-    return path
+    yield path
+    kernel_cache.unwritable.clear()
 
 
 def compiles(module):
@@ -71,6 +75,51 @@ def test_runs_with_nowhere_to_write(module, tmp_path):
     (module.parent / "__pycache__").touch()
     (tmp_path / "home").touch()
     assert compiles(module)
+    assert compiles(module)
+    assert "in every run" in compiling_note()
+    assert str(module.parent) in compiling_note()
+
+
+@pytest.mark.parametrize("cache_dir", ["", "shared"])
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_cache_is_used(module, tmp_path, monkeypatch, cache_dir, home_is_writable):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", cache_dir and str(tmp_path / cache_dir))
+    assert compiles(module)
+    assert "once" in compiling_note()
+    try_writing = tempfile.TemporaryFile
+
+    def refuse(dir):  # A permission would not stop root.
+        if home_is_writable and Path(dir).is_relative_to(tmp_path / "home"):
+            return try_writing(dir=dir)
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    assert not compiles(module)
+    assert bool(kernel_cache.unwritable) != home_is_writable
+
+
+@pytest.mark.parametrize("part", [1, 2], ids=["model", "features"])
+def test_another_processor_gets_kernels_of_its_own(module, monkeypatch, part):
+    assert compiles(module)
+    own = JITCPUCodegen.magic_tuple
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            JITCPUCodegen,
+            "magic_tuple",
+            lambda self: (*own(self)[:part], "another", *own(self)[part + 1 :]),
+        )
+        assert compiles(module)
+    assert not compiles(module)
+
+
+def test_compiles_again_when_a_helper_file_changes(module):
+    folder = module.with_name("kernels")
+    folder.mkdir()
+    module = module.rename(folder / module.name)
+    (folder / "helpers.py").write_text("WIDTH = 32")
+    assert compiles(module)
+    assert not compiles(module)
+    (folder / "helpers.py").write_text("WIDTH = 64")
     assert compiles(module)
 
 
