@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from bgsub.batch.jobs import Job, Outcome, Status
@@ -19,9 +19,13 @@ _CLEAN_UP_SECONDS = 10
 
 
 class WorkerPool:
-    """Starts as many workers as there are threads calling `run` at once."""
+    """Starts as many workers as there are threads calling `run` at once.
 
-    def __init__(self) -> None:
+    They get this process's environment, `without` the variables so named.
+    """
+
+    def __init__(self, without: Collection[str] = ()) -> None:
+        self._without = without
         self._lock = threading.Lock()
         self._started: list[subprocess.Popen[bytes]] = []
         self._idle: list[subprocess.Popen[bytes]] = []
@@ -60,18 +64,19 @@ class WorkerPool:
             if (worker := self._idle.pop()).poll() is None:
                 return worker
             _reap(worker)
-        self._started.append(_start_worker())
+        self._started.append(_start_worker(self._without))
         return self._started[-1]
 
 
-def _start_worker() -> subprocess.Popen[bytes]:
+def _start_worker(without: Collection[str]) -> subprocess.Popen[bytes]:
     # The worker imports what this process would, and nothing from a folder of inputs (-P).
     search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+    inherited = {name: value for name, value in os.environ.items() if name not in without}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "bgsub.batch.worker"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": search_path},
+        env={"OPENBLAS_NUM_THREADS": "1", **inherited, "PYTHONPATH": search_path},
         # Ctrl-C reaches the parent alone, which passes it on once.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

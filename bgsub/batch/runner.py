@@ -7,7 +7,7 @@ from bgsub.batch.cluster import run_on_cluster
 from bgsub.batch.jobs import Status
 from bgsub.batch.local import run_locally
 from bgsub.batch.plan import Batch
-from bgsub.batch.summary import write_summary
+from bgsub.batch.summary import SUMMARY, write_summary
 from bgsub.runtime.progress import Progress
 
 
@@ -22,7 +22,8 @@ def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress
     if scheduler is None:
         ended = run_locally(pending, at_once, note_once)
     else:
-        ended = run_on_cluster(pending, at_once, note_once, scheduler)
+        marker = batch.folder.absolute() / SUMMARY
+        ended = run_on_cluster(pending, at_once, note_once, scheduler, marker, progress.warn)
     progress.stage("inputs", len(pending))
     try:
         with closing(ended):

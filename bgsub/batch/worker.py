@@ -3,11 +3,11 @@
 Messages are pickles, passed only between a process and its own child.
 """
 
+import importlib
 import os
 import pickle
 import queue
 import signal
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -36,13 +36,15 @@ class _Replies(Progress):
 def serve() -> None:
     replies = _Replies(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must not land among the replies
+    requests = _take_standard_input()
+    importlib.import_module("numpy")  # before any thread reads, for the same reason
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=(jobs,), daemon=True).start()
+    threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
     with suppress(KeyboardInterrupt, BrokenPipeError):
         signal.signal(signal.SIGTERM, _interrupt_once)
         while True:
             replies.send(run_job(jobs.get(), replies))
-    # A normal exit would wait for the lock that the receiving thread holds on standard input.
+    # A normal exit would wait for the lock that the receiving thread holds on its pipe.
     os._exit(1)
 
 
@@ -75,11 +77,24 @@ def _run(job: Job, progress: Progress) -> Outcome:
     return Outcome.of_run(Status.DONE, run_separation(job.input, job.folder, options, progress))
 
 
-def _receive(jobs: "queue.SimpleQueue[Job]") -> None:
+def _take_standard_input() -> BinaryIO:
+    """The parent's pipe, with the null device left in its place.
+
+    On Windows, a library that looks at standard input as it loads hangs while a thread waits there.
+    NumPy does (https://github.com/numpy/numpy/issues/24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return pipe
+
+
+def _receive(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
     """The pipe closes when the parent ends, however it ends, and then so does this process."""
     try:
         while True:
-            jobs.put(pickle.load(sys.stdin.buffer))
+            jobs.put(pickle.load(requests))
     finally:
         os._exit(0)
 

@@ -9,6 +9,11 @@ from bgsub.cli.terminal import complain, printable
 from bgsub.runtime.progress import Progress
 
 
+class QuietProgress(Progress):
+    def warn(self, message: str) -> None:
+        complain(f"warning: {message}")
+
+
 class TerminalProgress(Progress):
     def __init__(self) -> None:
         self._bar: Any = None
@@ -33,6 +38,9 @@ class TerminalProgress(Progress):
             with self._bar.external_write_mode(file=sys.stderr):
                 complain(message)
 
+    def warn(self, message: str) -> None:
+        self.note(f"warning: {message}")
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
@@ -43,6 +51,6 @@ class TerminalProgress(Progress):
 def show_progress(quiet: bool) -> Iterator[Progress]:
     progress = TerminalProgress()
     try:
-        yield Progress() if quiet else progress
+        yield QuietProgress() if quiet else progress
     finally:
         progress.close()

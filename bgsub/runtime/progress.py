@@ -12,3 +12,6 @@ class Progress:
 
     def note(self, message: str) -> None:
         """Something that the user should hear of now."""
+
+    def warn(self, message: str) -> None:
+        """The same, for something that even a quiet run should not keep to itself."""

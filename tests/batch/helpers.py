@@ -18,11 +18,11 @@ def freeze_busy_worker(parent):
     """A child of `parent`, suspended in the middle of a job, and its result folder; or None."""
     for worker in parent.children():
         with suppress(psutil.NoSuchProcess):
-            if _locked_folder(worker):
+            if locked_folder(worker):
                 worker.suspend()
                 while worker.status() != psutil.STATUS_STOPPED:
                     pass
-                folder = _locked_folder(worker)
+                folder = locked_folder(worker)
                 if folder and not (folder / "run.json").exists():
                     return worker, folder
                 worker.resume()
@@ -36,6 +36,6 @@ def has_ended(process):
         return True
 
 
-def _locked_folder(worker):
+def locked_folder(worker):
     paths = (Path(file.path) for file in worker.open_files())
     return next((path.parents[1] for path in paths if path.match(".bgsub-work/lock")), None)

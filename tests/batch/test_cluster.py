@@ -9,7 +9,7 @@ import distributed  # noqa: F401 (its defaults must be loaded before a test chan
 import numpy as np
 import pytest
 
-from tests.batch.helpers import freeze_busy_worker, has_ended, statuses, summary
+from tests.batch.helpers import freeze_busy_worker, has_ended, locked_folder, statuses, summary
 from tests.cli.helpers import COMMAND, bgsub, small_clip, started, wait_for
 from tests.clips import read_clip
 
@@ -28,8 +28,9 @@ def cluster(worker_count):
         scheduler = stack.enter_context(started(*dask_command, "scheduler", "--port", 0, *common))
         worker_command = (*dask_command, "worker", "--no-nanny", "--nthreads", 1, *common)
         workers = [stack.enter_context(started(*worker_command)) for _ in range(worker_count)]
-        for worker in workers:
-            assert any("Registered to" in line for line in worker.stderr)
+        assert any("Scheduler at" in line for line in scheduler.stderr)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        wait_until_registered(*workers)
         for process in (scheduler, *workers):
             assert {each.laddr.ip for each in process.net_connections()} == {"127.0.0.1"}
         yield json.loads(contact.read_text())["address"], scheduler, workers
@@ -90,3 +91,63 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     small_clip(Path("in/a.mp4"))
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert ".[cluster]" in bgsub(*BATCH, "--scheduler", "tcp://127.0.0.1:1").err
+
+
+# Stand-ins for a machine that was set up badly. Dask runs them as its worker starts.
+FAULTS = {
+    "has bgsub 0.0": "import bgsub._version as v; v.__version__ = '0.0'",
+    "does not see the output folder": "hidden = '/out/'",
+    "cannot run this bgsub": "import sys; sys.modules['bgsub._version'] = None",
+    "cannot read": "hidden = '/in/'",
+}
+HIDING = """
+import os
+def access(path, mode, real=os.access, **more):
+    return globals().get("hidden", "\\0") not in str(path) and real(path, mode, **more)
+os.access = access
+"""
+
+
+def join(stack, address, fault=None):
+    """Add a worker to the cluster, and return its process."""
+    command = [sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", 1]
+    if fault:
+        script = Path(f"fault{list(FAULTS).index(fault)}.py").absolute()
+        script.write_text(FAULTS[fault] + HIDING)
+        command += ["--preload", script]
+    return stack.enter_context(started(*command, *LOOPBACK_ONLY))
+
+
+def wait_until_registered(*workers):
+    for worker in workers:
+        assert any("Registered to" in line for line in worker.stderr)
+
+
+def test_bad_workers_are_named_and_take_no_input(monkeypatch):
+    names = [small_clip(Path(f"in/{seed}.mp4"), seed=seed).name for seed in range(3)]
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")  # as Dask's nanny does
+    with cluster(worker_count=0) as (address, _, _), ExitStack() as stack:
+        arguments = (*BATCH, "-o", "out", "--scheduler", address)
+        with started(*COMMAND, *arguments) as batch:  # These join after the first checks.
+            wait_for(Path("out/summary.csv").exists)
+            wait_until_registered(*(join(stack, address, fault) for fault in list(FAULTS)[:2]))
+            batch.communicate()
+        assert batch.returncode == 1
+        assert all("no Dask worker can take it" in row["error"] for row in summary().values())
+
+        good = join(stack, address)
+        wait_until_registered(good, *(join(stack, address, fault) for fault in list(FAULTS)[2:]))
+        finished = bgsub(*arguments)
+        assert finished.status == 0
+        assert statuses() == dict.fromkeys(names, "done")
+        lines = [line for line in finished.err.splitlines() if "worker tcp://127.0.0.1" in line]
+        assert [sum(fault in line for line in lines) for fault in FAULTS] == [1] * len(FAULTS)
+        (child,) = good.children()
+        assert "MALLOC_TRIM_THRESHOLD_" not in child.environ()
+
+        with started(*COMMAND, *arguments, "--overwrite") as batch:
+            wait_for(lambda: locked_folder(child))
+            good.kill()
+            join(stack, address)
+            batch.communicate()
+        assert statuses() == dict.fromkeys(names, "done")
