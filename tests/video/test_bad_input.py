@@ -106,8 +106,14 @@ def test_frames_above_8k(tmp_path):
     options = {"preset": "ultrafast"}
     path = write_clip(tmp_path / "a.mp4", [huge], pix_fmt="gray", options=options)
     assert "9000×5000" in refusal(path)
-    with open_container(path) as container:  # opening decodes a frame, unless it is too large
-        assert container.streams.video[0].codec_context.width == 0
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.ERROR)
+    try:
+        with av.logging.Capture() as log:
+            open_container(path).close()  # this would decode a frame
+    finally:
+        av.logging.set_level(level)
+    assert any("max pixel count" in message for *_, message in log)
     (tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W16000 H12000 F25:1 Cmono\nFRAME\n")
     assert "16000×12000" in refusal(tmp_path / "a.y4m")
 
