@@ -7,7 +7,7 @@ gets a ready-made frame, and one that changed in a few horizontal bands has only
 from dataclasses import replace
 from itertools import groupby
 
-import cv2
+import numpy as np
 
 from bgsub.video import slices
 from bgsub.video.encodings import Codec, Coded, Encoding
@@ -45,7 +45,7 @@ class H264Encoder:
         last, self._last = self._last, planes
         if last is None:
             return self._key_frame(planes)
-        return self._next(planes, [_differs(planes, last, band) for band in self._bands])
+        return self._next(planes, _changed_bands(planes, last, len(self._bands[0])))
 
     def repeat(self) -> Coded:
         assert self._last is not None
@@ -100,6 +100,9 @@ def _rows(planes: Planes, band: range) -> Planes:
     return luma[band.start : band.stop], *(plane[halved] for plane in chroma)
 
 
-def _differs(planes: Planes, others: Planes, band: range) -> bool:
-    pairs = zip(_rows(planes, band), _rows(others, band), strict=True)
-    return any(cv2.norm(first, second, cv2.NORM_INF) for first, second in pairs)
+def _changed_bands(planes: Planes, others: Planes, height: int) -> list[bool]:
+    luma, u, v = (
+        (first != second).any(axis=1) for first, second in zip(planes, others, strict=True)
+    )
+    rows = luma | (u | v).repeat(2)[: len(luma)]
+    return np.logical_or.reduceat(rows, range(0, len(rows), height)).tolist()
