@@ -1,0 +1,231 @@
+"""Linking each frame's objects to those before, through short gaps and through touching.
+
+The result is tracklets: chains that are very likely one thing. tracks.py gives them identities.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.analysis.motion import Pace
+from bgsub.analysis.objects import Blob, gap_between, joined, runs_of
+from bgsub.analysis.splitting import cut, pixels_of, split
+
+_PATIENCE = 1.5  # seconds for which a tracklet that has travelled may go unseen
+_SETTLED = 0.4  # seconds after which one that has not is more than a speck or a fragment
+_REACH = 1.5  # extents from where it is expected, and one more for each second unseen
+_NEARBY = 0.3  # extents: a piece this near may be its own, and an object this near may hide it
+_SMALLEST = 0.2  # of its area; anything less is a speck
+_ROOM = 1.3  # times its area: what its pieces may add up to
+_FLOOD = 3.0  # times the area of all who are in it: such an object is not made of them
+_SMOOTHING = 0.2  # the weight of the newest frame in a tracklet's area
+_AGILITY = 0.5  # and in its velocity
+_LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cover each other
+_OUT_OF_REACH = 1e9
+
+
+class Sighting(NamedTuple):
+    step: int  # counts the processed frames
+    blob: Blob
+    shared: bool  # it is a part of an object that holds others too
+
+
+class Tracklet:
+    def __init__(self, first: Sighting, history: int) -> None:
+        self.sightings = deque([first], maxlen=history)
+        self.blob = first.blob
+        self.area = first.blob.area  # when it is alone
+        self.velocity = 0j  # pixels per frame
+        self.born = first.step
+        self.alone_frames = int(not first.shared)
+        self.shared_frames = 0  # since it was last alone
+        self.missed = 0  # frames since it was last seen
+        self.room = 1.0  # the share of its area that the others in its object leave for it
+        self.travelled = False
+        self.ended = False
+        self._origin = first.blob
+        self._travel = 0j
+        self._changed_frames = 0
+
+    @property
+    def expected(self) -> complex:
+        return self.blob.position + self.velocity * (self.missed + 1)
+
+    def see(self, step: int, blob: Blob, pace: Pace) -> None:
+        """It is alone in `blob`."""
+        self._note_travel(blob, pace)
+        self._move(Sighting(step, blob, False), _AGILITY if self.alone_frames > 1 else 1)
+        self.area += max(_SMOOTHING, 1 / (self.alone_frames + 1)) * (blob.area - self.area)
+        self.alone_frames += 1
+        self.shared_frames, self.room = 0, 1.0
+
+    def share(self, step: int, part: Blob, room: float, pace: Pace) -> None:
+        """It is `part` of an object. The less `room` it has, the more it keeps its course."""
+        trust = max(_LEAST_TRUST, room)
+        place = self.expected + trust * (part.position - self.expected)
+        part = part._replace(x=place.real, y=place.imag)
+        if not self.alone_frames:  # those that touch from the start can only travel together
+            self._note_travel(part, pace)
+        self._move(Sighting(step, part, True), _AGILITY * trust**2 / 2)
+        self.shared_frames += 1
+        self.room += _SMOOTHING * (room - self.room)
+
+    def _move(self, sighting: Sighting, agility: float) -> None:
+        self.velocity += agility * (sighting.blob.position - self.expected) / (self.missed + 1)
+        self.blob, self.missed = sighting.blob, 0
+        self.sightings.append(sighting)
+
+    def _note_travel(self, blob: Blob, pace: Pace) -> None:
+        if self.travelled:
+            return
+        self._changed_frames = self._changed_frames + 1 if blob.changed else 0
+        if pace.is_stride(self.blob, blob, abs(blob.position - self.expected)):
+            self._travel += blob.position - self.blob.position
+        # Something too slow for the picture to show a change still leaves its place in the end.
+        crept = self.alone_frames > pace.rate and gap_between(self._origin, blob) > blob.extent
+        self.travelled = crept or pace.is_travel(abs(self._travel), blob, self._changed_frames + 1)
+
+
+class Linker:
+    """Holds the living tracklets, each with its sightings of the last `history` frames."""
+
+    def __init__(self, pace: Pace, history: int) -> None:
+        self.tracklets: list[Tracklet] = []
+        self._pace, self._history = pace, history
+        self._patience = min(pace.frames(_PATIENCE, least=2), history // 2)
+        self._settled = pace.frames(_SETTLED, least=2)
+
+    def add(self, step: int, blobs: list[Blob], runs: np.ndarray) -> None:
+        owners: dict[int, list[Tracklet]] = defaultdict(list)
+        matches = self._match(blobs)
+        for tracklet, index in matches.items():
+            owners[index].append(tracklet)
+        for tracklet in self.tracklets:
+            if tracklet not in matches and (host := self._host(tracklet, blobs, runs)) is not None:
+                owners[host].append(tracklet)
+        for index, members in list(owners.items()):
+            if members[0] not in matches and blobs[index].area > _FLOOD * _area(members):
+                del owners[index]
+
+        loose = [blob for index, blob in enumerate(blobs) if index not in owners]
+        for index, members in owners.items():
+            if len(members) == 1:
+                members[0].see(step, _with_pieces(members[0], blobs[index], loose), self._pace)
+            else:
+                self._share(step, members, blobs[index], runs)
+        for tracklet in self.tracklets:
+            if tracklet.sightings[-1].step != step:
+                tracklet.missed += 1
+                tracklet.ended = tracklet.missed > self._patience_with(tracklet)
+        self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
+        self.tracklets += (Tracklet(Sighting(step, b, False), self._history) for b in loose)
+
+    def end(self, tracklet: Tracklet) -> None:
+        if not tracklet.ended:
+            tracklet.ended = True
+            self.tracklets.remove(tracklet)
+
+    def divide(self, tracklet: Tracklet, count: int, runs: np.ndarray) -> None:
+        """Replace a tracklet that was born in this frame by `count` that touch."""
+        self.end(tracklet)
+        whole = tracklet.blob
+        for part in split(whole, runs_of(whole, runs), cut(whole, count)):
+            self.tracklets.append(Tracklet(Sighting(tracklet.born, part, True), self._history))
+
+    def _is_established(self, tracklet: Tracklet) -> bool:
+        divided = not tracklet.alone_frames
+        return tracklet.travelled or divided or tracklet.alone_frames >= self._settled
+
+    def _patience_with(self, tracklet: Tracklet) -> int:
+        return self._patience if self._is_established(tracklet) else tracklet.alone_frames // 2
+
+    def _reach(self, tracklet: Tracklet) -> float:
+        pace = self._pace
+        drift = abs(tracklet.velocity) if tracklet.alone_frames > 1 else pace.leap
+        return (_REACH + tracklet.missed / pace.rate) * tracklet.blob.extent + drift + pace.swerve
+
+    def _match(self, blobs: list[Blob]) -> dict[Tracklet, int]:
+        """One object at most for each tracklet, at the least total difference in place and size."""
+        tracklets = self.tracklets
+        if not tracklets or not blobs:
+            return {}
+        if len(tracklets) == len(blobs) == 1:
+            (tracklet,), (blob,) = tracklets, blobs
+            near = abs(blob.position - tracklet.expected) <= self._reach(tracklet)
+            return {tracklet: 0} if near and blob.area >= _SMALLEST * tracklet.area else {}
+
+        places = np.array([blob.position for blob in blobs])
+        sides = np.sqrt([blob.area for blob in blobs])
+        own_sides = np.sqrt([[tracklet.area] for tracklet in tracklets])
+        reaches = np.array([[self._reach(tracklet)] for tracklet in tracklets])
+        # Between two that fit alike, the one that is surely there wins.
+        doubts = np.array([[(t.missed > 0) + (not self._is_established(t))] for t in tracklets])
+        apart = np.abs(np.array([[tracklet.expected] for tracklet in tracklets]) - places)
+        costs = apart + np.abs(sides - own_sides) + doubts * sides / 2
+        costs[(apart > reaches) | (sides < math.sqrt(_SMALLEST) * own_sides)] = _OUT_OF_REACH
+        return {tracklets[row]: column for row, column in assign(costs)}
+
+    def _host(self, tracklet: Tracklet, blobs: list[Blob], runs: np.ndarray) -> int | None:
+        """The object that a tracklet without one of its own has run into."""
+        if tracklet.missed > 1 or not self._is_established(tracklet):
+            return None
+        place, limit = tracklet.expected, _NEARBY * tracklet.blob.extent + self._pace.swerve
+        point = tracklet.blob._replace(left=place.real, top=place.imag, width=0, height=0)
+        distances = [
+            (np.abs(pixels_of(runs_of(blob, runs)) - place).min(), index)
+            for index, blob in enumerate(blobs)
+            if blob.area >= tracklet.area / 2 and gap_between(point, blob) <= limit
+        ]
+        distance, index = min(distances, default=(math.inf, 0))
+        return index if distance <= limit else None
+
+    def _share(self, step: int, members: list[Tracklet], whole: Blob, runs: np.ndarray) -> None:
+        if not self._is_established(members[0]):  # it was matched only for lying nearest
+            members = members[1:]
+        if len(members) == 1:
+            members[0].see(step, whole, self._pace)
+            return
+        expected = [
+            each.blob._replace(x=each.expected.real, y=each.expected.imag, area=each.area)
+            for each in members
+        ]
+        overlap = _area(members) - whole.area
+        parts = split(whole, runs_of(whole, runs), expected)
+        for tracklet, part in zip(members, parts, strict=True):
+            room = min(1.0, max(0.0, 1 - overlap / tracklet.area))
+            tracklet.share(step, part._replace(changed=whole.changed), room, self._pace)
+
+
+def assign(costs: np.ndarray) -> list[tuple[int, int]]:
+    """The rows and columns of the cheapest one-to-one matching, without pairs out of reach."""
+    rows = np.flatnonzero(costs.min(axis=1) < _OUT_OF_REACH)
+    columns = costs[rows].argmin(axis=1).tolist()
+    if len(set(columns)) == len(columns):  # no two want the same, so scipy need not be loaded
+        return list(zip(rows.tolist(), columns, strict=True))
+    from scipy.optimize import linear_sum_assignment
+
+    # A pair out of reach costs little more than the worst within it. If it cost far more, good
+    # pairs would be broken up to make room for one more bad one.
+    allowed = costs < _OUT_OF_REACH
+    pairs = linear_sum_assignment(np.where(allowed, costs, costs[allowed].max() + 1))
+    return [(int(r), int(c)) for r, c in zip(*pairs, strict=True) if allowed[r, c]]
+
+
+def _area(tracklets: Iterable[Tracklet]) -> float:
+    return sum(tracklet.area for tracklet in tracklets)
+
+
+def _with_pieces(tracklet: Tracklet, blob: Blob, loose: list[Blob]) -> Blob:
+    """`blob` with the fragments that have come off it, which are taken out of `loose`."""
+    pieces, area = [blob], blob.area
+    for piece in loose:
+        fits = area + piece.area <= _ROOM * tracklet.area
+        if fits and gap_between(blob, piece) <= _NEARBY * tracklet.blob.extent:
+            pieces.append(piece)
+            area += piece.area
+    for piece in pieces[1:]:
+        loose.remove(piece)
+    return joined(pieces) if len(pieces) > 1 else blob

@@ -1,0 +1,58 @@
+"""What events and tracks agree on: how far things can get between frames, and what travel is."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from bgsub.analysis.change import frames_per_moment
+from bgsub.analysis.objects import Blob
+
+# These two only matter for small quick things, and where frames are far apart.
+_TOP_SPEED = 1.0  # diagonals of the picture per second
+_TOP_ACCELERATION = 1.0  # diagonals per second squared
+
+_LEAST_TRAVEL = 4.0  # pixels; a flickering outline shifts a centroid by less
+_TRAVEL_SHARE = 0.25  # of the object's extent
+_AREA_JUMP = 2.0  # a greater ratio between frames is a merge or a split, which moves no one
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The scales of a recording, as it is processed."""
+
+    rate: float  # frames per second
+    diagonal: float  # pixels
+
+    @cached_property
+    def leap(self) -> float:
+        """Pixels that something of unknown speed may cover in a frame."""
+        return _TOP_SPEED * self.diagonal / self.rate
+
+    @cached_property
+    def swerve(self) -> float:
+        """Pixels by which a step may differ from the last, besides an outline's jitter."""
+        return 2 + _TOP_ACCELERATION * self.diagonal / self.rate**2
+
+    @cached_property
+    def switch(self) -> int:
+        """The most frames that a switch of light counts as a change. It may straddle a frame."""
+        moment = frames_per_moment(self.rate)
+        return moment + (moment > 1)
+
+    def frames(self, seconds: float, least: int = 1) -> int:
+        return max(least, math.ceil(seconds * self.rate))
+
+    def is_stride(self, before: Blob, after: Blob, surprise: float) -> bool:
+        """Whether a shift of the centroid is real. `surprise` is its distance from the expected."""
+        return (
+            bool(after.changed)
+            and 1 / _AREA_JUMP <= after.area / before.area <= _AREA_JUMP
+            and surprise <= after.extent / 2 + self.swerve
+        )
+
+    def is_travel(self, distance: float, blob: Blob, changed_frames: int) -> bool:
+        """Whether strides that add up to `distance` show that the object goes somewhere."""
+        if changed_frames > self.switch:
+            return distance >= max(_LEAST_TRAVEL, _TRAVEL_SHARE * blob.extent)
+        # Too brief to tell from a switch by its length, but light does not leave its place.
+        return changed_frames > 3 and distance >= max(_LEAST_TRAVEL, 2 * blob.extent)

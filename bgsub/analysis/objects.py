@@ -1,0 +1,210 @@
+"""The objects of one mask: its patches of foreground, joined where pixels touch at a corner."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.runtime.jit import kernel
+
+_STRETCH = 64  # pixels of a row that are tested for emptiness at once
+
+
+class Blob(NamedTuple):
+    """One object in one frame, in processed pixels. The top left pixel's centre is (0, 0)."""
+
+    x: float  # the centroid
+    y: float
+    left: float
+    top: float
+    width: float
+    height: float
+    area: float
+    xx: float  # the covariance of its pixels' positions
+    xy: float
+    yy: float
+    first_run: float = 0  # its rows in the frame's table of runs
+    end_run: float = 0
+    changed: float = 0  # 1 if the picture here is not what it was a moment ago; see change.py
+
+    @property
+    def position(self) -> complex:
+        return complex(self.x, self.y)
+
+    @property
+    def extent(self) -> float:
+        """The side of a square that is as spread out. A thin tail adds less to it than to a box."""
+        return math.sqrt(6 * (self.xx + self.yy) + 1)
+
+
+FIELDS = len(Blob._fields)
+
+
+def find_objects(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A table with a row of `Blob`'s fields for each object, and the mask as runs.
+
+    A run is (row, first column, end column), and those of one object lie together. An empty row
+    of the mask costs one vectorised test; all later work is per run, not per pixel.
+    """
+    return _measure(_runs(read_only(np.ascontiguousarray(mask))))
+
+
+def paint(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The 0/255 mask that the runs came from."""
+    mask = np.zeros(shape, np.uint8)
+    add_runs(mask, runs, 255)
+    return mask
+
+
+def runs_of(blob: Blob, runs: np.ndarray) -> np.ndarray:
+    return runs[int(blob.first_run) : int(blob.end_run)]
+
+
+def gap_between(a: Blob, b: Blob) -> float:
+    """The distance between two boxes along the axis that parts them most; negative if none does."""
+    return max(
+        a.left - b.left - b.width,
+        b.left - a.left - a.width,
+        a.top - b.top - b.height,
+        b.top - a.top - a.height,
+    )
+
+
+def joined(blobs: Sequence[Blob]) -> Blob:
+    """Several objects measured as one, which has no runs."""
+    area = sum(b.area for b in blobs)
+    x, y = sum(b.x * b.area for b in blobs) / area, sum(b.y * b.area for b in blobs) / area
+    left, top = min(b.left for b in blobs), min(b.top for b in blobs)
+    return Blob(
+        x,
+        y,
+        left,
+        top,
+        width=max(b.left + b.width for b in blobs) - left,
+        height=max(b.top + b.height for b in blobs) - top,
+        area=area,
+        xx=sum(b.area * (b.xx + (b.x - x) ** 2) for b in blobs) / area,
+        xy=sum(b.area * (b.xy + (b.x - x) * (b.y - y)) for b in blobs) / area,
+        yy=sum(b.area * (b.yy + (b.y - y) ** 2) for b in blobs) / area,
+        changed=max(b.changed for b in blobs),
+    )
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A kernel is compiled anew for a writeable array, so kernels here are given only this kind."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+@kernel(allocates=False)
+def add_runs(picture: np.ndarray, runs: np.ndarray, amount: int) -> None:
+    for run in range(len(runs)):
+        stretch = picture[runs[run, 0], runs[run, 1] : runs[run, 2]]
+        for column in range(len(stretch)):
+            stretch[column] += amount
+
+
+@kernel(inline=True)
+def _any(pixels: np.ndarray) -> bool:
+    seen = np.uint8(0)
+    for column in range(len(pixels)):
+        seen = np.uint8(seen | pixels[column])
+    return seen != 0
+
+
+@kernel
+def _runs(mask: np.ndarray) -> np.ndarray:
+    height, width = mask.shape
+    busy = np.empty(height, np.bool_)
+    busy_rows = 0
+    for row in range(height):
+        busy[row] = _any(mask[row])
+        busy_rows += busy[row]
+    # Room for the worst case. Pages that are never written cost nothing.
+    runs = np.empty((busy_rows * (width // 2 + 1), 3), np.int32)
+    count = 0
+    for row in range(height):
+        column = 0 if busy[row] else width
+        while column < width:
+            stop = min(column + _STRETCH, width)
+            if not _any(mask[row, column:stop]):
+                column = stop
+            while column < stop:
+                if mask[row, column]:
+                    runs[count, 0], runs[count, 1] = row, column
+                    while column < width and mask[row, column]:
+                        column += 1
+                    runs[count, 2] = column
+                    count += 1
+                column += 1
+    return runs[:count]
+
+
+@kernel(inline=True)
+def _root(parents: np.ndarray, run: int) -> int:
+    while parents[run] != run:
+        parents[run] = parents[parents[run]]
+        run = parents[run]
+    return run
+
+
+@kernel(inline=True)
+def _label(runs: np.ndarray, parents: np.ndarray, labels: np.ndarray) -> int:
+    """Number the objects by union-find, in the order of their first pixels, and count them."""
+    above = 0
+    for run in range(len(runs)):
+        parents[run] = run
+        row, start, end = runs[run, 0], runs[run, 1], runs[run, 2]
+        while runs[above, 0] < row - 1 or (runs[above, 0] < row and runs[above, 2] < start):
+            above += 1
+        other = above
+        while runs[other, 0] < row and runs[other, 1] <= end:
+            a, b = _root(parents, run), _root(parents, other)
+            parents[max(a, b)] = min(a, b)
+            other += 1
+    count = 0
+    for run in range(len(runs)):
+        root = _root(parents, run)
+        labels[run] = count if root == run else labels[root]
+        count += root == run
+    return count
+
+
+@kernel
+def _measure(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    labels = np.empty(len(runs), np.int64)
+    count = _label(runs, np.empty(len(runs), np.int64), labels)
+    starts = np.zeros(count + 2, np.int64)
+    for label in labels:
+        starts[label + 2] += 1
+    for label in range(count):
+        starts[label + 2] += starts[label + 1]
+    grouped = np.empty((len(runs), 3), np.int32)
+    for run in range(len(runs)):
+        for field in range(3):
+            grouped[starts[labels[run] + 1], field] = runs[run, field]
+        starts[labels[run] + 1] += 1
+
+    table = np.zeros((count, FIELDS))
+    for label in range(count):
+        first, end = starts[label], starts[label + 1]
+        top, left, right = grouped[first, 0], grouped[first, 1], grouped[first, 2]
+        area = sx = sy = sxx = sxy = syy = 0.0
+        for run in range(first, end):
+            row, start, stop = grouped[run, 0], grouped[run, 1], grouped[run, 2]
+            left, right = min(left, start), max(right, stop)
+            length, middle = float(stop - start), (start + stop - 1) / 2
+            area += length
+            sx += length * middle
+            sy += length * row
+            sxx += length * (middle * middle + (length * length - 1) / 12)
+            sxy += length * middle * row
+            syy += length * row * row
+        x, y, blob = sx / area, sy / area, table[label]
+        blob[0], blob[1], blob[2], blob[3] = x, y, left, top
+        blob[4], blob[5], blob[6] = right - left, grouped[end - 1, 0] - top + 1, area
+        blob[7], blob[8], blob[9] = sxx / area - x * x, sxy / area - x * y, syy / area - y * y
+        blob[10], blob[11] = first, end
+    return table, grouped
