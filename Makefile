@@ -4,9 +4,9 @@ PYTHON ?= python3
 
 demo: .venv-demo/.installed
 	.venv-demo/bin/bgsub separate sample_data/clip.mp4 -o demo --overwrite \
-		--outputs background,foreground,mask,plate,convergence,comparison
+		--outputs background,foreground,mask,comparison,report
 	.venv-demo/bin/bgsub evaluate demo sample_data/truth.mkv
-	@echo "Play demo/background.mp4 or demo/comparison.mp4."
+	@echo "Open demo/report.html in a browser."
 
 test: .venv-test/.installed
 	.venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal

@@ -13,12 +13,15 @@ from bgsub.masks.regions import watched_area
 from bgsub.model.file import write_model
 from bgsub.options import Options
 from bgsub.outputs import plots
+from bgsub.outputs.answers import write_answers
 from bgsub.outputs.convergence import write_convergence
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES, file_names
+from bgsub.outputs.report import write_report
 from bgsub.outputs.run_record import Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
+from bgsub.outputs.target import Target
 from bgsub.runtime.jit import compiling_note, on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, serial_blas
@@ -40,21 +43,28 @@ def run_separation(
         inputs=[*source.files, *options.named_files()],
         names=file_names(options),
     )
+    target = Target(folder, source, options)
     with folder, computing(options, progress):
         with closing(learner.spans()) as spans, closing(source.frames()) as frames:
             separations = apply(frames, source.format, spans, options, watched)
             # This learns the first window; the others follow as they are needed.
             separations = chain(iter([next(separations)]), separations)
-            if "convergence" in options.outputs:
+            if "convergence" in target.files:
                 plots.preload()
             progress.stage("separating", source.count_hint)
-            with open_layers(folder, source, options) as layers:
+            with open_layers(target) as layers:
                 for separation in separations:
                     layers.write(separation)
                     progress.advance()
         applied = time.perf_counter()
 
-        files = layers.files | _write_model_outputs(folder, learner, options)
+        assert learner.latest is not None
+        spools = [layers.spool.path] if layers.spool else []
+        answers = write_answers(target, spools, learner.latest.plate, progress)
+        files = layers.files | _write_model_outputs(target, learner) | answers.files
+        warnings = source.warnings + learner.warnings + answers.warnings
+        if "report" in target.files:
+            files["report"] = write_report(target, answers, files, warnings)
         ended = time.perf_counter()
         run = describe_run(
             source,
@@ -65,7 +75,7 @@ def run_separation(
             files=files,
             frames=layers.frames,
             foreground_share=layers.foreground_share,
-            warnings=source.warnings + learner.warnings,
+            warnings=warnings,
             seconds={
                 "learn": learner.seconds,
                 "apply": applied - began - learner.seconds,
@@ -93,17 +103,15 @@ def computing(options: Options, progress: Progress) -> Iterator[None]:
         cv2.setNumThreads(opencv_threads)
 
 
-def _write_model_outputs(
-    folder: ResultFolder, learner: Learner, options: Options
-) -> dict[str, list[str]]:
+def _write_model_outputs(target: Target, learner: Learner) -> dict[str, list[str]]:
     """The plate and the saved model are those of the last window."""
-    model, files = learner.latest, {}
+    folder, model, files = target.folder, learner.latest, {}
     assert model is not None
-    if "plate" in options.outputs:
+    if "plate" in target.files:
         files["plate"] = write_plate(folder, model.plate(), model.format)
-    if "convergence" in options.outputs and learner.fits:
+    if "convergence" in target.files and learner.fits:
         files["convergence"] = write_convergence(folder, learner.fits)
-    if "model" in options.outputs:
+    if "model" in target.files:
         files["model"] = list(FILES["model"])
         write_model(folder.stage(*FILES["model"]), model)
     return files

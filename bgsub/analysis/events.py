@@ -11,11 +11,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bgsub.analysis.motion import Pace
-from bgsub.analysis.objects import Blob
+from bgsub.analysis.objects import Blob, gathered
 from bgsub.analysis.spool import Record
 
 _CREDIT = 10.0  # seconds before and after it travels in which an object's stirring counts too
 _MEMORY = 0.5  # seconds for which an object may drop out of the mask
+_CRACK = 3.0  # pixels; objects this near are one, or a ragged patch would travel piece by piece
 _PAUSE = 4  # frame intervals; after more, and a second, the recording was paused
 
 
@@ -79,7 +80,7 @@ class EventFinder:
     def add(self, record: Record) -> list[Event]:
         now = self._tick(record)
         if record.blobs or self._lineages:
-            self._follow(record.blobs, now)
+            self._follow(gathered(record.blobs, _CRACK), now)
         horizon = now.time - 2 * _CREDIT - self._merge_gap
         return self._close(1) if self._open and self._open[0].last.end < horizon else []
 
@@ -160,8 +161,8 @@ class EventFinder:
             for bout in _recent(child.waiting, now):
                 self._count(bout)
             child.waiting = ()
-        lasting = child.changed_frames > pace.switch
-        if now.time - child.travelled <= (_CREDIT if lasting else 0):
+        no_switch = child.changed_frames > pace.switch or child.travelled >= child.bout.first.time
+        if no_switch and now.time - child.travelled <= _CREDIT:
             self._count(child.bout)
         return child
 

@@ -5,7 +5,8 @@ The result is tracklets: chains that are very likely one thing. tracks.py gives 
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,14 @@ _PATIENCE = 1.5  # seconds for which a tracklet that has travelled may go unseen
 _SETTLED = 0.4  # seconds after which one that has not is more than a speck or a fragment
 _REACH = 1.5  # extents from where it is expected, and one more for each second unseen
 _NEARBY = 0.3  # extents: a piece this near may be its own, and an object this near may hide it
+_PULL = 1.0  # extents further, if it has room for the whole tracklet
 _SMALLEST = 0.2  # of its area; anything less is a speck
+_SMALLEST_FREED = 0.6  # after touching; anything less has broken off the group
 _ROOM = 1.3  # times its area: what its pieces may add up to
 _FLOOD = 3.0  # times the area of all who are in it: such an object is not made of them
 _SMOOTHING = 0.2  # the weight of the newest frame in a tracklet's area
 _AGILITY = 0.5  # and in its velocity
-_LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cover each other
+_LEAST_TRUST = 0.5  # in a split, against the expected place, when animals cover each other
 _OUT_OF_REACH = 1e9
 
 
@@ -57,8 +60,12 @@ class Tracklet:
     def see(self, step: int, blob: Blob, pace: Pace) -> None:
         """It is alone in `blob`."""
         self._note_travel(blob, pace)
-        self._move(Sighting(step, blob, False), _AGILITY if self.alone_frames > 1 else 1)
-        self.area += max(_SMOOTHING, 1 / (self.alone_frames + 1)) * (blob.area - self.area)
+        # The centroid of a piece, or of it and something else, says little about its speed.
+        likeness = _ratio(blob.area, self.area) * _ratio(self.blob.area, self.area)
+        agility = _AGILITY * likeness**2 if self.alone_frames > 1 else 1
+        self._move(Sighting(step, blob, False), agility)
+        weight = max(_SMOOTHING, 1 / (self.alone_frames + 1))
+        self.area += weight * (blob.area - self.area)
         self.alone_frames += 1
         self.shared_frames, self.room = 0, 1.0
 
@@ -104,7 +111,9 @@ class Linker:
         for tracklet, index in matches.items():
             owners[index].append(tracklet)
         for tracklet in self.tracklets:
-            if tracklet not in matches and (host := self._host(tracklet, blobs, runs)) is not None:
+            if tracklet in matches or not self._is_established(tracklet):
+                continue
+            if (host := self._host(tracklet, blobs, runs, owners)) is not None:
                 owners[host].append(tracklet)
         for index, members in list(owners.items()):
             if members[0] not in matches and blobs[index].area > _FLOOD * _area(members):
@@ -112,10 +121,13 @@ class Linker:
 
         loose = [blob for index, blob in enumerate(blobs) if index not in owners]
         for index, members in owners.items():
+            if len(members) > 1 and not self._is_established(members[0]):
+                del members[0]  # it was matched only for lying nearest
+            pieces = _pieces(members, blobs[index], loose)
             if len(members) == 1:
-                members[0].see(step, _with_pieces(members[0], blobs[index], loose), self._pace)
+                members[0].see(step, joined(pieces), self._pace)
             else:
-                self._share(step, members, blobs[index], runs)
+                self._share(step, members, pieces, runs)
         for tracklet in self.tracklets:
             if tracklet.sightings[-1].step != step:
                 tracklet.missed += 1
@@ -165,35 +177,44 @@ class Linker:
         doubts = np.array([[(t.missed > 0) + (not self._is_established(t))] for t in tracklets])
         apart = np.abs(np.array([[tracklet.expected] for tracklet in tracklets]) - places)
         costs = apart + np.abs(sides - own_sides) + doubts * sides / 2
-        costs[(apart > reaches) | (sides < math.sqrt(_SMALLEST) * own_sides)] = _OUT_OF_REACH
+        smallest = np.sqrt([[_smallest(tracklet)] for tracklet in tracklets])
+        costs[(apart > reaches) | (sides < smallest)] = _OUT_OF_REACH
         return {tracklets[row]: column for row, column in assign(costs)}
 
-    def _host(self, tracklet: Tracklet, blobs: list[Blob], runs: np.ndarray) -> int | None:
-        """The object that a tracklet without one of its own has run into."""
-        if tracklet.missed > 1 or not self._is_established(tracklet):
-            return None
-        place, limit = tracklet.expected, _NEARBY * tracklet.blob.extent + self._pace.swerve
-        point = tracklet.blob._replace(left=place.real, top=place.imag, width=0, height=0)
-        distances = [
-            (np.abs(pixels_of(runs_of(blob, runs)) - place).min(), index)
-            for index, blob in enumerate(blobs)
-            if blob.area >= tracklet.area / 2 and gap_between(point, blob) <= limit
-        ]
-        distance, index = min(distances, default=(math.inf, 0))
-        return index if distance <= limit else None
+    def _host(
+        self,
+        tracklet: Tracklet,
+        blobs: list[Blob],
+        runs: np.ndarray,
+        owners: Mapping[int, list[Tracklet]],
+    ) -> int | None:
+        """The object that a tracklet without one of its own has run into.
 
-    def _share(self, step: int, members: list[Tracklet], whole: Blob, runs: np.ndarray) -> None:
-        if not self._is_established(members[0]):  # it was matched only for lying nearest
-            members = members[1:]
-        if len(members) == 1:
-            members[0].see(step, whole, self._pace)
-            return
+        The more room an object has left for it, the further away it may be.
+        """
+        place, extent = tracklet.expected, tracklet.blob.extent
+        point = tracklet.blob._replace(left=place.real, top=place.imag, width=0, height=0)
+        # One that was lost does not latch on to whatever passes by.
+        near = _NEARBY * extent + self._pace.swerve if tracklet.missed <= 1 else -extent / 2
+        choices = []
+        for index, blob in enumerate(blobs):
+            if blob.area >= tracklet.area / 2 and gap_between(point, blob) <= near + extent:
+                room = (blob.area - _area(owners.get(index, ()))) / tracklet.area
+                distance = np.abs(pixels_of(runs_of(blob, runs)) - place).min()
+                choices.append((distance - _PULL * extent * min(1, max(0, room)), index))
+        distance, index = min(choices, default=(math.inf, 0))
+        return index if distance <= near else None
+
+    def _share(
+        self, step: int, members: list[Tracklet], pieces: list[Blob], runs: np.ndarray
+    ) -> None:
+        whole = joined(pieces)
         expected = [
             each.blob._replace(x=each.expected.real, y=each.expected.imag, area=each.area)
             for each in members
         ]
         overlap = _area(members) - whole.area
-        parts = split(whole, runs_of(whole, runs), expected)
+        parts = split(whole, np.concatenate([runs_of(piece, runs) for piece in pieces]), expected)
         for tracklet, part in zip(members, parts, strict=True):
             room = min(1.0, max(0.0, 1 - overlap / tracklet.area))
             tracklet.share(step, part._replace(changed=whole.changed), room, self._pace)
@@ -214,18 +235,28 @@ def assign(costs: np.ndarray) -> list[tuple[int, int]]:
     return [(int(r), int(c)) for r, c in zip(*pairs, strict=True) if allowed[r, c]]
 
 
+def _ratio(a: float, b: float) -> float:
+    return a / b if a < b else b / a
+
+
+def _smallest(tracklet: Tracklet) -> float:
+    touching = tracklet.shared_frames and not tracklet.missed
+    return (_SMALLEST_FREED if touching else _SMALLEST) * tracklet.area
+
+
 def _area(tracklets: Iterable[Tracklet]) -> float:
     return sum(tracklet.area for tracklet in tracklets)
 
 
-def _with_pieces(tracklet: Tracklet, blob: Blob, loose: list[Blob]) -> Blob:
-    """`blob` with the fragments that have come off it, which are taken out of `loose`."""
-    pieces, area = [blob], blob.area
-    for piece in loose:
-        fits = area + piece.area <= _ROOM * tracklet.area
-        if fits and gap_between(blob, piece) <= _NEARBY * tracklet.blob.extent:
-            pieces.append(piece)
-            area += piece.area
-    for piece in pieces[1:]:
-        loose.remove(piece)
-    return joined(pieces) if len(pieces) > 1 else blob
+def _pieces(members: list[Tracklet], blob: Blob, loose: list[Blob]) -> list[Blob]:
+    """`blob` and the fragments that have come off it, which are taken out of `loose`."""
+    pieces, whole = [blob], blob
+    if loose:
+        room, reach = _ROOM * _area(members), _NEARBY * members[0].blob.extent
+        near = [each for each in loose if gap_between(blob, each) <= members[0].blob.extent]
+        for piece in sorted(near, key=partial(gap_between, blob)):
+            if whole.area + piece.area <= room and gap_between(whole, piece) <= reach:
+                pieces.append(piece)
+                loose.remove(piece)
+                whole = joined(pieces)
+    return pieces

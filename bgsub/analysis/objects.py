@@ -33,6 +33,11 @@ class Blob(NamedTuple):
         return complex(self.x, self.y)
 
     @property
+    def axis(self) -> complex:
+        """The covariance less its round part: as long as it is oblong, at twice its angle."""
+        return complex((self.xx - self.yy) / 2, self.xy)
+
+    @property
     def extent(self) -> float:
         """The side of a square that is as spread out. A thin tail adds less to it than to a box."""
         return math.sqrt(6 * (self.xx + self.yy) + 1)
@@ -73,6 +78,8 @@ def gap_between(a: Blob, b: Blob) -> float:
 
 def joined(blobs: Sequence[Blob]) -> Blob:
     """Several objects measured as one, which has no runs."""
+    if len(blobs) == 1:
+        return blobs[0]
     area = sum(b.area for b in blobs)
     x, y = sum(b.x * b.area for b in blobs) / area, sum(b.y * b.area for b in blobs) / area
     left, top = min(b.left for b in blobs), min(b.top for b in blobs)
@@ -89,6 +96,24 @@ def joined(blobs: Sequence[Blob]) -> Blob:
         yy=sum(b.area * (b.yy + (b.y - y) ** 2) for b in blobs) / area,
         changed=max(b.changed for b in blobs),
     )
+
+
+def gathered(blobs: list[Blob], reach: float) -> list[Blob]:
+    """The objects, with those joined whose boxes come within `reach` of each other."""
+    if len(blobs) < 2:
+        return blobs
+    done: list[Blob] = []
+    growing: list[Blob] = []
+    for blob in sorted(blobs, key=lambda blob: blob.top):
+        near = [blob]
+        apart: list[Blob] = []
+        for other in growing:
+            if other.top + other.height + reach < blob.top:
+                done.append(other)
+            else:
+                (near if gap_between(blob, other) <= reach else apart).append(other)
+        growing = [*apart, joined(near)]
+    return done + growing
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -177,8 +202,8 @@ def _measure(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     labels = np.empty(len(runs), np.int64)
     count = _label(runs, np.empty(len(runs), np.int64), labels)
     starts = np.zeros(count + 2, np.int64)
-    for label in labels:
-        starts[label + 2] += 1
+    for run in range(len(runs)):
+        starts[labels[run] + 2] += 1
     for label in range(count):
         starts[label + 2] += starts[label + 1]
     grouped = np.empty((len(runs), 3), np.int32)

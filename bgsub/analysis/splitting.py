@@ -8,8 +8,8 @@ import numpy as np
 from bgsub.analysis.objects import Blob
 
 _SAMPLES = 600  # pixels; a larger object is read at every nth
-_ROUNDS = 4  # few, so that animals that lie on each other stay near where they were expected
-_BLUR = 0.5  # pixels squared, added to each variance, so that a line has a width
+_ROUNDS = 6  # few, so that animals that lie on each other stay near where they were expected
+_BLUR = 1.0  # pixels squared, added to each variance, so that a line has a width
 
 
 def pixels_of(runs: np.ndarray) -> np.ndarray:
@@ -28,9 +28,8 @@ def split(whole: Blob, runs: np.ndarray, expected: Sequence[Blob]) -> list[Blob]
     """
     pixels = pixels_of(runs)
     centres = np.array([blob.position for blob in expected])
-    # A covariance is a mean variance, and a complex number whose angle is twice the long axis's.
     variances = np.array([(blob.xx + blob.yy) / 2 + _BLUR for blob in expected])
-    axes = np.array([complex((blob.xx - blob.yy) / 2, blob.xy) for blob in expected])
+    axes = np.array([blob.axis for blob in expected])
     elongations = np.abs(axes)
     determinants = variances**2 - elongations**2
     priors = np.log([blob.area for blob in expected]) - np.log(determinants) / 2
@@ -44,7 +43,7 @@ def split(whole: Blob, runs: np.ndarray, expected: Sequence[Blob]) -> list[Blob]
         totals = shares.sum(axis=0)
         centres = (shares * pixels[:, None]).sum(axis=0) / totals
         measured = (shares * (pixels[:, None] - centres) ** 2).sum(axis=0) / (2 * totals)
-        axes = elongations * np.exp(1j * np.angle(axes + measured))
+        axes = elongations * np.exp(1j * np.angle(measured))
 
     owners, parts = shares.argmax(axis=1), []
     for index, (centre, axis) in enumerate(zip(centres.tolist(), axes.tolist(), strict=True)):
@@ -53,15 +52,16 @@ def split(whole: Blob, runs: np.ndarray, expected: Sequence[Blob]) -> list[Blob]
         box = left, top, own.real.max() - left + 1, own.imag.max() - top + 1
         area = max(1.0, whole.area * float(totals[index]) / len(pixels))
         shape = variance + axis.real, axis.imag, variance - axis.real
-        parts.append(Blob._make((centre.real, centre.imag, *map(float, box), area, *shape, 0, 0, 0)))
+        parts.append(
+            Blob._make((centre.real, centre.imag, *map(float, box), area, *shape, 0, 0, 0))
+        )
     return parts
 
 
 def cut(whole: Blob, count: int) -> list[Blob]:
     """A first guess at so many animals of which nothing is known: in a row along the long axis."""
-    axis = complex((whole.xx - whole.yy) / 2, whole.xy)
-    length = math.sqrt(12 * ((whole.xx + whole.yy) / 2 + abs(axis)))
-    direction = np.exp(0.5j * np.angle(axis))
+    length = math.sqrt(12 * ((whole.xx + whole.yy) / 2 + abs(whole.axis)))
+    direction = np.exp(0.5j * np.angle(whole.axis))
     variance = (whole.xx + whole.yy) / (2 * count)
     places = (whole.position + direction * length * ((i + 0.5) / count - 0.5) for i in range(count))
     return [

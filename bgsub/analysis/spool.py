@@ -9,7 +9,7 @@ are blocks of frames, and `visits` counts how often each pixel was foreground.
 
 import zipfile
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -110,7 +110,7 @@ class SpoolWriter:
             np.save(member, array)
 
 
-def read_records(spools: Sequence[Path], *, shapes: bool = True) -> Iterator[Record]:
+def read_records(spools: Sequence[Path], *, shapes: bool = True) -> Generator[Record, None, None]:
     """The frames of consecutive spools, with one block in memory at a time."""
     for path in spools:
         with _opened(path) as archive:

@@ -8,12 +8,13 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, combinations
 from typing import NamedTuple
 
 from bgsub.analysis.linking import Linker, Sighting, Tracklet
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.objects import Blob
+from bgsub.analysis.recognition import REMEMBERED, changed_places
 from bgsub.analysis.spool import Record
 
 _DELAY = 10.0  # seconds
@@ -44,6 +45,7 @@ class _Track:
     tracklet: Tracklet  # the latest
     sightings: deque[Sighting] = field(default_factory=deque)  # that are not yet given out
     previous: Sighting | None = None
+    alone: deque[Sighting] = field(default_factory=lambda: deque(maxlen=REMEMBERED))  # given out
     id: int = 0
 
 
@@ -111,8 +113,8 @@ class Tracker:
             distance = abs(holder.blob.position - newcomer.sightings[0].blob.position)
             if self._misfit(newcomer) > self._misfit(holder) + _OTHER_SIZE:
                 continue
-            # One that is only just missed may still turn up beside a newcomer that it knew.
-            lost = holder.ended or 0 < self._step - newcomer.born <= holder.missed + 1 > 1
+            # If the two were seen together they are different things, until the holder is given up.
+            lost = holder.ended or holder.missed >= max(1, self._step - newcomer.born - 1)
             if lost and (full or distance <= _SAME_PLACE * holder.blob.extent):
                 if newcomer.travelled or distance <= holder.blob.extent:
                     choices.append((0, distance, track))
@@ -161,8 +163,22 @@ class Tracker:
         if joined := [each for each in self._linker.tracklets if each.shared_frames > limit]:
             self._linker.end(min(joined, key=lambda each: (each.travelled, each.alone_frames)))
 
+    def _undo_swaps(self, step: int) -> None:
+        touching = [
+            track
+            for track in self._tracks.values()
+            if track.sightings and track.sightings[0].step == step and track.sightings[0].shared
+        ]
+        for a, b in combinations(touching, 2):
+            if changed_places((a.alone, b.alone), (a.sightings, b.sightings)):
+                a.tracklet, b.tracklet = b.tracklet, a.tracklet
+                a.sightings, b.sightings = b.sightings, a.sightings
+                self._tracks[a.tracklet], self._tracks[b.tracklet] = a, b
+
     def _give_out(self) -> Positions:
         step = self._step - len(self._waiting) + 1
+        if self._count:  # in other scenes, perspective changes sizes more than identity does
+            self._undo_swaps(step)
         positions = []
         for tracklet, track in list(self._tracks.items()):
             sightings = track.sightings
@@ -175,6 +191,8 @@ class Tracker:
             if sightings and sightings[0].step == step:
                 track.previous = sightings.popleft()
                 _, blob, inferred = track.previous
+                if not inferred:
+                    track.alone.append(track.previous)
             elif track.previous and (sightings or self._count):
                 blob, inferred = self._guess(step, track.previous, sightings), True
             else:

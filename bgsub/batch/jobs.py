@@ -11,7 +11,7 @@ from bgsub.options import Options
 from bgsub.outputs.fingerprint import fingerprint, input_files
 from bgsub.outputs.folder import is_result_folder
 from bgsub.outputs.names import REPORT
-from bgsub.outputs.run_record import Run, is_current, read_run
+from bgsub.outputs.run_record import Run, is_current, outputs_added_since, read_run
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,9 @@ def _assess(job: Job) -> Outcome:
     if job.options.overwrite:
         return Outcome(Status.PENDING, "overwrite")
     if is_current(job.folder, job.input, job.options):
+        if added := outputs_added_since(run, job.options):
+            note = f"finished before all included {', '.join(added)}; --overwrite adds them"
+            run = run.model_copy(update={"warnings": [*run.warnings, note]})
         return Outcome.of_run(Status.SKIPPED, run)
     return Outcome(Status.PENDING, "changed")
 

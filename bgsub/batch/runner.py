@@ -4,6 +4,7 @@ from contextlib import closing
 from functools import cache
 
 from bgsub.batch.cluster import run_on_cluster
+from bgsub.batch.index import write_index
 from bgsub.batch.jobs import Status
 from bgsub.batch.local import run_locally
 from bgsub.batch.plan import Batch
@@ -14,7 +15,7 @@ from bgsub.runtime.progress import Progress
 def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress: Progress) -> None:
     """Run the pending jobs and record their outcomes in `batch` and in summary.csv."""
     # At once, so that an unwritable folder is found early and a kill leaves no stale summary.
-    write_summary(batch.folder, batch.outcomes)
+    _summarise(batch)
     pending = batch.having(Status.PENDING)
     if not pending:
         return
@@ -31,4 +32,9 @@ def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress
                 batch.outcomes[job] = outcome
                 progress.advance()
     finally:
-        write_summary(batch.folder, batch.outcomes)
+        _summarise(batch)
+
+
+def _summarise(batch: Batch) -> None:
+    write_summary(batch.folder, batch.outcomes)
+    write_index(batch.folder, batch.outcomes)

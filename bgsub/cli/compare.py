@@ -21,7 +21,8 @@ from bgsub.errors import UsageError
 from bgsub.options import read_values
 from bgsub.options.spellings import read_list
 
-_NOT_FOR_COMPARE = ("solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from")
+_NOT_FOR_COMPARE = ["solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from"]
+_NOT_FOR_COMPARE += ["min_event", "merge_gap", "before", "after", "count", "track_formats"]
 
 
 @with_option_flags(without=_NOT_FOR_COMPARE)

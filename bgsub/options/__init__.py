@@ -24,7 +24,9 @@ from bgsub.options.spellings import Polygon, Position
 
 DEFAULT_OUTPUTS = ("background", "foreground", "mask", "plate", "convergence")
 EXTRA_OUTPUTS = ("comparison", "residual", "overlay", "cutout", "masks", "activity", "model")
-OUTPUT_NAMES = DEFAULT_OUTPUTS + EXTRA_OUTPUTS
+ANSWER_OUTPUTS = ("events", "clips", "tracks", "report")
+OUTPUT_NAMES = DEFAULT_OUTPUTS + EXTRA_OUTPUTS + ANSWER_OUTPUTS
+TRACK_FORMATS = ("mot", "dlc")
 # Each says in its own way where the background comes from.
 EXCLUSIVE = ("model", "learn_from", "plain")
 
@@ -46,6 +48,11 @@ def _read_outputs(value: object) -> tuple[str, ...]:
     for name in names:
         spellings.read_choice(name, (*OUTPUT_NAMES, "all"))
     return tuple(name for name in OUTPUT_NAMES if name in names or "all" in names)
+
+
+def _read_track_formats(value: object) -> tuple[str, ...]:
+    names = {spellings.read_choice(name, TRACK_FORMATS) for name in spellings.read_list(value)}
+    return tuple(name for name in TRACK_FORMATS if name in names)
 
 
 def _one_of(choices: Any) -> BeforeValidator:
@@ -73,6 +80,7 @@ _Index = Annotated[int, Field(ge=0, lt=2**31), _NUMBER]
 _Share = Annotated[float, Field(gt=0, le=1), _NUMBER]
 _Time = Annotated[Position, _read(spellings.read_position), _write(spellings.write_position)]
 _Span = Annotated[Position, _read(spellings.read_span), _write(spellings.write_position)]
+_Seconds = Annotated[float, _read(spellings.read_seconds)]
 _Rate = Annotated[Fraction, _read(spellings.read_rate), _write(spellings.write_number)]
 _Size = Annotated[int, _read(spellings.read_size), _write(spellings.write_size)]
 _File = Annotated[Path, _read_in_folder(spellings.read_path), _write(str)]
@@ -143,6 +151,39 @@ class Options(BaseModel):
     ] = ()
     ignore: Annotated[
         _Regions, Help("Mask", "REGION", "Never look here; written like roi. May be repeated.")
+    ] = ()
+
+    min_event: Annotated[_Seconds, Help("Events and tracks", "SECONDS", "Drop shorter events.")] = (
+        0.2
+    )
+    merge_gap: Annotated[
+        _Seconds,
+        Help("Events and tracks", "SECONDS", "Join events that are at most this far apart."),
+    ] = 1.0
+    before: Annotated[
+        _Seconds,
+        Help("Events and tracks", "SECONDS", "Start each clip this long before its event."),
+    ] = 1.5
+    after: Annotated[
+        _Seconds, Help("Events and tracks", "SECONDS", "End each clip this long after its event.")
+    ] = 2.0
+    count: Annotated[
+        _Count | None,
+        Help(
+            "Events and tracks",
+            "N",
+            "How many animals there are. Tracks then have at most N ids, which last to the end.",
+            default="any number",
+        ),
+    ] = None
+    track_formats: Annotated[
+        tuple[str, ...],
+        BeforeValidator(_read_track_formats),
+        Help(
+            "Events and tracks",
+            "NAME,...",
+            "Also write the tracks as mot (MOTChallenge text) or dlc (DeepLabCut CSV).",
+        ),
     ] = ()
 
     start: Annotated[

@@ -108,6 +108,13 @@ def read_position(value: object) -> Position:
     return seconds
 
 
+def read_seconds(value: object) -> float:
+    seconds = read_position(value)
+    if isinstance(seconds, Frames):
+        raise ValueError("should be seconds, not frames")
+    return float(seconds)
+
+
 def read_span(value: object) -> Position:
     span = read_position(value)
     if span == 0:

@@ -1,44 +1,56 @@
-"""How much moves, when and where."""
+"""How much moves, and when."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 
-import cv2
-import numpy as np
-
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.names import FILES
-from bgsub.outputs.stills import write_heatmap
+from bgsub.analysis.spool import Record
 from bgsub.outputs.tables import open_csv
-from bgsub.separation.result import Separation
-from bgsub.video import PictureFormat
+from bgsub.outputs.target import Target
+from bgsub.video.mp4 import seconds_cut
 
-COLUMNS = ("frame", "time", "area", "share", "objects")
+COLUMNS = ("frame", "time", "area", "share", "objects", "file")
+
+_MOST_BINS = 2000  # about the pixels across a screen
+
+
+class Profile:
+    """The peak share of foreground in bins of time, which widen as the recording grows."""
+
+    def __init__(self, rate: Fraction) -> None:
+        self.begin = self.end = 0.0  # seconds
+        self.bin_width = self._interval = float(1 / rate)
+        self.peaks: list[float] = []
+        self.pauses: list[tuple[float, float]] = []  # that MP4s shorten: the end, and seconds cut
+        self._rate = rate
+
+    def add(self, time: float, share: float) -> None:
+        if not self.peaks:
+            self.begin = time
+        elif time > self.end + 1 and (
+            cut := seconds_cut(time - self.end + self._interval, self._rate)
+        ):
+            self.pauses.append((time, cut))
+        self.end = time + self._interval
+        middle = time - self.begin + self._interval / 2
+        while (place := int(middle / self.bin_width)) >= _MOST_BINS:
+            self.peaks = [max(self.peaks[i : i + 2]) for i in range(0, len(self.peaks), 2)]
+            self.bin_width *= 2
+        self.peaks += [0.0] * (place + 1 - len(self.peaks))
+        self.peaks[place] = max(self.peaks[place], share)
 
 
 @contextmanager
-def open_activity(
-    folder: ResultFolder, format: PictureFormat
-) -> Iterator[Callable[[Separation], None]]:
-    table, heatmap = map(folder.stage, FILES["activity"])
-    visits = np.zeros((format.height, format.width), np.int32)
-    scene = None
+def open_activity(target: Target, profile: Profile) -> Iterator[Callable[[Record], None]]:
+    """Write activity.csv, and fill `profile`."""
+    pixels = target.source.format.width * target.source.format.height
 
-    def write(separation: Separation) -> None:
-        nonlocal scene
-        if scene is None:
-            scene = separation.background[0].copy()
-        frame, mask = separation.frame, separation.mask
-        area, objects = cv2.countNonZero(mask), 0
-        if area:
-            left, top, width, height = cv2.boundingRect(mask)
-            busy = np.s_[top : top + height, left : left + width]
-            objects = cv2.connectedComponents(mask[busy], connectivity=8)[0] - 1
-            visits[busy] += mask[busy] & 1
-        time, share = round(float(frame.time), 6), round(area / mask.size, 8)
-        write_row((frame.index, time, area, share, objects))
+    def write(record: Record) -> None:
+        area = int(sum(blob.area for blob in record.blobs))
+        time, share = round(record.time, 6), round(area / pixels, 8)
+        file = target.file_name(record.frame)
+        write_row((record.frame, time, area, share, len(record.blobs), file))
+        profile.add(record.time, share)
 
-    with open_csv(table, COLUMNS) as write_row:
+    with open_csv(target.folder.stage(target.files["activity"][0]), COLUMNS) as write_row:
         yield write
-    if scene is not None:
-        write_heatmap(heatmap, visits, scene)

@@ -11,7 +11,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from bgsub.errors import InputError, OutputError
-from bgsub.outputs.names import MASK_IMAGE, OWN_NAMES, REPORT
+from bgsub.outputs.names import FOLDER_CONTENTS, OWN_NAMES, REPORT
 from bgsub.outputs.run_record import Report, read_report
 from bgsub.outputs.swap import UNSUPPORTED, Swap
 
@@ -85,6 +85,10 @@ class ResultFolder:
             raise ValueError(f"{name!r} is not declared in bgsub.outputs.names")
         self._check([name])
         return self._swap.staged(name)
+
+    def scratch(self, name: str) -> Path:
+        """Where to keep a file that is no part of the result. It goes when the run ends."""
+        return self._swap.staging / name
 
     def commit(self, run: Report) -> None:
         """Put the files that `run` lists in the place of the earlier result, and run.json last.
@@ -161,8 +165,8 @@ class ResultFolder:
         for name in self._earlier_names - self._input_names:
             path = self.path / name
             for file in path.iterdir() if path.is_dir() else ():
-                own = MASK_IMAGE.fullmatch(file.name) or file.name.startswith(_FILE_BROWSER_LITTER)
-                if not own:
+                own = name in FOLDER_CONTENTS and FOLDER_CONTENTS[name].fullmatch(file.name)
+                if not own and not file.name.startswith(_FILE_BROWSER_LITTER):
                     raise _not_ours(file)
 
     def _in_final_names(self, message: str) -> str:

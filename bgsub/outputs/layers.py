@@ -1,31 +1,35 @@
 """The outputs that have something for every frame, written as the frames stream past."""
 
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
 
 import cv2
 
-from bgsub.options import Options
+from bgsub.analysis.spool import SpoolWriter
 from bgsub.outputs import pictures
-from bgsub.outputs.activity import open_activity
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.names import file_names, mask_image, output_files
+from bgsub.outputs.names import mask_image
 from bgsub.outputs.panels import single_sheet
-from bgsub.runtime.threads import thread_count
+from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
-from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter, write_png
+from bgsub.video import PictureFormat, Planes, VideoKind, write_png
 
 Write = Callable[[Separation], None]
 
 
 class Layers:
-    """The open per-frame outputs of a run, and a tally of what they were given."""
+    """The open per-frame outputs of a run, and a tally of what they were given.
 
-    def __init__(self, writers: list[Write], files: dict[str, list[str]]) -> None:
+    `spool` records the objects, if an output of answers.py needs them.
+    """
+
+    def __init__(
+        self, writers: list[Write], files: dict[str, list[str]], spool: SpoolWriter | None
+    ) -> None:
         self.files = files
         self.frames = 0
-        self._writers = writers
+        self.spool = spool
+        self._writers = [*writers, spool.write] if spool else writers
         self._foreground_pixels = 0
         self._pixels = 0
 
@@ -42,91 +46,109 @@ class Layers:
 
 
 @contextmanager
-def open_layers(folder: ResultFolder, source: Source, options: Options) -> Iterator[Layers]:
-    """Stage the per-frame outputs that `options` ask for. They are whole once this exits."""
+def open_layers(target: Target) -> Iterator[Layers]:
+    """Stage the per-frame outputs that are asked for. They are whole once this exits."""
     with ExitStack() as stack:
         writers, files = [], {}
-        for output, names in output_files(options).items():
-            if layer := _layer(output, _Target(folder, names[0], source, options)):
+        for output, names in target.files.items():
+            if layer := _layer(output, target):
                 writers.append(stack.enter_context(layer))
                 files[output] = names
-        yield Layers(writers, files)
+        spool = _spool(target)
+        yield Layers(writers, files, spool and stack.enter_context(spool))
 
 
-@dataclass(frozen=True)
-class _Target:
-    folder: ResultFolder
-    name: str
-    source: Source
-    options: Options
+def _spool(target: Target) -> SpoolWriter | None:
+    changes = any(output in target.files for output in ("events", "clips", "tracks"))
+    shapes, visits = "tracks" in target.files, "activity" in target.files
+    if not changes and not visits:
+        return None
+    path, rate = target.folder.scratch("objects.npz"), float(target.source.rate)
+    return SpoolWriter(path, rate, changes=changes, shapes=shapes, visits=visits)
 
 
-def _layer(output: str, target: _Target) -> AbstractContextManager[Write] | None:
-    format = target.source.format
-    faithful: VideoKind = "lossless" if target.options.lossless else "h264"
+def _layer(output: str, target: Target) -> AbstractContextManager[Write] | None:
+    format, lossless = target.source.format, target.options.lossless
+
+    def video(
+        kind: VideoKind, format: PictureFormat, draw: Callable[[Separation], Planes]
+    ) -> AbstractContextManager[Write]:
+        return _video(target, output, kind, format, draw)
+
+    def residual(separation: Separation) -> Planes:
+        return pictures.difference(separation.frame.planes, separation.background, format)
+
     match output:
-        case "background":
-            return _video(target, faithful, format, lambda s: s.background)
-        case "residual":
-            return _video(
-                target,
-                faithful,
-                format,
-                lambda s: pictures.difference(s.frame.planes, s.background, format),
-            )
-        case "foreground":
-            return _video(
-                target, "h264", format, lambda s: pictures.on_black(s.frame.planes, s.mask, format)
-            )
-        case "overlay":
-            return _video(
-                target,
-                "h264",
-                pictures.screen_format(format),
-                lambda s: pictures.highlighted(s.frame.planes, s.mask, format),
-            )
+        case "background" if lossless:
+            return video("lossless", format, lambda s: s.background)
+        case "residual" if lossless:
+            return video("lossless", format, residual)
         case "mask":
-            return _video(target, "mask", format, lambda s: (s.mask,))
+            return video("mask", format, lambda s: (s.mask,))
         case "cutout":
-            return _video(target, "alpha", format, lambda s: (*s.frame.planes, s.mask))
-        case "comparison":
-            return _comparison(target)
+            return video("alpha", format, lambda s: (*s.frame.planes, s.mask))
         case "masks":
             return _mask_images(target)
-        case "activity":
-            return open_activity(target.folder, format)
+        case "overlay" if "tracks" in target.files:
+            return None  # it shows ids, so it is drawn once they are known
+        case "background" | "residual" | "foreground" | "overlay" | "comparison":
+            return video("h264", *_viewing_copy(output, target, residual))
     return None  # written once, not per frame
+
+
+def _viewing_copy(
+    output: str, target: Target, residual: Callable[[Separation], Planes]
+) -> tuple[PictureFormat, Callable[[Separation], Planes]]:
+    """The format of an MP4's pictures, and how to draw one."""
+    show, format = target.stretch.show, target.stretch.format
+    match output:
+        case "background":
+            return format, _backgrounds(show)
+        case "residual":
+            return format, lambda s: target.stretch.show_difference(residual(s))
+        case "foreground":
+            return format, lambda s: pictures.on_black(show(s.frame.planes), s.mask, format)
+        case "overlay":
+            screen = pictures.screen_format(format)
+            return screen, lambda s: pictures.highlighted(show(s.frame.planes), s.mask, format)
+    sheet = single_sheet(format)
+
+    def comparison(separation: Separation) -> Planes:
+        frame, background = map(show, (separation.frame.planes, separation.background))
+        sheet.show(0, sheet.panel(frame), sheet.panel(background), separation.mask)
+        return sheet.picture()
+
+    return sheet.format, comparison
+
+
+def _backgrounds(show: Callable[[Planes], Planes]) -> Callable[[Separation], Planes]:
+    """A background that holds still stays the same arrays, which cost the writer nothing."""
+    given: Planes = ()
+    shown: Planes = ()
+
+    def draw(separation: Separation) -> Planes:
+        nonlocal given, shown
+        if not given or not all(map(operator.is_, given, separation.background)):
+            given, shown = separation.background, show(separation.background)
+        return shown
+
+    return draw
 
 
 @contextmanager
 def _video(
-    target: _Target, kind: VideoKind, format: PictureFormat, draw: Callable[[Separation], Planes]
+    target: Target,
+    output: str,
+    kind: VideoKind,
+    format: PictureFormat,
+    draw: Callable[[Separation], Planes],
 ) -> Iterator[Write]:
-    source, options = target.source, target.options
-    audio = source if options.keep_audio and kind == "h264" else None
-    path = target.folder.stage(target.name)
-    # Encoders that run side by side already fill the cores; more threads only add overhead.
-    videos = sum(name.endswith((".mp4", ".mkv", ".mov")) for name in file_names(options))
-    threads = -(-thread_count() // (videos + 1))
-    with VideoWriter(
-        path, format, source.rate, kind, audio=audio, source=source, threads=threads
-    ) as out:
-        yield lambda separation: out.write(draw(separation), separation.frame.time)
-
-
-def _comparison(target: _Target) -> AbstractContextManager[Write]:
-    sheet = single_sheet(target.source.format)
-
-    def draw(separation: Separation) -> Planes:
-        frame, background = map(sheet.panel, (separation.frame.planes, separation.background))
-        sheet.show(0, frame, background, separation.mask)
-        return sheet.picture()
-
-    return _video(target, "h264", sheet.format, draw)
+    with target.open_video(output, kind, format) as write:
+        yield lambda separation: write(draw(separation), separation.frame.time)
 
 
 @contextmanager
-def _mask_images(target: _Target) -> Iterator[Write]:
-    images = target.folder.stage(target.name)
+def _mask_images(target: Target) -> Iterator[Write]:
+    images = target.folder.stage(*target.files["masks"])
     images.mkdir()
     yield lambda s: write_png(images / mask_image(target.source.number(s.frame)), s.mask)

@@ -5,7 +5,6 @@ import re
 from bgsub.options import Options
 
 REPORT = "run.json"
-MASK_IMAGE = re.compile(r"bin[0-9]{6,}\.png")
 
 FILES = {
     "background": ("background.mp4",),
@@ -20,6 +19,16 @@ FILES = {
     "masks": ("masks",),
     "activity": ("activity.csv", "heatmap.png"),
     "model": ("model.npz",),
+    "events": ("events.csv",),
+    "clips": ("clips",),
+    "tracks": ("tracks.csv", "tracks.png"),
+    "report": ("report.html", "report_files"),
+}
+TRACK_FILES = {"mot": "tracks_mot.txt", "dlc": "tracks_dlc.csv"}
+FOLDER_CONTENTS = {
+    "masks": re.compile(r"bin[0-9]{6,}\.png"),
+    "clips": re.compile(r"[0-9]{4,}\.(mp4|jpg)"),
+    "report_files": re.compile(r"([0-9]{4,}|plate)\.jpg"),
 }
 LOSSLESS_FILES = {"background": ("background.mkv",), "residual": ("residual.mkv",)}
 COMPARE_FILES = {
@@ -34,17 +43,28 @@ OWN_NAMES = frozenset(
     for table in (FILES, LOSSLESS_FILES, COMPARE_FILES)
     for names in table.values()
     for name in names
-)
+).union(TRACK_FILES.values())
+
+# What the report shows.
+_IN_REPORT = ("plate", "convergence", "overlay", "activity", "events", "tracks")
 
 
 def output_files(options: Options) -> dict[str, list[str]]:
-    """The files of each output that the options ask for."""
+    """The files of each output that the options ask for, or that one of those needs."""
     table = FILES | LOSSLESS_FILES if options.lossless else FILES
-    return {output: list(table[output]) for output in options.outputs}
+    wanted = {*options.outputs, *(_IN_REPORT if "report" in options.outputs else ())}
+    files = {output: list(names) for output, names in table.items() if output in wanted}
+    if options.track_formats:
+        files["tracks"] = [*FILES["tracks"], *map(TRACK_FILES.__getitem__, options.track_formats)]
+    return files
 
 
 def file_names(options: Options) -> list[str]:
     return [name for names in output_files(options).values() for name in names]
+
+
+def event_name(number: int, suffix: str) -> str:
+    return f"{number:04d}{suffix}"
 
 
 def mask_image(number: int) -> str:

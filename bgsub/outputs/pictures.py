@@ -1,20 +1,30 @@
 """Pictures made of a frame, its background and its mask, without leaving the YUV planes."""
 
+import colorsys
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import cv2
 import numpy as np
 
 from bgsub.video import PictureFormat, Planes, convert, from_rgb
 
-_TINT = (255, 40, 130)
+TINT = (255, 40, 130)
 _TINT_OPACITY = 0.35
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
+_GOLDEN_RATIO = 0.618  # of a turn from one id's hue to the next, which keeps any few apart
 
 
 def screen_format(format: PictureFormat) -> PictureFormat:
     """8-bit colour as H.264 stores it: the format to draw in, whatever the input's."""
     return replace(format, chroma="420", depth=8, full_range=False)
+
+
+def shown_size(format: PictureFormat, longer_side: int) -> tuple[int, int]:
+    """A width and a height in the shape that a player shows."""
+    width, height = float(format.width * format.pixel_aspect), format.height
+    scale = longer_side / max(width, height)
+    return max(2, round(width * scale)), max(2, round(height * scale))
 
 
 def on_black(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Planes:
@@ -64,13 +74,50 @@ def highlighted(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Plan
         convert(planes, format, screen),
         _per_plane(mask, screen),
         _per_plane(outline, screen),
-        _tint_levels(screen),
+        _levels(TINT, screen),
         strict=True,
     ):
         tinted = cv2.convertScaleAbs(plane, alpha=1 - _TINT_OPACITY, beta=_TINT_OPACITY * tint)
         picture = cv2.copyTo(tinted, inside, plane.copy())
         drawn.append(cv2.copyTo(np.full_like(picture, tint), edge, picture))
     return tuple(drawn)
+
+
+@lru_cache(1024)
+def id_colour(id: int) -> tuple[int, ...]:
+    """Light enough to show on a dim scene, and to carry black digits."""
+    return tuple(round(255 * each) for each in colorsys.hsv_to_rgb(id * _GOLDEN_RATIO % 1, 0.6, 1))
+
+
+def label_rgb(picture: np.ndarray, id: int, x: float, y: float) -> None:
+    """Draw an id just above a point."""
+    _label(picture, _tag(id, x, y, picture.shape), id, id_colour(id), (0, 0, 0))
+
+
+def label_planes(planes: Planes, format: PictureFormat, id: int, x: float, y: float) -> None:
+    """The same, in place on planes in a `screen_format`."""
+    tag = _tag(id, x, y, planes[0].shape)
+    luma, *chroma = _levels(id_colour(id), format)
+    _label(planes[0], tag, id, luma, format.black[0])
+    for plane, level in zip(planes[1:], chroma, strict=True):
+        cv2.rectangle(plane, [side // 2 for side in tag], level, cv2.FILLED)
+
+
+def _tag(id: int, x: float, y: float, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The left, top, width and height of a label: inside the picture, and even, as chroma is."""
+    height = max(12, min(shape[:2]) / 32)
+    width = height * (0.3 + 0.55 * len(str(id)))
+    left, top = min(x - width / 2, shape[1] - width), min(y - height - 2, shape[0] - height)
+    return tuple(2 * round(max(0, side) / 2) for side in (left, top, width, height))
+
+
+def _label(picture: np.ndarray, tag: tuple[int, ...], id: int, paper: object, ink: object) -> None:
+    left, top, width, height = tag
+    scale, weight = height / 32, max(1, height // 12)
+    (text_width, _), _ = cv2.getTextSize(str(id), _FONT, scale, weight)
+    origin = left + (width - text_width) // 2, top + round(0.82 * height)
+    cv2.rectangle(picture, tag, paper, cv2.FILLED)
+    cv2.putText(picture, str(id), origin, _FONT, scale, ink, weight, cv2.LINE_AA)
 
 
 def _per_plane(mask: np.ndarray, format: PictureFormat) -> list[np.ndarray]:
@@ -84,7 +131,7 @@ def _every_other(mask: np.ndarray) -> np.ndarray:
     return mask[::2].view("<u2").astype(np.uint8)  # vectorised, unlike a strided copy
 
 
-@cache
-def _tint_levels(format: PictureFormat) -> tuple[int, ...]:
-    pixel = from_rgb(np.array([[_TINT]], np.uint8), replace(format, width=1, height=1))
+@lru_cache(1024)
+def _levels(colour: tuple[int, ...], format: PictureFormat) -> tuple[int, ...]:
+    pixel = from_rgb(np.array([[colour]], np.uint8), replace(format, width=1, height=1))
     return tuple(int(plane[0, 0]) for plane in pixel)

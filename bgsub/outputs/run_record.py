@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bgsub._version import __version__
 from bgsub.errors import BgsubError, InputError
-from bgsub.options import Options
+from bgsub.options import ANSWER_OUTPUTS, DEFAULT_OUTPUTS, EXTRA_OUTPUTS, OUTPUT_NAMES, Options
 from bgsub.outputs.fingerprint import fingerprint, input_files, source_fingerprint
 from bgsub.outputs.names import REPORT
 
@@ -185,6 +185,8 @@ def is_current(folder: Path, input: Path, options: Options) -> bool:
     """Whether `folder` holds the whole result that this input and these options would give."""
     try:
         run = read_run(folder)
+        if outputs_added_since(run, options):
+            options = options.model_copy(update={"outputs": tuple(run.options["outputs"])})
         return (
             all((folder / name).exists() for names in run.files.values() for name in names)
             and _with_effect(run.options) == _with_effect(describe_options(options))
@@ -192,6 +194,16 @@ def is_current(folder: Path, input: Path, options: Options) -> bool:
         )
     except (BgsubError, OSError):
         return False
+
+
+def outputs_added_since(run: Run, options: Options) -> tuple[str, ...]:
+    """What "all" has come to include since a run that wrote all there was.
+
+    That run stays finished: an upgrade must not set off days of work, nor replace results.
+    """
+    wrote_all = run.options.get("outputs") == [*DEFAULT_OUTPUTS, *EXTRA_OUTPUTS]
+    older = "count" not in run.options  # it came with those outputs
+    return ANSWER_OUTPUTS if older and wrote_all and options.outputs == OUTPUT_NAMES else ()
 
 
 def _with_effect(options: dict[str, Any]) -> dict[str, Any]:

@@ -18,16 +18,18 @@ def write_plate(folder: ResultFolder, planes: Planes, format: PictureFormat) -> 
 
 
 def write_heatmap(path: Path, visits: np.ndarray, scene: np.ndarray) -> None:
-    """How often each pixel was foreground, in colour over a dim copy of the grey `scene`."""
+    """How often each pixel was foreground, in colour over a dim grey copy of the RGB `scene`."""
     # Not the maximum, which a few flickering pixels would set.
     busiest = float(np.quantile(visits[visits > 0], 0.99)) if visits.any() else 1.0
     # The root keeps a path taken once visible beside a place where someone stood.
     heat = np.sqrt(np.minimum(visits.astype(np.float32) / busiest, 1))
     colours = cv2.applyColorMap(cv2.convertScaleAbs(heat, alpha=255), cv2.COLORMAP_INFERNO)
-    dim = cv2.cvtColor(
-        cv2.normalize(scene, np.empty(0), 0, 110, cv2.NORM_MINMAX, cv2.CV_8U), cv2.COLOR_GRAY2RGB
-    )
+    colours = cv2.cvtColor(colours, cv2.COLOR_BGR2RGB)
     opacity = np.minimum(3 * heat, 0.9)
-    write_png(
-        path, cv2.blendLinear(cv2.cvtColor(colours, cv2.COLOR_BGR2RGB), dim, opacity, 1 - opacity)
-    )
+    write_png(path, cv2.blendLinear(colours, dimmed(scene), opacity, 1 - opacity))
+
+
+def dimmed(scene: np.ndarray) -> np.ndarray:
+    """An RGB picture in dark greys, on which colours stand out."""
+    grey = cv2.cvtColor(scene, cv2.COLOR_RGB2GRAY)
+    return cv2.cvtColor(cv2.normalize(grey, None, 0, 110, cv2.NORM_MINMAX), cv2.COLOR_GRAY2RGB)

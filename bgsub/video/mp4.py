@@ -87,6 +87,12 @@ class Mp4File:
         return time - cut_from
 
 
+def seconds_cut(gap: float, rate: Fraction) -> float:
+    """How much of the time between two frames an `Mp4File` leaves out."""
+    too_long = gap * _ticks_a_second(rate) > _LONGEST_FRAME
+    return gap - max(1, float(1 / rate)) if too_long else 0.0
+
+
 def _ticks_a_second(rate: Fraction) -> int:
     """Exact, where that can be, for the rate and the usual clocks: 90 kHz, 1 kHz and 600 Hz."""
     if rate < _TIME_LAPSE:

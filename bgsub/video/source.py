@@ -100,6 +100,11 @@ class Source:
             return self._reader.file_of(frame_index)
         return self.files[0]
 
+    def whole(self) -> "Source":
+        """The same input with every frame, in its own size and colours."""
+        parts = self.path, self.name, self.files, self._reader, self._notices
+        return Source(*parts, Selection(None, None, 1), scale=1.0, gray=False, input=self.input)
+
     def timeline(self) -> Timeline | None:
         """The selected frames' indices and times, or None if only decoding can tell them."""
         if not isinstance(self._reader, RandomAccess):

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 from bgsub.options import OUTPUT_NAMES, make_options
+from bgsub.outputs.answers import write_answers
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES
 from bgsub.outputs.stills import write_plate
+from bgsub.outputs.target import Target
+from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.video import from_rgb, open_source, read_image, write_png
 from tests.clips import backdrop, moving_scene, read_clip, read_times, write_clip
@@ -25,9 +28,13 @@ def write_layers(input, out, masks, scene, **settings):
     """Write the outputs for given masks and background. With no `scene`, none may be asked for."""
     source = open_source(input)
     with ResultFolder(out, overwrite=False, inputs=source.files) as folder:
-        with open_layers(folder, source, make_options(**settings)) as layers:
+        target = Target(folder, source, make_options(**settings))
+        with open_layers(target) as layers:
             for frame, mask in zip(source.frames(), masks, strict=True):
                 layers.write(Separation(frame, mask, lambda: from_rgb(scene, source.format)))
+        spools = [layers.spool.path] if layers.spool else []
+        answers = write_answers(target, spools, lambda: from_rgb(scene, source.format), Progress())
+        layers.files |= answers.files
         folder.commit(make_report(out, [name for names in layers.files.values() for name in names]))
     return layers
 
@@ -92,8 +99,9 @@ def test_masks_are_exact(out):
     np.testing.assert_array_equal(images, MASKS)
 
 
-def test_overlay_marks_the_mask_alone(out):
-    overlay = read_clip(out / "overlay.mp4")
+def test_overlay_marks_the_mask_alone(clip, tmp_path):
+    write_layers(clip, tmp_path, MASKS, None, outputs="overlay")
+    overlay = read_clip(tmp_path / "overlay.mp4")
     assert error(overlay[OUTSIDE], FRAMES[OUTSIDE]) < 3
     assert error(overlay[INSIDE], 0.65 * FRAMES[INSIDE] + 0.35 * np.array([255, 40, 130])) < 5
 
@@ -110,7 +118,8 @@ def test_activity_counts_area_and_objects(clip, tmp_path):
     masks[5, 40:44, 90:] = 255
     layers = write_layers(clip, tmp_path, masks, backdrop(), outputs="activity")
     header, *rows = csv.reader((tmp_path / "activity.csv").read_text().splitlines())
-    assert header == ["frame", "time", "area", "share", "objects"]
+    assert header == ["frame", "time", "area", "share", "objects", "file"]
+    assert {row.pop() for row in rows} == {"clip.mp4"}
     areas = np.array([0, 100, 100, 100, 100, 124])
     expected = [range(6), list(map(float, TIMES)), areas, areas / (96 * 64), [0, 1, 1, 1, 1, 2]]
     np.testing.assert_allclose(np.array(rows, float).T, expected, atol=1e-7)

@@ -1,0 +1,89 @@
+"""Drawn frames with drawn masks, so that these tests do not depend on the detector."""
+
+import math
+from fractions import Fraction
+
+import cv2
+import numpy as np
+
+from bgsub.analysis.events import EventFinder
+from bgsub.analysis.motion import Pace
+from bgsub.analysis.spool import SpoolWriter, read_records
+from bgsub.analysis.tracks import Tracker, typical_area
+from bgsub.separation.result import Separation
+from bgsub.video import Frame
+from tests.scenes import HEIGHT, WIDTH, ground
+
+
+class Stage:
+    def __init__(self, count, rate=25):
+        self.rate = rate
+        self.frames = np.repeat(ground()[None, ..., 1], count, axis=0)
+        self.masks = np.zeros(self.frames.shape, np.uint8)
+        self.times = [Fraction(index, rate) for index in range(count)]
+        self.rng = np.random.default_rng(0)
+
+    def put(self, index, x, y, axes=(8, 8), angle=0, level=30):
+        """An ellipse with a soft edge."""
+        shape = np.zeros((HEIGHT, WIDTH), np.uint8)
+        centre, axes = (round(16 * x), round(16 * y)), [16 * axis for axis in axes]
+        cv2.ellipse(shape, centre, axes, angle, 0, 360, 255, cv2.FILLED, cv2.LINE_AA, 4)
+        self.frames[index] += (level - self.frames[index]) * shape / 255
+        self.masks[index][shape > 127] = 255
+
+    def move(self, first, end, start, stop, **looks):
+        """From `start` in frame `first` to `stop` in the frame before `end`. Returns the path."""
+        path = dict(zip(range(first, end), np.linspace(start, stop, end - first), strict=True))
+        for index, (x, y) in path.items():
+            self.put(index, x, y, **looks)
+        return path
+
+    def light(self, frames, region, gain):
+        """A patch that the background has not learned."""
+        self.frames[frames, *region] *= gain
+        self.masks[frames, *region] = 255
+
+    def roughen(self):
+        """Outlines that flicker, objects that now and then fall in two, and specks."""
+        for mask in self.masks:
+            edge = cv2.morphologyEx(mask, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
+            mask[edge] = 255 * self.rng.integers(2, size=edge.sum())
+            if self.rng.random() < 0.2:
+                mask[:, self.rng.integers(12) :: 12] = 0
+            if self.rng.random() < 0.3:
+                x, y = self.rng.integers((WIDTH - 3, HEIGHT - 3))
+                mask[y : y + 3, x : x + 3] = 255
+
+    def separations(self):
+        noise = np.random.default_rng(1).standard_normal((37, HEIGHT, WIDTH), np.float32)
+        for index, (frame, mask) in enumerate(zip(self.frames, self.masks, strict=True)):
+            luma = (frame + 2 * noise[index % 37]).clip(0, 255).astype(np.uint8)
+            yield Separation(Frame(index, self.times[index], lambda luma=luma: (luma,)), mask, None)
+
+    def records(self, folder):
+        path = folder / "spool.npz"
+        with SpoolWriter(path, self.rate, changes=True, shapes=True, visits=False) as spool:
+            for separation in self.separations():
+                spool.write(separation)
+        return list(read_records([path]))
+
+    @property
+    def pace(self):
+        return Pace(self.rate, math.hypot(WIDTH, HEIGHT))
+
+    def events(self, folder, min_length=0.2, merge_gap=1.0):
+        finder = EventFinder(self.pace, 1, min_length, merge_gap)
+        events = [event for record in self.records(folder) for event in finder.add(record)]
+        return [(event.first.time, event.last.end) for event in events + finder.finish()]
+
+    def tracks(self, folder, count=None):
+        """For each id, its position in each frame."""
+        records = self.records(folder)
+        tracker = Tracker(self.pace, count, typical_area(records, count) if count else 1)
+        frames = [frame for record in records for frame in tracker.add(record)] + tracker.finish()
+        assert [frame.record.frame for frame in frames] == list(range(len(self.frames)))
+        tracks = {}
+        for record, positions in frames:
+            for position in positions:
+                tracks.setdefault(position.id, {})[record.frame] = position
+        return tracks

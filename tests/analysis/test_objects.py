@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from bgsub.analysis.objects import Blob, find_objects, paint, runs_of
+from bgsub.analysis.spool import read_records, read_visits
+from bgsub.errors import InputError
+
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "spool-v1.npz"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_objects_are_those_of_opencv(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 60), rng.integers(1, 200)
+    mask = np.uint8(255) * (rng.random(shape) < (0, 0.002, 0.1, 0.45, 0.7, 1)[seed % 6])
+    table, runs = find_objects(mask)
+    count, labels, boxes, centroids = cv2.connectedComponentsWithStats(mask, connectivity=8)
+    assert len(table) == count - 1
+    np.testing.assert_array_equal(paint(runs, shape), mask)
+    for blob in map(Blob._make, table):
+        own = paint(runs_of(blob, runs), shape) > 0
+        (label,) = np.unique(labels[own])
+        np.testing.assert_allclose(blob[:7], [*centroids[label], *boxes[label]])
+        (yy, xy), (_, xx) = np.cov(np.nonzero(own), bias=True)
+        np.testing.assert_allclose((blob.xx, blob.xy, blob.yy), (xx, xy, yy), atol=1e-7)
+
+
+def test_a_version_1_spool_keeps_its_meaning():
+    empty, busy = read_records([VERSION_1])
+    assert (empty.frame, empty.time, empty.blobs) == (7, 0.28, [])
+    assert busy.blobs == [Blob(3.5, 2.5, 2, 2, 4, 2, 8, 1.25, 0, 0.25, 0, 2, changed=1)]
+    assert busy.runs.tolist() == [[2, 2, 6], [3, 2, 6]]
+    assert read_visits([VERSION_1] * 2, (8, 10)).sum() == 16
+
+
+def test_a_spool_that_was_cut_short_is_refused(tmp_path):
+    (tmp_path / "cut.npz").write_bytes(VERSION_1.read_bytes()[:-30])
+    with pytest.raises(InputError, match="unfinished"):
+        list(read_records([tmp_path / "cut.npz"]))

@@ -1,0 +1,109 @@
+import math
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from bgsub.analysis.linking import assign
+from tests.analysis.helpers import Stage
+
+
+def assert_follow(tracks, paths, tolerance=4):
+    """Each path has one track from end to end, and there is no other."""
+    assert sorted(tracks) == list(range(1, len(paths) + 1))
+
+    def error(track, path):
+        return max(
+            math.dist(track[index].blob[:2], place) if index in track else math.inf
+            for index, place in list(path.items())[3:]
+        )
+
+    errors = [[error(track, path) for track in tracks.values()] for path in paths]
+    assert np.min(errors, axis=1).max() <= tolerance, errors
+
+
+@pytest.mark.parametrize("count", [None, 2])
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("rise", [0, 20, 45], ids=["head on", "glancing", "square"])
+def test_ids_last_through_a_crossing(tmp_path, count, rough, rise):
+    stage, angle = Stage(60), math.degrees(math.atan2(rise, 60))
+    paths = [
+        stage.move(0, 60, (20, 60 - rise), (140, 60 + rise), axes=(11, 5), angle=angle),
+        stage.move(0, 60, (140, 60 - rise), (20, 60 + rise), axes=(11, 5), angle=-angle),
+    ]
+    if rough:
+        stage.roughen()
+    tracks = stage.tracks(tmp_path, count)
+    assert_follow(tracks, paths, tolerance=6)
+    assert all(track[30].inferred and not track[10].inferred for track in tracks.values())
+
+
+@pytest.mark.parametrize("count", [None, 2])
+def test_animals_that_touch_and_turn_back_keep_their_ids(tmp_path, count):
+    stage = Stage(100)
+    paths = [
+        stage.move(0, 30, (far, 60), (near, 60))
+        | stage.move(30, 70, (near, 60), (near, 60))
+        | stage.move(70, 100, (near, 60), (far, 60))
+        for far, near in ((20, 73), (140, 87))
+    ]
+    assert_follow(stage.tracks(tmp_path, count), paths)
+
+
+def test_a_count_splits_animals_that_touch_from_the_start(tmp_path):
+    stage = Stage(90)
+    paths = [
+        stage.move(0, 30, (x, 20), (x, 50)) | stage.move(30, 90, (x, 50), (end, 100))
+        for x, end in ((73, 20), (87, 140))
+    ]
+    assert_follow(stage.tracks(tmp_path, 2), paths)
+
+
+def test_a_gap_is_filled_and_marked_but_nothing_follows_the_last_sighting(tmp_path):
+    stage = Stage(130)
+    path = stage.move(10, 70, (20, 60), (140, 60))
+    stage.masks[30:50] = 0
+    tracks = stage.tracks(tmp_path)
+    assert_follow(tracks, [path], tolerance=1)
+    assert list(tracks[1]) == list(path)
+    assert [index for index, at in tracks[1].items() if at.inferred] == list(range(30, 50))
+
+
+@pytest.mark.parametrize("count", [None, 1])
+def test_light_and_specks_get_no_id(tmp_path, count):
+    stage = Stage(400)
+    stage.light(np.s_[5:], np.s_[90:106, 20:36], 1.7)
+    path = stage.move(200, 400, (20, 30), (140, 60))
+    stage.roughen()
+    assert_follow(stage.tracks(tmp_path, count), [path])
+
+
+def test_a_counted_animal_keeps_its_id_through_a_long_absence_beside_its_reflection(tmp_path):
+    stage = Stage(450)
+    first = stage.move(0, 50, (20, 30), (100, 30))
+    stage.move(0, 100, (20, 100), (140, 100), axes=(3, 3))
+    second = stage.move(400, 450, (140, 90), (40, 90))
+    tracks = stage.tracks(tmp_path, 1)
+    assert_follow(tracks, [first | dict.fromkeys(range(50, 400), (100, 30)) | second], tolerance=1)
+    assert tracks[1][200].inferred and not tracks[1][200].blob.area
+
+
+def test_a_counted_animal_that_never_moves_has_a_track(tmp_path):
+    stage = Stage(60)
+    paths = [stage.move(0, 60, (20, 30), (20, 30)), stage.move(0, 60, (20, 90), (140, 90))]
+    assert_follow(stage.tracks(tmp_path, 2), paths, tolerance=1)
+
+
+def test_there_are_never_more_ids_than_the_count(tmp_path):
+    stage = Stage(120)
+    for lane in range(5):
+        stage.move(10 * lane, 60 + 15 * lane, (10, 12 + 24 * lane), (150, 12 + 24 * lane))
+    assert len(stage.tracks(tmp_path)) == 5
+    assert sorted(stage.tracks(tmp_path, 3)) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_assignment_is_the_cheapest(seed):
+    costs = np.random.default_rng(seed).random((3, 5))
+    best = min(costs[range(3), columns].sum() for columns in permutations(range(5), 3))
+    assert sum(costs[pair] for pair in assign(costs)) == pytest.approx(best)

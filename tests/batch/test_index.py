@@ -1,0 +1,33 @@
+import json
+
+from bgsub.options import DEFAULT_OUTPUTS, EXTRA_OUTPUTS
+from tests.cli.helpers import bgsub, small_clip
+
+
+def test_an_index_of_the_users_is_never_replaced(tmp_path):
+    small_clip(tmp_path / "in" / "a.mp4")
+    index = tmp_path / "out" / "index.html"
+    index.parent.mkdir()
+    index.write_text("mine")
+    run = bgsub("batch", tmp_path / "in", "-o", index.parent, "--outputs", "report")
+    assert run.status and "index.html" in run.err
+    assert index.read_text() == "mine"
+
+
+def test_a_batch_of_all_outputs_stays_finished_when_there_are_more(tmp_path):
+    clip, out = small_clip(tmp_path / "in" / "a.mp4"), tmp_path / "out"
+    outputs = ",".join(DEFAULT_OUTPUTS + EXTRA_OUTPUTS)
+    assert bgsub("separate", clip, "-o", out / "a.mp4_bgsub", "--outputs", outputs).status == 0
+
+    def batch(*flags):
+        return bgsub("batch", clip.parent, "-o", out, "--outputs", "all", "--json", *flags)
+
+    assert batch("--dry-run").json["inputs"][0]["reason"] == "changed"
+    path = out / "a.mp4_bgsub" / "run.json"
+    record = json.loads(path.read_text())
+    for newer in ("min_event", "merge_gap", "before", "after", "count", "track_formats"):
+        del record["options"][newer]
+    path.write_text(json.dumps(record))
+    run = batch()
+    assert run.json["inputs"][0]["status"] == "skipped"
+    assert "--overwrite adds them" in run.json["inputs"][0]["warnings"]
