@@ -21,12 +21,13 @@ _REACH = 1.5  # extents from where it is expected, and one more for each second 
 _NEARBY = 0.3  # extents: a piece this near may be its own, and an object this near may hide it
 _PULL = 1.0  # extents further, if it has room for the whole tracklet
 _SMALLEST = 0.2  # of its area; anything less is a speck
-_SMALLEST_FREED = 0.6  # after touching; anything less has broken off the group
+_SMALLEST_FREED = 0.75  # after touching; anything less has broken off the group
+_WHOLE = 0.9  # the least ratio to its area at which an object shows its shape
 _ROOM = 1.3  # times its area: what its pieces may add up to
 _FLOOD = 3.0  # times the area of all who are in it: such an object is not made of them
 _SMOOTHING = 0.2  # the weight of the newest frame in a tracklet's area
 _AGILITY = 0.5  # and in its velocity
-_LEAST_TRUST = 0.5  # in a split, against the expected place, when animals cover each other
+_LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cover each other
 _OUT_OF_REACH = 1e9
 
 
@@ -41,6 +42,7 @@ class Tracklet:
         self.sightings = deque([first], maxlen=history)
         self.blob = first.blob
         self.area = first.blob.area  # when it is alone
+        self.shape = first.blob  # the latest that was all of it and nothing else
         self.velocity = 0j  # pixels per frame
         self.born = first.step
         self.alone_frames = int(not first.shared)
@@ -66,6 +68,8 @@ class Tracklet:
         self._move(Sighting(step, blob, False), agility)
         weight = max(_SMOOTHING, 1 / (self.alone_frames + 1))
         self.area += weight * (blob.area - self.area)
+        if _ratio(blob.area, self.area) >= _WHOLE:
+            self.shape = blob
         self.alone_frames += 1
         self.shared_frames, self.room = 0, 1.0
 
@@ -77,6 +81,7 @@ class Tracklet:
         if not self.alone_frames:  # those that touch from the start can only travel together
             self._note_travel(part, pace)
         self._move(Sighting(step, part, True), _AGILITY * trust**2 / 2)
+        self.shape = part
         self.shared_frames += 1
         self.room += _SMOOTHING * (room - self.room)
 
@@ -210,7 +215,7 @@ class Linker:
     ) -> None:
         whole = joined(pieces)
         expected = [
-            each.blob._replace(x=each.expected.real, y=each.expected.imag, area=each.area)
+            each.shape._replace(x=each.expected.real, y=each.expected.imag, area=each.area)
             for each in members
         ]
         overlap = _area(members) - whole.area
