@@ -9,7 +9,6 @@ from pathlib import Path
 import cv2
 
 from bgsub.learning.learner import Learner, open_input
-from bgsub.masks.regions import watched_area
 from bgsub.model.file import write_model
 from bgsub.options import Options
 from bgsub.outputs import plots
@@ -25,7 +24,8 @@ from bgsub.outputs.target import Target
 from bgsub.runtime.jit import compiling_note, on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, serial_blas
-from bgsub.separation.stream import apply
+from bgsub.separation.blind_spots import BlindSpots
+from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Input
 
 
@@ -36,7 +36,7 @@ def run_separation(
     source = open_input(input, options)
     facts = describe_input(source, options)
     learner = Learner(source, options, progress)
-    watched = watched_area(source.format, options)
+    settings, blind_spots = MaskSettings.of(options, source.format), BlindSpots()
     folder = ResultFolder(
         output or f"{source.name}_bgsub",
         overwrite=options.overwrite,
@@ -45,16 +45,17 @@ def run_separation(
     )
     target = Target(folder, source, options)
     with folder, computing(options, progress):
-        with closing(learner.spans()) as spans, closing(source.frames()) as frames:
-            separations = apply(frames, source.format, spans, options, watched)
-            # This learns the first window; the others follow as they are needed.
-            separations = chain(iter([next(separations)]), separations)
+        with closing(learner.spans()) as learned, closing(source.frames()) as frames:
+            # The first window is learned now, and the others as they are needed.
+            spans = chain(iter([next(learned)]), learned)
+            separations = separate_frames(frames, source.format, spans, settings)
             if "convergence" in target.files:
                 plots.preload()
             progress.stage("separating", source.count_hint)
             with open_layers(target) as layers:
                 for separation in separations:
                     layers.write(separation)
+                    blind_spots.add(separation)
                     progress.advance()
         applied = time.perf_counter()
 
@@ -62,7 +63,7 @@ def run_separation(
         spools = [layers.spool.path] if layers.spool else []
         answers = write_answers(target, spools, learner.latest.plate, progress)
         files = layers.files | _write_model_outputs(target, learner) | answers.files
-        warnings = source.warnings + learner.warnings + answers.warnings
+        warnings = [*source.warnings, *learner.warnings, *blind_spots.warnings()] + answers.warnings
         if "report" in target.files:
             files["report"] = write_report(target, answers, files, warnings)
         ended = time.perf_counter()

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from bgsub.errors import UsageError
-from bgsub.masks.regions import watched_area
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
-from bgsub.separation.stream import apply
+from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Frame, from_rgb, to_rgb
 
 _MASK_OPTIONS = ("sensitivity", "min_area", "shadows", "polarity", "roi", "ignore")
@@ -34,8 +33,8 @@ class SavedModel:
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield (background, mask) for each frame, in order, with no fitting.
 
-        Frames are H×W×3 RGB or H×W grey, in full-range uint8 or uint16, of the model's size. One
-        frame is read ahead. Backgrounds are as from `plate`; masks are H×W uint8, 0 or 255.
+        Frames are H×W×3 RGB or H×W grey, in full-range uint8 or uint16, of the model's size. Four
+        frames are read ahead. Backgrounds are as from `plate`; masks are H×W uint8, 0 or 255.
         The options are sensitivity, min_area, shadows, polarity, roi and ignore.
         """
         if others := sorted(set(options) - set(_MASK_OPTIONS)):
@@ -43,7 +42,7 @@ class SavedModel:
         settings, format = make_options(**options), self._model.format
         stream = (self._frame(index, array) for index, array in enumerate(frames))
         spans = [Span(self._model, 0, 0)]
-        separations = apply(stream, format, spans, settings, watched_area(format, settings))
+        separations = separate_frames(stream, format, spans, MaskSettings.of(settings, format))
         return ((to_rgb(each.background, format), each.mask) for each in separations)
 
     def _frame(self, index: int, array: np.ndarray) -> Frame:

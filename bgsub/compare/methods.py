@@ -2,42 +2,36 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import cv2
-import numpy as np
 
-from bgsub.learning.fit import fit
+from bgsub.learning.fit import fit_model
+from bgsub.learning.learner import recipe_of
 from bgsub.learning.log import Fit
-from bgsub.learning.problem import Problem
+from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.outputs.comparison import Row
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
-from bgsub.separation.stream import apply
+from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Frame, PictureFormat, Planes, convert, from_rgb, to_rgb
 
 BASELINE_LABEL = "MOG2 (OpenCV)"
+_REHEARSED = 48  # frames: enough that a sample of them is laid out as one of all would be
 
 
-class _WarmedUp(Exception):
-    pass
-
-
-def timed_fit(problem: Problem, options: Options, progress: Progress) -> tuple[Model, Fit]:
-    """The fit, after a rehearsal of two iterations that compiles or loads its kernels."""
-
-    def stop_rehearsal(record: Any) -> None:
-        if record.iteration == 2:
-            raise _WarmedUp
-
-    with suppress(_WarmedUp):
-        fit(problem, options, on_iteration=stop_rehearsal)
-    model, log = fit(problem, options, on_iteration=lambda _: progress.advance())
-    return replace(model, full_basis=None), log  # a panel is no larger than the working size
+def timed_fit(frames: SampledFrames, options: Options, progress: Progress) -> tuple[Model, Fit]:
+    """The fit, after a short rehearsal that compiles or loads its kernels."""
+    few = replace(
+        frames,
+        samples=frames.samples[:_REHEARSED],
+        indices=frames.indices[:_REHEARSED],
+        full_size={},
+    )
+    fit_model(few, recipe_of(options.model_copy(update={"rank": 2, "max_iter": 4})))
+    return fit_model(frames, recipe_of(options), on_iteration=progress.advance)
 
 
 @dataclass(frozen=True)
@@ -48,11 +42,11 @@ class Solver:
     log: Fit
 
     def separate(
-        self, frames: Iterable[Frame], format: PictureFormat, watched: np.ndarray | None
+        self, frames: Iterable[Frame], format: PictureFormat, settings: MaskSettings
     ) -> Iterator[Separation]:
-        return apply(frames, format, [Span(self.model, 0, 0)], self.options, watched)
+        return separate_frames(frames, format, [Span(self.model, 0, 0)], settings)
 
-    def row(self, f_measure: float | None) -> Row:
+    def row(self, f_measure: float | None, held_out_error: float | None) -> Row:
         history = self.log.history
         return Row(
             label=self.label,
@@ -62,6 +56,8 @@ class Solver:
             iterations=len(history),
             stop_reason=self.log.stop_reason,
             f_measure=f_measure,
+            rank=self.log.rank,
+            held_out_error=held_out_error,
         )
 
 
@@ -73,12 +69,12 @@ class Mog2:
         self._seconds = 0.0
 
     def separate(
-        self, frames: Iterable[Frame], format: PictureFormat, watched: np.ndarray | None
+        self, frames: Iterable[Frame], format: PictureFormat, settings: MaskSettings
     ) -> Iterator[Separation]:
         def background() -> Planes:
             return from_rgb(self._subtractor.getBackgroundImage(), format)
 
-        eight_bit = replace(format, depth=8)
+        eight_bit, watched = replace(format, depth=8), settings.watched
         for frame in frames:
             pixels = to_rgb(convert(frame.planes, format, eight_bit), eight_bit)
             began = time.perf_counter()
@@ -87,6 +83,6 @@ class Mog2:
             self._seconds += time.perf_counter() - began
             yield Separation(frame, mask if watched is None else mask & watched, background)
 
-    def row(self, f_measure: float | None) -> Row:
+    def row(self, f_measure: float | None, held_out_error: float | None) -> Row:
         seconds = round(self._seconds, 6)
         return Row(label=BASELINE_LABEL, solver="mog2", seconds=seconds, f_measure=f_measure)

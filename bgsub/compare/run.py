@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from bgsub.compare.held_out import held_out_errors, hold_out
 from bgsub.compare.judge import Judge
 from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
 from bgsub.errors import UsageError
-from bgsub.learning.learner import Learner, doubts, open_input, window_count
-from bgsub.learning.problem import Problem, prepare
-from bgsub.masks.regions import watched_area
+from bgsub.learning.learner import Learner, open_input
+from bgsub.learning.warnings import warnings_of
+from bgsub.learning.windows import WHOLE
 from bgsub.options import Options, read_values
 from bgsub.outputs.comparison import Comparison, write_figures
 from bgsub.outputs.folder import ResultFolder
@@ -22,7 +23,13 @@ from bgsub.outputs.run_record import describe_input, describe_options
 from bgsub.pipeline import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
-from bgsub.video import Frame, Planes, Source, VideoWriter
+from bgsub.separation.stream import MaskSettings
+from bgsub.video import Frame, Planes, VideoWriter
+
+_ONE_WINDOW = (
+    "compare fits one background to the whole input, where separate would use several windows; "
+    "choose a part with --start and --end"
+)
 
 
 def run_comparison(
@@ -44,7 +51,7 @@ def run_comparison(
     labels = [*variants, *[BASELINE_LABEL] * mog2]
     sheet, places = stacked_sheet(source.format, labels)
     learner = Learner(source, left_to_learn(source, [*variants.values()], mog2, sheet), progress)
-    watched = watched_area(source.format, options)
+    settings = MaskSettings.of(options, source.format)
     folder = ResultFolder(
         output or f"{source.name}_bgsub_compare",
         overwrite=options.overwrite,
@@ -53,16 +60,20 @@ def run_comparison(
     )
     with folder, computing(options, progress):
         judge = Judge(truth, source.format, options, len(labels))
-        (keys,) = learner.key_frames(None)
-        judge.check_length(keys.last)
-        problem = prepare(keys, options)
+        sampled, spared = hold_out(learner.sample(WHOLE))
+        timeline = source.timeline()
+        judge.check_length(sampled.last if timeline is None else int(timeline.indices[-1]))
         contenders: list[Solver] = []
         for label, variant in variants.items():
             progress.stage(f"fitting {label}", None)
-            contenders.append(Solver(label, variant, *timed_fit(problem, variant, progress)))
+            contenders.append(Solver(label, variant, *timed_fit(sampled, variant, progress)))
         fits = [contender.log for contender in contenders]
-        warnings = _warnings(problem, contenders, source, options)
-        del keys, problem
+        errors = held_out_errors([each.model for each in contenders], spared) + [None] * mog2
+        warnings = [
+            text for each in contenders for text in warnings_of(sampled, each.model, each.log)
+        ]
+        warnings += [_ONE_WINDOW] * (len(learner.windows) > 1)
+        del sampled, spared
         learned = time.perf_counter()
 
         methods: list[Solver | Mog2] = [*contenders, *([Mog2()] if mog2 else [])]
@@ -75,7 +86,7 @@ def run_comparison(
                 VideoWriter(path, sheet.format, source.rate, "h264", threads=options.threads)
             )
             streams = [
-                method.separate(copy, source.format, watched)
+                method.separate(copy, source.format, settings)
                 for method, copy in zip(methods, _copies(frames, len(methods)), strict=True)
             ]
             count = 0
@@ -86,7 +97,10 @@ def run_comparison(
                 progress.advance()
         applied = time.perf_counter()
 
-        rows = [method.row(f) for method, f in zip(methods, judge.f_measures(), strict=True)]
+        rows = [
+            method.row(*scores)
+            for method, *scores in zip(methods, judge.f_measures(), errors, strict=True)
+        ]
         write_figures(folder, rows, fits)
         ended = time.perf_counter()
         stages = {"learn": learned - began, "apply": applied - learned, "finish": ended - applied}
@@ -94,7 +108,7 @@ def run_comparison(
             input=facts,
             options=describe_options(options),
             frames=count,
-            warnings=source.warnings + warnings,
+            warnings=source.warnings + list(dict.fromkeys(warnings)),
             seconds={name: round(s, 3) for name, s in (stages | {"total": ended - began}).items()},
             files={output: list(names) for output, names in COMPARE_FILES.items()},
             folder=folder.path,
@@ -145,17 +159,3 @@ def _drawn(sheet: Sheet, places: Sequence[int], separations: Sequence[Separation
         # Not `.background`, which would keep a full-size picture for every row.
         sheet.show(place, frame, sheet.panel(separation.render()), separation.mask)
     return sheet.picture()
-
-
-def _warnings(
-    problem: Problem, solvers: Sequence[Solver], source: Source, options: Options
-) -> list[str]:
-    warnings = list(
-        dict.fromkeys(doubt for solver in solvers for doubt in doubts(problem, solver.log))
-    )
-    if window_count(source, problem.keys.count, options) > 1:
-        warnings.append(
-            "compare fits one background to the whole input, where separate would use several "
-            "windows; choose a part with --start and --end"
-        )
-    return warnings

@@ -4,19 +4,20 @@ import math
 from dataclasses import dataclass
 
 from bgsub.errors import TooLargeError
-from bgsub.model.canvas import working_format
+from bgsub.learning.coarse import MOST_RANK
+from bgsub.masks.canvas import working_format
 from bgsub.options import Options
 from bgsub.runtime.threads import thread_count
 from bgsub.video import PictureFormat
 
-_KEY_FRAMES, _FEWEST_KEY_FRAMES = 128, 32
-_FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 64, 8
+_SAMPLED_FRAMES, _FEWEST_SAMPLED_FRAMES = 128, 32  # more hardly change a score
+_FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 32, 8  # which give the plate its fine detail
+_FULL_SIZE_BYTES = 200 << 20
 _MOST_MATRIX_ENTRIES = 2**27
-PLAIN_RANK = 3
-MOST_AUTO_RANK = 8
+PLAIN_RANK = 3  # as in the papers
 
 # Measured as peak resident memory from 200 × 136 to 4K, and rounded up.
-_PROGRAM = 350 << 20  # Python, the libraries, the compiler and the survey
+_PROGRAM = 350 << 20  # Python, the libraries, the compiler and the coarse fit
 _MOST_WORKING = 300 << 20  # what the working size can take, which no scale lessens
 _LATER_WINDOWS = 120 << 20  # they are learned while the encoders are full
 _DECODER_FRAMES = 16
@@ -24,17 +25,17 @@ _ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
     ("background", "foreground", "residual", "overlay", "comparison"), 50
 )
 _FRAMES_PER_THREAD = 6
-_WORKING_BYTES_PER_PIXEL = 250  # the detector's and the calibration's float pictures
+_WORKING_BYTES_PER_PIXEL = 250  # the judge's and the noise's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
-
-_NEED_FULL_SIZE = {"background", "plate", "residual", "comparison", "model"}
 
 
 @dataclass(frozen=True)
 class Plan:
     working: PictureFormat
-    key_frames: int
-    full_size_frames: int  # 0 if the background is wanted at the working size only
+    matrix: PictureFormat  # the working format, or the input's under the papers' recipe
+    sampled_frames: int
+    full_size_frames: int  # of those; 0 if the matrix has the full size
+    spare: int = 0  # bytes that are left, in which a short clip may be kept between the passes
 
 
 def plan_memory(
@@ -55,24 +56,23 @@ def plan_memory(
     if options.plain:
         return _plain_plan(name, format, count, needed, options)
 
-    rank = MOST_AUTO_RANK if options.rank == "auto" else options.rank
+    rank = MOST_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
     needed += windowed * _LATER_WINDOWS
-    lifted = working != format and bool(_NEED_FULL_SIZE.intersection(options.outputs))
-    if lifted:
-        needed += (1 + windowed) * 4 * rank * format.samples  # a window's basis, and the next's
-    # The key frames never depend on the budget, so neither do the masks.
-    key_frames = _KEY_FRAMES
-    while key_frames > _FEWEST_KEY_FRAMES and key_frames * working.samples > _MOST_MATRIX_ENTRIES:
-        key_frames //= 2
-    needed += key_frames * (2 * _bytes(working) + working.samples)
-    needed += lifted * _FEWEST_FULL_SIZE_FRAMES * frame
+    # Neither count depends on the budget, so the masks do not.
+    sampled, full_size = _SAMPLED_FRAMES, 0
+    while sampled > _FEWEST_SAMPLED_FRAMES and sampled * working.samples > _MOST_MATRIX_ENTRIES:
+        sampled //= 2
+    needed += sampled * (2 * _bytes(working) + working.samples)
+    if working != format:
+        full_size = _FULL_SIZE_FRAMES
+        while full_size > _FEWEST_FULL_SIZE_FRAMES and full_size * frame > _FULL_SIZE_BYTES:
+            full_size //= 2
+        # A window's basis and the next's, and the sums that give the detail.
+        needed += full_size * frame + 4 * ((1 + windowed) * rank + 6) * format.samples
     if needed > options.max_memory:
         raise _too_large(name, needed, options, _smaller_scale(needed, options))
-    full_size = _FEWEST_FULL_SIZE_FRAMES + (options.max_memory - needed) // frame
-    return Plan(
-        working, key_frames, lifted * min(_FULL_SIZE_FRAMES, key_frames, full_size // 2 * 2)
-    )
+    return Plan(working, working, sampled, full_size, options.max_memory - needed)
 
 
 def _plain_plan(
@@ -92,7 +92,7 @@ def _plain_plan(
             every = options.every * math.ceil(count / fitting)
             advice = f"--every {every}, at most {fitting} frames, {advice}"
         raise _too_large(name, needed, options, f"{advice}no --plain, ")
-    return Plan(format, fitting, 0)
+    return Plan(working_format(format, options.min_area), format, fitting, 0)
 
 
 def _bytes(format: PictureFormat) -> int:

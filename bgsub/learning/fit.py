@@ -1,119 +1,148 @@
-"""Run the chosen solver on a problem, and make a model of its result."""
+"""From sampled frames to a model: the solver fits them coarse to fine."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgsub.algorithms.decompose import decompose
-from bgsub.algorithms.result import Decomposition
+from bgsub.learning.budget import PLAIN_RANK
+from bgsub.learning.coarse import Coarse, fit_coarse, typical_row
+from bgsub.learning.hiding import with_noise
 from bgsub.learning.log import Fit
-from bgsub.learning.problem import Problem
-from bgsub.learning.upsample import lift
-from bgsub.masks.calibration import (
-    CALIBRATION_FRAMES,
-    Calibration,
-    Example,
-    calibrate,
-    noiseless,
-)
-from bgsub.model import likeness
-from bgsub.model.canvas import join, resize, split, working_format
+from bgsub.learning.sampled_frames import SampledFrames
+from bgsub.learning.shake import Stabilize, find_aligner
+from bgsub.learning.solver import LowRank, Solver, SolverSettings, Stage
+from bgsub.learning.upsample import Example, upsample
+from bgsub.masks.canvas import Canvas, join, split, spread
+from bgsub.masks.noise import least_noise
 from bgsub.model.model import Model
-from bgsub.options import Options
+from bgsub.runtime.threads import parallel_map
+from bgsub.video import PictureFormat
 
-# gamma, max_iter, tol. With the objects hidden, few outliers are left and the start is close.
-_DEFAULTS = (0.05, 20, 2e-4)
-_PLAIN_DEFAULTS = (0.1, 100, 1e-4)
+# With the objects hidden, few outliers are left, and the start is close.
+_WORKING = Stage("working", gamma=0.05, max_iter=20, tol=3e-4)
+_FULL = Stage("full", gamma=0.05, max_iter=6, tol=3e-4)
+_PLAIN = Stage("working", gamma=0.1, max_iter=100, tol=1e-4)
+_MISFIT = 3.0  # in noise: a full-size sample that enlarging leaves this far off is fitted itself
+_MOST_MISFITS = 400_000  # samples; the worst are taken
+_ANCHORS = 20_000  # other samples, which hold the frames' weights in place meanwhile
 
 
-def fit(
-    problem: Problem,
-    options: Options,
-    window: int = 0,
-    on_iteration: Callable[[object], object] | None = None,
+@dataclass(frozen=True)
+class Recipe:
+    """The options that decide a model, given its sampled frames."""
+
+    solver: SolverSettings
+    rank: int | None  # None for as much as shows
+    plain: bool
+    stabilize: Stabilize
+
+
+def fit_model(
+    frames: SampledFrames, recipe: Recipe, window: int = 0, on_iteration: Callable[[], object] = int
 ) -> tuple[Model, Fit]:
-    result = _solve(problem, options, on_iteration)
-    keys = problem.keys
-    log = Fit(
-        window,
-        keys.first,
-        keys.last,
-        len(problem.samples),
-        problem.rank,
-        result.converged,
-        str(result.stop_reason),
-        tuple(result.history),
+    """The model of one window, and the solver's log. `frames` is not changed."""
+    solver = Solver(recipe.solver, on_iteration)
+    model = (_fit_plain if recipe.plain else _fit_coarse_to_fine)(frames, recipe, solver)
+    reason = solver.stop_reasons.get(_WORKING.name, "max_iter")
+    span = frames.first, frames.last, len(frames.samples), len(model.basis)
+    return model, Fit(window, *span, reason == "converged", reason, tuple(solver.history))
+
+
+def _fit_plain(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
+    """The papers' recipe: every frame at full size, from a cold start, with nothing hidden."""
+    rank = min(recipe.rank or PLAIN_RANK, *frames.samples.shape)
+    weights, full_basis = solver.fit(_PLAIN, frames.samples, rank, None)
+    format, working = frames.format, frames.working
+    basis, samples = (
+        rows if working == format else np.array([join(split(row, format), working) for row in rows])
+        for rows in (full_basis, frames.samples)
     )
-    return _model(problem, result, options), log
+    noise = least_noise(Canvas.measure(samples, working), weights[0].astype(np.float32) @ basis)
+    model = Model(format, noise, basis, full_basis, weights, len(weights) // 2, fine_noise=1.0)
+    solved = {int(index): row for row, index in enumerate(frames.indices)}
+    return replace(with_noise(model, samples), solved=solved)
 
 
-def _solve(
-    problem: Problem, options: Options, on_iteration: Callable[[object], object] | None
-) -> Decomposition:
-    gamma, max_iter, tol = _PLAIN_DEFAULTS if options.plain else _DEFAULTS
-    return decompose(
-        problem.samples.T,
-        problem.rank,
-        options.solver,
-        None if problem.observed is None else problem.observed.T,
-        gamma if options.gamma is None else options.gamma,
-        max_iter if options.max_iter is None else options.max_iter,
-        tol if options.tol is None else options.tol,
-        sample=options.sample,
-        seed=options.seed,
-        start=problem.start,
-        retraction=options.retraction,
-        line_search=options.line_search,
-        callback=on_iteration,
-    )
+def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
+    samples, working = frames.samples, frames.working
+    canvas = Canvas.measure(samples, working)
+    aligner = find_aligner(split(samples, working)[0], canvas.level, recipe.stabilize)
+    motions: tuple[np.ndarray | None, ...] = (None,) * len(samples)
+    if aligner:
+        rows, motions = zip(
+            *parallel_map(lambda row: aligner.align(row, working), samples), strict=True
+        )
+        samples = np.array(rows)
+        del rows
+        canvas = Canvas.measure(samples, working)
+
+    coarse = fit_coarse(samples, working, recipe.rank, solver)
+    weights, basis = _fit_working(samples, working, coarse, solver)
+    typical = typical_row(coarse.fit.weights)
+    noise = least_noise(canvas, weights[typical].astype(np.float32) @ basis)
+    model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
+    model = with_noise(model, samples)
+    if working == frames.format:
+        return model
+    examples = [
+        Example(
+            row,
+            model.moved(frames.full_size[index], motions[row], undo=True),
+            split(samples[row], working),
+            coarse.hidden[row],
+        )
+        for row, index in enumerate(frames.indices)
+        if index in frames.full_size
+    ]
+    return _at_full_size(model, examples, solver)
 
 
-def _model(problem: Problem, result: Decomposition, options: Options) -> Model:
-    keys, canvas = problem.keys, problem.canvas
-    basis, weights = np.ascontiguousarray(result.factors[0].T, np.float32), result.factors[1]
-    full_basis = basis if canvas.format == keys.format else None
-    solved = None
-    if options.plain:  # solved at full size, but masks are always made at the working size
-        canvas = replace(canvas, format=working_format(keys.format, options.min_area))
-        basis = np.array([join(split(row, keys.format), canvas.format) for row in basis])
-        solved = {int(index): row for row, index in enumerate(problem.indices)}
+def _fit_working(
+    samples: np.ndarray, format: PictureFormat, coarse: Coarse, solver: Solver
+) -> LowRank:
+    """Fit the working size from the enlarged coarse fit, with the objects unobserved."""
+    start = coarse.fit
+    if coarse.format != format:
+        examples = (
+            Example(
+                row, split(samples[row], format), split(coarse.samples[row], coarse.format), hidden
+            )
+            for row, hidden in enumerate(coarse.hidden)
+        )
+        basis, _ = upsample(start, typical_row(start.weights), coarse.format, format, examples)
+        start = LowRank(start.weights, basis)
+    if solver.is_off:
+        return start
+    observed = np.empty(samples.shape, bool)
+    for row, hidden in zip(observed, coarse.hidden, strict=True):
+        np.logical_not(spread(hidden, format), out=row)
+    return solver.fit(_WORKING, samples, len(start.basis), start, observed)
 
-    def background(row: int) -> np.ndarray:
-        return canvas.in_levels(np.dot(weights[row].astype(np.float32), basis))
 
-    def picture(row: int) -> np.ndarray:
-        return canvas.in_levels(join(split(problem.samples[row], keys.working), canvas.format))
+def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Model:
+    """Enlarge the basis, and let the solver fit the samples for which that is not enough."""
+    format, level, rank = model.format, model.canvas.level, len(model.basis)
+    fit = LowRank(model.weights, model.basis)
+    basis, misfit = upsample(fit, model.typical, model.canvas.format, format, examples)
+    variance = max(float(np.median(misfit[: format.width * format.height : 97])), 0)
+    model = replace(model, full_basis=basis, fine_noise=variance**0.5 / level)
+    chosen = np.flatnonzero(misfit > _MISFIT**2 * (variance + level**2 / 4))
+    if solver.is_off or rank == 1 or not len(chosen) or len(examples) < 2 * rank:
+        return model
+    if len(chosen) > _MOST_MISFITS:
+        chosen = chosen[np.argpartition(-misfit[chosen], _MOST_MISFITS)[:_MOST_MISFITS]]
+    places = np.append(chosen, np.linspace(0, format.samples - 1, _ANCHORS).astype(int))
+    samples = np.array([join(example.large, format)[places] for example in examples])
+    observed = np.array([~spread(example.hidden, format)[places] for example in examples])
+    weights = model.weights[[example.row for example in examples]]
+    start = LowRank(weights, basis[:, places])
+    fitted = solver.fit(_FULL, samples, rank, start, observed)
 
-    def examples(rows: np.ndarray, guess: Calibration | None) -> Iterator[Example]:
-        for row in rows:
-            pair = picture(row), background(row)
-            foreground = np.zeros(canvas.shape, np.uint8)
-            if problem.foreground is not None:
-                foreground |= resize(problem.foreground[row] * np.uint8(255), canvas.shape) > 63
-            if guess is not None:
-                foreground |= guess.outliers(*pair)
-            yield *pair, foreground
-
-    # The survey misses small objects, so a first calibration serves to find them.
-    plate, rows = background(problem.typical), likeness.spaced(len(weights), CALIBRATION_FRAMES)
-    first = calibrate(
-        examples(rows[::2], noiseless(plate) if options.plain else None), plate, shadows=False
-    )
-    calibration = calibrate(examples(rows, first), plate)
-    textures = [likeness.texture_kept(picture(row)[0], plate[0]) for row in rows[::6]]
-
-    if full_basis is None and keys.full_size:
-        full_basis = lift(problem, basis, weights, lambda rows: examples(rows, calibration))
-    return Model(
-        keys.format,
-        canvas,
-        basis,
-        full_basis,
-        weights,
-        problem.typical,
-        calibration,
-        float(np.quantile(textures, 0.75)),
-        problem.steadier,
-        solved,
-    )
+    # The solver returns other axes for the same span: turn its correction back to the model's.
+    # Light that these frames hardly show keeps its enlarged pattern.
+    strengths = np.linalg.norm(model.weights, axis=0) + 1e-12
+    back = np.linalg.pinv(weights / strengths, rtol=0.1) / strengths[:, None]
+    correction = (back @ fitted.weights) @ fitted.basis - (back @ weights) @ start.basis
+    basis[:, chosen] += correction[:, : len(chosen)]
+    return model

@@ -1,26 +1,27 @@
 """Where a run's models come from: its own frames, a reference, or a file."""
 
-import math
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
-from fractions import Fraction
+from dataclasses import fields, replace
 from typing import Any
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import plan_memory
-from bgsub.learning.fit import fit
+from bgsub.learning.fit import Recipe, fit_model
 from bgsub.learning.log import Fit
-from bgsub.learning.problem import Problem, prepare
-from bgsub.learning.reference import check_same_camera, recalibrated, reference_key_frames
-from bgsub.learning.sampled_frames import KeyFrames, gather
+from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
+from bgsub.learning.sampled_frames import SampledFrames, gather
+from bgsub.learning.solver import SolverSettings
+from bgsub.learning.warnings import warnings_of
+from bgsub.learning.windows import WHOLE, Window, plan_windows
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.progress import Progress
 from bgsub.video import Frame, Input, Source, open_source
 
+_MOST_KEPT = 1 << 30  # bytes of a short clip's decoded frames, which then are not decoded again
 _SELECTION = (
     "start",
     "end",
@@ -41,13 +42,10 @@ def open_input(path: Input, options: Options, **changes: Any) -> Source:
     return open_source(path, **selection)
 
 
-def window_count(source: Source, frames: int, options: Options) -> int:
-    return 1 if options.plain else max(1, round(_length(source, frames, options) / options.window))
-
-
-def _length(source: Source, frames: int, options: Options) -> int | Fraction:
-    """Of so many selected frames, in the unit of `window`."""
-    return frames * options.every if isinstance(options.window, int) else frames / source.rate
+def recipe_of(options: Options) -> Recipe:
+    solver = SolverSettings(*(getattr(options, field.name) for field in fields(SolverSettings)))
+    rank = None if options.rank == "auto" else options.rank
+    return Recipe(solver, rank, options.plain, options.stabilize)
 
 
 class Learner:
@@ -55,83 +53,80 @@ class Learner:
 
     def __init__(self, source: Source, options: Options, progress: Progress) -> None:
         self._source, self._options, self._progress = source, options, progress
-        windowed = not source.count_hint or window_count(source, source.count_hint, options) > 1
-        self.plan = plan_memory(
-            source.path, source.format, source.count_hint, options, windowed=windowed
-        )
+        self.plan = plan_memory(source.path, source.format, source.count_hint, options)
+        self._reference = self._open_reference()
         self.fits: list[Fit] = []
         self.warnings: list[str] = []
         self.seconds = 0.0
         self.latest: Model | None = None
-        self._reference = self._open_reference()
         if options.model:
             self.latest = read_model(options.model)
             check_same_camera(options.model, self.latest.format, source.format)
+        is_one = options.plain or self.latest or self._reference
+        self.windows = [WHOLE] if is_one else plan_windows(source, options.window)
+        if len(self.windows) > 1:
+            self.plan = plan_memory(source.path, source.format, None, options, windowed=True)
 
     def spans(self) -> Generator[Span, None, None]:
-        began = time.perf_counter()
-        with closing(self._learned()) as spans:
-            for span in spans:
-                self.latest = span.model
-                self.seconds += time.perf_counter() - began
-                yield span
-                del span
-                began = time.perf_counter()
+        for window in self.windows:
+            began = time.perf_counter()
+            span = self._span(window)
+            self.latest = span.model
+            self.seconds += time.perf_counter() - began
+            yield span
+            del span
 
-    def key_frames(self, window: int | Fraction | None) -> Generator[KeyFrames, None, None]:
-        """One pass over the input."""
-        source = self._source
-        self._progress.stage("reading", source.count_hint)
-        with closing(source.frames()) as frames:
-            for keys in gather(self._counted(frames), source.format, self.plan, window):
-                if keys.count < 2 and not self._reference:
-                    raise InputError(
-                        f"{source.path}: one frame cannot show what moves; "
-                        "give more frames, --learn-from or --model"
-                    )
-                yield keys
-                del keys
-
-    def _learned(self) -> Generator[Span, None, None]:
-        if self.latest:
-            yield Span(self.latest, 0, 0)
-        elif self._reference:
-            yield Span(self._from_reference(self._reference), 0, 0)
+    def sample(self, window: Window) -> SampledFrames:
+        """Read the frames to learn a window from."""
+        source, plan = self._source, self.plan
+        if self._options.plain:
+            count, frames = source.count_hint, source.frames()
         else:
-            with closing(self.key_frames(self._window())) as windows:
-                for keys in windows:
-                    span = Span(self._learn(keys), keys.first, keys.last)
-                    del keys  # the next window's must not be held beside these
-                    yield span
+            count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
+            keep = min(plan.spare, _MOST_KEPT) if len(self.windows) == 1 else 0
+            frames = source.sample(*window, plan.sampled_frames, keep=keep)
+        self._bar().stage("reading", count)
+        with closing(frames):
+            sampled = gather(self._counted(frames), source.format, plan)
+        if len(sampled.indices) < 2 and not self._reference:
+            raise InputError(
+                f"{source.path}: one frame cannot show what moves; "
+                "give more frames, --learn-from or --model"
+            )
+        if window.first is None or window.last is None:
+            return sampled
+        return replace(sampled, first=window.first, last=window.last)
 
-    def _learn(self, keys: KeyFrames) -> Model:
-        # Later windows are learned in the midst of separating, and leave its bar alone.
-        progress = Progress() if self.fits else self._progress
-        progress.stage("fitting", None)
-        problem = prepare(keys, self._options, self.latest)
-        model, log = fit(problem, self._options, len(self.fits), lambda _: progress.advance())
+    def _span(self, window: Window) -> Span:
+        if self._options.model and self.latest:
+            return Span(self.latest, 0, 0)
+        if not self._reference:
+            frames = self.sample(window)
+            return Span(self._learn(frames), frames.first, frames.last)
+        model = self._learn(sample_reference(self._reference, self._source.format, self.plan))
+        self.warnings += self._reference.warnings
+        self.plan = replace(self.plan, full_size_frames=0)
+        return Span(with_noise_of(model, self.sample(WHOLE)), 0, 0)
+
+    def _learn(self, frames: SampledFrames) -> Model:
+        bar = self._bar()
+        bar.stage("fitting", None)
+        model, log = fit_model(frames, recipe_of(self._options), len(self.fits), bar.advance)
         self.fits.append(log)
-        self.warnings += doubts(problem, log)
+        self.warnings += warnings_of(frames, model, log)
         return model
 
-    def _window(self) -> int | Fraction | None:
-        """The span asked for, adjusted so that the input is a whole number of them."""
-        source, window = self._source, self._options.window
-        if self._options.plain:
-            return None
-        if not source.count_hint:
-            return window
-        length = _length(source, source.count_hint, self._options)
-        count = window_count(source, source.count_hint, self._options)
-        share = max(window, length) / Fraction(count)
-        return math.ceil(share) if isinstance(window, int) else share
+    def _bar(self) -> Progress:
+        """Later windows are learned in the midst of separating, and leave its bar alone."""
+        return Progress() if self.fits else self._progress
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):
-            if self._options.plain and count > self.plan.key_frames:  # the header's count was low
+            if (
+                self._options.plain and count > self.plan.sampled_frames
+            ):  # the header's count was low
                 plan_memory(self._source.path, self._source.format, count, self._options)
-            if not self.fits:
-                self._progress.advance()
+            self._bar().advance()
             yield frame
 
     def _open_reference(self) -> Source | None:
@@ -144,20 +139,3 @@ class Learner:
         reference = open_input(where, options, start=None, end=None, every=1, gray=gray)
         check_same_camera(where, reference.format, self._source.format)
         return reference
-
-    def _from_reference(self, reference: Source) -> Model:
-        model = self._learn(reference_key_frames(reference, self._source.format, self.plan))
-        self.warnings += reference.warnings
-        self.plan = replace(self.plan, full_size_frames=0)
-        (keys,) = self.key_frames(None)
-        return recalibrated(model, keys)
-
-
-def doubts(problem: Problem, log: Fit) -> Iterator[str]:
-    if not problem.is_static:
-        yield (
-            "the background is not static: the camera moves or the scene changes, "
-            "so masks will be unreliable there"
-        )
-    if log.stop_reason == "diverged":
-        yield "the solver diverged; its best iterate was used"

@@ -1,41 +1,97 @@
-"""The empty scene from small pictures that may never show it whole."""
+"""The empty scene, from small pictures that may never show it whole."""
 
 from functools import partial
 
 import cv2
 import numpy as np
 
-from bgsub.model import likeness
-from bgsub.model.likeness import NEIGHBOURS, contrast, difference
+from bgsub.masks.candidates import square
+from bgsub.masks.canvas import Canvas, spaced
+from bgsub.masks.noise import least_noise
+from bgsub.model.projection import Projection
+from bgsub.runtime.threads import parallel_map
 
-_COMPARED = 40  # pictures compared in pairs
-_LEAST_CHANGE = 14.0  # levels
-_GHOST_ROUNDS = 3
+_COMPARED = 40  # pictures; they are compared in pairs
+_OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
+_LIGHT_REACH = (25, 25)  # pixels over which light is taken to be even
+_LEAST_CHANGE = 7.0  # levels
+_GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
 _GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
-_GHOST_DOUBT = 150.0  # summed levels; a speck proves nothing
-_STRONG_EDGE = 30.0  # levels; more does not count for more
+_GHOST_DOUBT = 75.0  # summed levels; a speck proves nothing
+_STRONG_EDGE = 15.0  # levels; more does not count for more
+_SPECK = 4  # pixels
 
 
-def starting_plate(pictures: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
-    """`previous` is the last window's plate: what it showed, and mostly still shows, is kept."""
-    # All are brought to the light of one real picture: a median may hold half a person.
-    median = likeness.median(pictures)[0]
-    some = pictures[likeness.spaced(len(pictures), _COMPARED)]
-    typical = max(some, key=lambda picture: likeness.texture_kept(picture[0], median))
-    gains = likeness.gains(pictures, typical)
-    pictures = likeness.each(
-        lambda picture, gain: likeness.relit(picture / gain, typical), pictures, gains
-    )
-    some = pictures[likeness.spaced(len(pictures), _COMPARED)]
-    steadiest = _steadiest(some)
-    noise = likeness.quiet_level(np.array([contrast(each, steadiest) for each in some]))
-    threshold = np.maximum(_LEAST_CHANGE, 3.5 * np.minimum(noise, 1.5 * np.median(noise)))
-    plate = _without_ghosts(steadiest, pictures, threshold)
-    if previous is not None:
-        previous = likeness.relit(previous / likeness.gains(previous[None], typical)[0], typical)
-        settled = contrast(previous, steadiest) < threshold
-        plate = np.where(settled, steadiest, plate)
-    return plate
+def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
+    """The empty scene as a float32 sample vector, from frames × samples.
+
+    At each place the most exactly recurring look wins, since people never hold as still as a wall.
+    Then what a frame shows to be an object is taken out, however seldom it leaves.
+    """
+    pictures = _in_one_light(samples, canvas)
+    some = pictures[spaced(len(pictures), _COMPARED)]
+    plate = _steadiest(some)
+    contrasts = np.sort([_contrast(picture, plate) for picture in some], axis=0)
+    noise = cv2.blur(contrasts[len(some) // 10], (5, 5))
+    threshold = np.maximum(_LEAST_CHANGE, 6 * np.minimum(noise, 1.5 * np.median(noise)))
+    return canvas.in_values(_without_ghosts(plate, pictures, threshold))
+
+
+def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
+    """Pictures in levels, all lit like the one that has most texture in common with the others."""
+    rows = spaced(len(samples), _COMPARED)
+    directions = np.array([_directions(canvas.in_levels(samples[row])[0]).ravel() for row in rows])
+    shared = directions @ directions.T
+    scene = samples[rows[(shared.sum(axis=0) - shared.diagonal()).argmax()]].astype(np.float32)
+    project = Projection(scene[None], np.ones((1, 1)), least_noise(canvas, scene))
+    typical = canvas.in_levels(scene)
+
+    def relit(frame: np.ndarray) -> np.ndarray | None:
+        gain, *offsets = project(frame).state
+        if not 1 / _OTHER_LIGHT < gain < _OTHER_LIGHT:
+            return None
+        picture = canvas.in_levels(frame)
+        for plane, offset, zero in zip(picture, offsets, canvas.zeros, strict=False):
+            plane -= (offset + (gain - 1) * zero) / canvas.level
+        return _evened(picture / np.float32(gain), typical)
+
+    return np.array([picture for picture in parallel_map(relit, samples) if picture is not None])
+
+
+def _directions(luma: np.ndarray) -> np.ndarray:
+    """The gradient (2, h, w), with a length near 1 where it is clear and near 0 where it is not."""
+    x, y = (cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1)))
+    return np.array([x, y]) / np.sqrt(x * x + y * y + 1)
+
+
+def _evened(picture: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """`picture` without its uneven light. That is measured where it has the texture of `typical`,
+    which no object does, and spread smoothly from there."""
+    size = picture.shape[:0:-1]
+    half = ((size[0] + 1) // 2, (size[1] + 1) // 2)
+    ours, theirs = ([cv2.resize(plane, half) for plane in image] for image in (picture, typical))
+    seen, known = _directions(ours[0]), _directions(theirs[0])
+    clarity = np.maximum(np.square(seen).sum(axis=0), np.square(known).sum(axis=0))
+    trust = np.maximum(cv2.blur((seen * known).sum(axis=0) - 0.6 * clarity, (5, 5)), 0)
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        return cv2.blur(cv2.blur(values, _LIGHT_REACH), _LIGHT_REACH)
+
+    total = spread(trust) + 0.004  # where nothing is trusted, nothing changes
+    ratio = (np.maximum(theirs[0], 0) + 4) / (np.maximum(ours[0], 0) + 4)
+    gain = np.exp(spread(trust * np.log(ratio)) / total)
+    picture *= cv2.resize(gain, size)
+    for plane in (1, 2):
+        picture[plane] += cv2.resize(
+            spread(trust * (theirs[plane] - gain * ours[plane])) / total, size
+        )
+    return picture
+
+
+def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
+    """A difference with the noise averaged down first, and chroma, which is fainter, doubled."""
+    y, u, v = (np.abs(cv2.blur(plane, (3, 3))) for plane in picture - plate)
+    return y + 2 * (u + v)
 
 
 def _steadiest(pictures: np.ndarray) -> np.ndarray:
@@ -47,9 +103,11 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
     halves = np.array([[cv2.resize(plane, half) for plane in picture] for picture in pictures])
     apart = np.zeros((count, count, *half[::-1]), np.float32)
     for first in range(count):
-        for second, change in enumerate(difference(halves[first + 1 :], halves[first]), first + 1):
+        for second, change in enumerate(
+            np.abs(halves[first + 1 :] - halves[first]).sum(axis=1), first + 1
+        ):
             apart[first, second] = apart[second, first] = cv2.blur(change, (5, 5))
-    noise = 1.5 * max(1.5, float(np.median(np.quantile(apart[..., ::8, ::8], 0.25, axis=(0, 1)))))
+    noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.15, axis=(0, 1)))))
 
     alike = np.square(apart, out=apart)
     alike += noise**2
@@ -65,11 +123,13 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
     for _ in range(_GHOST_ROUNDS):
-        revealed = likeness.each(partial(_revealed, plate=plate, threshold=threshold), pictures)
+        revealed = np.array(
+            parallel_map(partial(_revealed, plate=plate, threshold=threshold), pictures)
+        )
         revealed &= revealed.sum(axis=0) >= (2 if len(pictures) > 8 else 1)
         if not revealed.any():
             break
-        revealed = np.array([cv2.dilate(mask.view(np.uint8), NEIGHBOURS) for mask in revealed]) > 0
+        revealed = np.array([cv2.dilate(mask.view(np.uint8), square(3)) for mask in revealed]) > 0
         ghost = revealed.any(axis=0)
         plate = plate.copy()
         plate[:, ghost] = _median_where(pictures[:, :, ghost], revealed[:, ghost])
@@ -78,10 +138,18 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
 
 def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """The changed blobs that join their surroundings better in the picture than in the plate."""
-    changed = (contrast(picture, plate) > threshold).view(np.uint8)
-    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, NEIGHBOURS)
+    changed, brighter = _contrast(picture, plate) > threshold, picture[0] > plate[0]
+    # An object that has moved only a little touches its ghost, but differs the other way.
+    parts = changed, changed & brighter, changed & ~brighter
+    return np.any([_ghosts(part.view(np.uint8), picture, plate) for part in parts], axis=0)
+
+
+def _ghosts(changed: np.ndarray, picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
+    if cv2.countNonZero(changed) < _SPECK:
+        return np.zeros(changed.shape, bool)
+    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, square(3))
     count, labels = cv2.connectedComponents(blobs)
-    rows, columns = np.nonzero(blobs > cv2.erode(blobs, NEIGHBOURS))
+    rows, columns = np.nonzero(blobs > cv2.erode(blobs, square(3)))
 
     # Only steps across the outline count: an object also hides edges that run under it.
     inward = np.array(

@@ -1,17 +1,17 @@
 """A background that comes from other frames than those to be separated."""
 
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from bgsub.errors import InputError
 from bgsub.learning.budget import Plan
-from bgsub.learning.sampled_frames import KeyFrames, gather
-from bgsub.masks.calibration import CALIBRATION_FRAMES, Example, calibrate
-from bgsub.model import likeness
-from bgsub.model.canvas import size, split
-from bgsub.model.follower import Follower
+from bgsub.learning.hiding import with_noise
+from bgsub.learning.sampled_frames import SampledFrames, gather
+from bgsub.masks.canvas import Canvas, size, split
+from bgsub.masks.noise import least_noise
 from bgsub.model.model import Model
 from bgsub.video import Frame, PictureFormat, Planes, Source, convert
 
@@ -29,26 +29,25 @@ def check_same_camera(name: object, learned: PictureFormat, given: PictureFormat
         raise InputError(f"{name}: is grey, and the input is in colour; add --gray")
 
 
-def reference_key_frames(reference: Source, format: PictureFormat, plan: Plan) -> KeyFrames:
-    """The key frames of `reference`, as if they had been in `format`."""
+def sample_reference(reference: Source, format: PictureFormat, plan: Plan) -> SampledFrames:
+    """The sampled frames of `reference`, as if they had been in `format`."""
 
     def planes(frame: Frame) -> Planes:
         return convert(frame.planes, reference.format, format)
 
-    with closing(reference.frames()) as frames:
+    with closing(reference.sample(most=plan.sampled_frames)) as frames:
         alike = (Frame(frame.index, frame.time, partial(planes, frame)) for frame in frames)
-        return next(gather(alike, format, plan))
+        return gather(alike, format, plan)
 
 
-def recalibrated(model: Model, keys: KeyFrames) -> Model:
-    """An empty scene shows no shadows, and a still no noise: measure both on the input."""
-    follower = Follower(replace(model, format=keys.working), keys.working)
-
-    def examples() -> Iterator[Example]:
-        for row in likeness.spaced(len(keys.samples), CALIBRATION_FRAMES):
-            view = follower.view(int(keys.indices[row]), split(keys.samples[row], keys.working))
-            pair = view.picture, view.backdrop.in_levels
-            yield *pair, model.calibration.outliers(*pair)
-
-    plate = model.canvas.in_levels(model.working_plate())
-    return replace(model, calibration=calibrate(examples(), plate))
+def with_noise_of(model: Model, frames: SampledFrames) -> Model:
+    """An empty scene shows no contrast, and a still no noise: measure both on the input."""
+    samples = np.array([model.reduce(split(row, frames.working))[0] for row in frames.samples])
+    plate = model.working_plate()
+    # Beside the plate, even something that never moves has a contrast.
+    pairs = np.repeat(samples, 2, axis=0)
+    pairs[::2] = plate.round()
+    canvas = Canvas.measure(pairs, frames.working)
+    fine_noise = model.fine_noise * model.canvas.level / canvas.level
+    model = replace(model, noise=least_noise(canvas, plate), fine_noise=max(fine_noise, 1.0))
+    return with_noise(model, samples, from_quiet_frames=False)

@@ -1,57 +1,87 @@
-"""Carry a basis that was fitted at the working size up to the input's."""
+"""Carry a fit to a larger size: its light enlarged, and the plate's fine detail from the frames."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from bgsub.learning.problem import Problem
-from bgsub.learning.regression import regress
-from bgsub.masks.calibration import Example
-from bgsub.model import shake
-from bgsub.model.canvas import join, split
-from bgsub.runtime.threads import parallel_map
-
-_STRIP_ROWS = 32
-# Toward the enlarged working basis, which is all there is where nothing is seen. Light is smooth.
-_PLATE_PULL, _LIGHT_PULL = 0.002, 0.1
+from bgsub.learning.solver import LowRank
+from bgsub.masks.canvas import join, split
+from bgsub.runtime.jit import kernel
+from bgsub.video import PictureFormat, Planes
+from bgsub.video.geometry import resize
 
 
-def lift(
-    problem: Problem,
-    basis: np.ndarray,
-    weights: np.ndarray,
-    examples: Callable[[np.ndarray], Iterable[Example]],
-) -> np.ndarray:
-    """With the solver's weights fixed, each full-size pixel is a small least squares problem."""
-    keys, canvas = problem.keys, problem.canvas
-    full_basis = np.empty((len(basis), keys.format.samples), np.float32)
-    for enlarged, component in zip(full_basis, basis, strict=True):
-        enlarged[:] = join(split(component, canvas.format), keys.format)
-    rows = np.flatnonzero(np.isin(problem.indices, list(keys.full_size)))
-    if not len(rows):
-        return full_basis
-    frames = [keys.full_size[problem.indices[row]] for row in rows]
-    if problem.motions:
-        for place, row in enumerate(rows):
-            frames[place] = shake.warp(frames[place], problem.motions[row], canvas.shape, undo=True)
-    clear = np.array([1 - foreground for _, _, foreground in examples(rows)])
+class Example(NamedTuple):
+    """A sampled frame at both sizes."""
 
-    pull = np.where(np.arange(len(basis)) == 0, _PLATE_PULL, _LIGHT_PULL)
+    row: int  # in the fit's weights
+    large: Planes
+    small: Planes
+    hidden: np.ndarray  # 0 and 1, at any size
 
-    def fit_strip(strip: tuple[int, int]) -> None:
-        plane, top = strip
-        components = split(full_basis, keys.format)[plane]
-        _, height, width = components.shape
-        lines = np.arange(top, min(top + _STRIP_ROWS, height))
-        seen = clear[:, lines * canvas.shape[0] // height].reshape(-1, canvas.shape[1])
-        seen = cv2.resize(seen, (width, len(seen)), interpolation=cv2.INTER_NEAREST)
-        pixels = np.array([frame[plane][top : top + _STRIP_ROWS].ravel() for frame in frames])
-        prior = components[:, lines].reshape(len(basis), -1)
-        fitted = regress(pixels, seen.reshape(pixels.shape), weights[rows], prior, pull)
-        components[:, lines] = fitted.reshape(len(basis), -1, width)
 
-    shapes = enumerate(keys.format.plane_shapes)
-    strips = [(plane, top) for plane, shape in shapes for top in range(0, shape[0], _STRIP_ROWS)]
-    parallel_map(fit_strip, strips)
-    return full_basis
+class Upsampled(NamedTuple):
+    basis: np.ndarray  # rank × large samples
+    misfit: np.ndarray  # for each sample, the variance of what the detail leaves, in values²
+
+
+def upsample(
+    fit: LowRank,
+    typical: int,
+    small: PictureFormat,
+    large: PictureFormat,
+    examples: Iterable[Example],
+) -> Upsampled:
+    """The detail is the mean of what enlarging loses, where that is not hidden. It fades with the
+    light of the whole picture; where lamps have sharp edges, the solver has more to do."""
+    gains = _gains(fit, typical, small)
+    sums = np.zeros((4, large.samples), np.float32)
+    for example in examples:
+        gain, start = float(fit.weights[example.row] @ gains), 0
+        for plane, reduced in zip(example.large, example.small, strict=True):
+            hidden = cv2.resize(example.hidden, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+            _add_detail(np.array(plane), resize(reduced, plane.shape), hidden, gain, start, sums)
+            start += plane.size
+    along, energy, squares, count = sums
+    detail = along / (energy + np.float32(0.05))
+    basis = np.empty((len(gains), large.samples), np.float32)
+    for enlarged, component, gain in zip(basis, fit.basis, gains, strict=True):
+        cv2.scaleAdd(detail, float(gain), join(split(component, small), large), enlarged)
+    squares -= along * detail
+    squares /= np.maximum(count, 1)
+    return Upsampled(basis, squares.copy())
+
+
+def _gains(fit: LowRank, typical: int, format: PictureFormat) -> np.ndarray:
+    """How much of the plate's texture each component holds."""
+    slopes = np.diff(split(fit.basis, format)[0]).reshape(len(fit.basis), -1).astype(float)
+    weights = fit.weights[typical]
+    plate = weights @ slopes
+    if plate @ plate < 1e-6:
+        return weights / (weights @ weights + 1e-12)
+    return slopes @ plate / (plate @ plate)
+
+
+@kernel(allocates=False)
+def _add_detail(
+    plane: np.ndarray,
+    blurred: np.ndarray,
+    hidden: np.ndarray,
+    gain: float,
+    start: int,
+    sums: np.ndarray,
+) -> None:
+    light = np.float32(gain)
+    for row in range(len(plane)):
+        first = start + row * plane.shape[1]
+        along, energy = sums[0, first:], sums[1, first:]
+        squares, count = sums[2, first:], sums[3, first:]
+        for i in range(plane.shape[1]):
+            seen = np.float32(hidden[row, i] == 0)
+            detail = seen * (np.float32(plane[row, i]) - np.float32(blurred[row, i]))
+            along[i] += light * detail
+            energy[i] += light * light * seen
+            squares[i] += detail * detail
+            count[i] += seen

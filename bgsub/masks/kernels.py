@@ -1,195 +1,166 @@
-"""The per-pixel loops of the detector. Pictures are (3, h, w) float32 in levels."""
+"""The per-pixel loops of the judge. A `Layout` tells them where a pixel's samples lie."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bgsub.runtime.jit import kernel
+from bgsub.video import PictureFormat
 
-# A change of colour is binned by its brightness ratio and by the tint left once that is removed.
-RATIO_BINS = 24
-RATIO_BINS_PER_STOP = 6
-UNCHANGED_RATIO_BIN = 18
-TINT_BINS = 13
-TINT_BIN_LEVELS = 2.1
-CHANGE_BINS = RATIO_BINS * TINT_BINS * TINT_BINS
-DARK_LEVELS = 4.0  # added to both sides of a ratio, which is otherwise noise near black
+STEPS = 8  # distances are stored as bytes, in eighths of the noise
+_F = np.float32  # a plain number would make a whole expression float64, at half the speed
 
-# Beside a strong change, a weak one is blur. Below the first share of the peak it fades, and below
-# the others it is outside the outline. Chroma is stored at half size, and so bleeds further.
-FADING_SHARE, LUMA_EDGE_SHARE, CHROMA_EDGE_SHARE = 0.33, 0.25, 0.6
-
-# Where the noise is above the first, scenery may move by some pixels and match within some levels.
-RESTLESS_NOISE, SWAY_REACH, SWAY_LEVELS = 7.0, 3, 24.0
-
-# Columns of `blob_evidence`.
-AREA, SEEDS, SUPPORT, TEXTURE, TEXTURE_KEPT, FRAME_OUTLINE, BACKGROUND_OUTLINE = range(7)
-
-# Grades of `grade`, in rising order.
-QUIET, CHANGED, LIKELY, SEED = range(4)
+# Rows of `measure`'s table.
+DARKER, TINT, NEW_EDGE, TEXTURE, TEXTURE_KEPT, FRAME_SLOPE, GROUND_SLOPE, SLOPE = range(8)
+MEASURES = 8
 
 
-@kernel(allocates=False)
-def distance(
-    picture: np.ndarray, background: np.ndarray, whitening: np.ndarray, out: np.ndarray
-) -> None:
-    """Each pixel's Mahalanobis distance; `whitening` holds the 6 entries of a triangle."""
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            y = picture[0, row, column] - background[0, row, column]
-            u = picture[1, row, column] - background[1, row, column]
-            v = picture[2, row, column] - background[2, row, column]
-            a = whitening[0, row, column] * y
-            b = whitening[1, row, column] * y + whitening[2, row, column] * u
-            c = whitening[3, row, column] * y + whitening[4, row, column] * u
-            c += whitening[5, row, column] * v
-            out[row, column] = math.sqrt(a * a + b * b + c * c)
+class Layout(NamedTuple):
+    height: int
+    width: int
+    chroma_height: int  # 0 if grey
+    chroma_width: int
+    shift: int  # 1 if chroma is halved
+
+    @classmethod
+    def of(cls, format: PictureFormat) -> "Layout":
+        chroma = (0, 0) if format.chroma == "gray" else format.plane_shapes[1]
+        return cls(format.height, format.width, *chroma, int(format.chroma == "420"))
 
 
-@kernel(inline=True)
-def _ratio(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> float:
-    seen, expected = max(picture[0, row, column], 0.0), max(background[0, row, column], 0.0)
-    return (seen + DARK_LEVELS) / (expected + DARK_LEVELS)
-
-
-@kernel(inline=True)
-def _change_bin(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> int:
-    ratio = _ratio(picture, background, row, column)
-    place = math.log2(ratio) * RATIO_BINS_PER_STOP + UNCHANGED_RATIO_BIN
-    index = int(min(max(place, 0.0), RATIO_BINS - 1.0))
-    for plane in range(1, 3):
-        tint = picture[plane, row, column] - ratio * background[plane, row, column]
-        place = tint / TINT_BIN_LEVELS + TINT_BINS / 2
-        index = index * TINT_BINS + int(min(max(place, 0.0), TINT_BINS - 1.0))
-    return index
-
-
-@kernel(inline=True)
-def _gradient(picture: np.ndarray, row: int, column: int) -> tuple[float, float]:
-    """Sobel on luma, in levels per pixel."""
-    falling = picture[0, row + 1, column + 1] - picture[0, row - 1, column - 1]
-    rising = picture[0, row - 1, column + 1] - picture[0, row + 1, column - 1]
-    across = picture[0, row, column + 1] - picture[0, row, column - 1]
-    down = picture[0, row + 1, column] - picture[0, row - 1, column]
-    return (falling + rising + 2 * across) / 8, (falling - rising + 2 * down) / 8
-
-
-@kernel(inline=True)
-def _texture(
-    picture: np.ndarray, background: np.ndarray, row: int, column: int
-) -> tuple[float, float]:
-    """How visible the background's texture should be, and how much of that is seen."""
-    px, py = _gradient(picture, row, column)
-    bx, by = _gradient(background, row, column)
-    ratio = _ratio(picture, background, row, column)
-    energy = bx * bx + by * by
-    expected = ratio * ratio * energy
-    weight = expected / (expected + 1)
-    cosine = (px * bx + py * by) / (math.sqrt(energy * (px * px + py * py)) + 1e-3)
-    return weight, weight * cosine
-
-
-@kernel(allocates=False)
-def tally_changes(
-    picture: np.ndarray,
+@kernel
+def distances(
+    samples: np.ndarray,
     background: np.ndarray,
-    where: np.ndarray,
-    soft: np.ndarray,
-    tally: np.ndarray,
-) -> None:
-    """Sum over the chosen pixels, by change bin: texture expected, texture seen, 1 and `soft`."""
-    for row in range(1, where.shape[0] - 1):
-        for column in range(1, where.shape[1] - 1):
-            if where[row, column]:
-                index = _change_bin(picture, background, row, column)
-                weight, kept = _texture(picture, background, row, column)
-                tally[index, 0] += weight
-                tally[index, 1] += kept
-                tally[index, 2] += 1
-                tally[index, 3] += soft[row, column]
-
-
-@kernel(inline=True)
-def _is_nearby(picture: np.ndarray, background: np.ndarray, row: int, column: int) -> bool:
-    """Whether the background has this pixel's colour close by, as when a leaf sways."""
-    _, height, width = background.shape
-    for i in range(max(row - SWAY_REACH, 0), min(row + SWAY_REACH + 1, height)):
-        for j in range(max(column - SWAY_REACH, 0), min(column + SWAY_REACH + 1, width)):
-            y = abs(picture[0, row, column] - background[0, i, j])
-            u = abs(picture[1, row, column] - background[1, i, j])
-            v = abs(picture[2, row, column] - background[2, i, j])
-            if y + u + v < SWAY_LEVELS:
-                return True
-    return False
-
-
-@kernel(allocates=False)
-def grade(
-    picture: np.ndarray,
-    background: np.ndarray,
-    distances: np.ndarray,
-    peaks: np.ndarray,
-    luma_whitening: np.ndarray,
-    opacity: np.ndarray,
-    low: float,
-    high: float,
-    polarity: float,
+    layout: Layout,
+    whitening: np.ndarray,
+    scale: float,
     out: np.ndarray,
 ) -> None:
-    """Grade each pixel from QUIET to SEED.
-
-    `peaks` is the largest distance nearby. `opacity` says, by change bin, how surely a change
-    hides the background rather than shades it.
-    """
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = QUIET
-            score = distances[row, column]
-            if score <= low:
-                continue
-            brighter = picture[0, row, column] - background[0, row, column]
-            share = score / peaks[row, column]
-            score *= min(1.0, share / FADING_SHARE) ** 2
-            if score <= low or polarity * brighter < 0:
-                continue
-            in_luma = abs(brighter) * luma_whitening[row, column] > low
-            if share < (LUMA_EDGE_SHARE if in_luma else CHROMA_EDGE_SHARE):
-                score = 0.0
-            score = min(score, 2 * high) * opacity[_change_bin(picture, background, row, column)]
-            is_seed = score > high
-            if is_seed and luma_whitening[row, column] * RESTLESS_NOISE < 1:
-                is_seed = not _is_nearby(picture, background, row, column)
-            out[row, column] = CHANGED + (score > low) + is_seed
+    """Each pixel's Mahalanobis distance times `scale`, as a byte."""
+    height, width, chroma_height, chroma_width, shift = layout
+    u, v = np.zeros(width + 1, _F), np.zeros(width + 1, _F)
+    for row in range(height):
+        if chroma_height and not row & shift:
+            for plane, line in enumerate((u, v)):
+                start = height * width + (plane * chroma_height + (row >> shift)) * chroma_width
+                seen, known = samples[start:], background[start:]
+                if shift:
+                    for i in range(chroma_width):
+                        line[2 * i] = line[2 * i + 1] = _F(seen[i]) - known[i]
+                else:
+                    for i in range(width):
+                        line[i] = _F(seen[i]) - known[i]
+        seen, known, result = samples[row * width :], background[row * width :], out[row]
+        for i in range(width):
+            y = _F(seen[i]) - known[i]
+            a = whitening[0, row, i] * y
+            b = whitening[1, row, i] * y + whitening[2, row, i] * u[i]
+            c = whitening[3, row, i] * y + whitening[4, row, i] * u[i] + whitening[5, row, i] * v[i]
+            result[i] = np.int32(min(_F(scale) * np.sqrt(a * a + b * b + c * c), _F(255)))
 
 
 @kernel(allocates=False)
-def blob_evidence(
+def unpack(
+    samples: np.ndarray,
+    layout: Layout,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    zeros: np.ndarray,
+    gain: float,
+    out: np.ndarray,
+) -> None:
+    """The chosen rows and columns of a sample vector, in levels."""
+    height, width, chroma_height, chroma_width, shift = layout
+    for plane in range(3 if chroma_height else 1):
+        step = shift if plane else 0
+        for i in range(len(rows)):
+            start = rows[i] * width
+            if plane:
+                start = height * width
+                start += ((plane - 1) * chroma_height + (rows[i] >> step)) * chroma_width
+            line, result = samples[start:], out[plane, i]
+            for j in range(len(columns)):
+                result[j] = (_F(line[np.uint32(columns[j] >> step)]) - zeros[plane]) * _F(gain)
+
+
+@kernel(inline=True)
+def _gradient(luma: np.ndarray, row: int, column: int) -> tuple[float, float]:
+    """Sobel, in levels per pixel, with the border repeated."""
+    up, down = max(row - 1, 0), min(row + 1, luma.shape[0] - 1)
+    left, right = max(column - 1, 0), min(column + 1, luma.shape[1] - 1)
+    falling, rising = luma[down, right] - luma[up, left], luma[up, right] - luma[down, left]
+    across, along = luma[row, right] - luma[row, left], luma[down, column] - luma[up, column]
+    return (falling + rising + 2 * across) / 8, (falling - rising + 2 * along) / 8
+
+
+@kernel(allocates=False)
+def measure(
     picture: np.ndarray,
     background: np.ndarray,
-    labels: np.ndarray,
-    grades: np.ndarray,
-    support: np.ndarray,
-    sums: np.ndarray,
+    places: np.ndarray,
+    noise: np.ndarray,
+    peaks: np.ndarray,
+    dark: float,
+    out: np.ndarray,
 ) -> None:
-    """Sum what speaks for and against each labelled blob into its row of `sums`."""
-    height, width = labels.shape
-    for row in range(height):
-        for column in range(width):
-            blob = labels[row, column]
-            if blob == 0:
-                continue
-            sums[blob, AREA] += 1
-            sums[blob, SEEDS] += grades[row, column] == SEED
-            sums[blob, SUPPORT] += support[row, column]
-            if not (0 < row < height - 1 and 0 < column < width - 1):
-                continue
-            weight, kept = _texture(picture, background, row, column)
-            px, py = _gradient(picture, row, column)
-            energy = px * px + py * py
-            sums[blob, TEXTURE] += max(weight, energy / (energy + 4))
-            sums[blob, TEXTURE_KEPT] += kept
-            beside = min(labels[row, column - 1], labels[row, column + 1])
-            if min(beside, min(labels[row - 1, column], labels[row + 1, column])) == 0:
-                bx, by = _gradient(background, row, column)
-                sums[blob, FRAME_OUTLINE] += math.sqrt(energy)
-                sums[blob, BACKGROUND_OUTLINE] += math.sqrt(bx * bx + by * by)
+    """How each listed pixel compares with what a change of light would leave there.
+
+    `places` are flat indices; `noise` (luma, chroma) and `peaks`, the largest change nearby, are
+    in levels at those places. `dark` is added to both sides of a ratio. The first five rows of
+    `out` run from 0 to 1, but for TEXTURE_KEPT, from −1; the slopes are in levels per pixel.
+    """
+    luma, ground = picture[0], background[0]
+    for n in range(len(places)):
+        i, j = divmod(np.uint32(places[n]), np.uint32(luma.shape[1]))
+        row, column = np.int64(i), np.int64(j)
+        ratio = (max(luma[i, j], 0) + dark) / (max(ground[i, j], 0) + dark)
+        # Shade leaves at least a fifth of the light: anything darker is a dark thing.
+        out[DARKER, n] = min(max((ratio - 0.2) / 0.15, 0), 1) * (ratio < 1)
+        gain = min(max(ratio, 0.3), 1.5)
+
+        u, v, known_u, known_v = (
+            picture[1, i, j],
+            picture[2, i, j],
+            background[1, i, j],
+            background[2, i, j],
+        )
+        dimmed = (u - gain * known_u) ** 2 + (v - gain * known_v) ** 2
+        tint = min(dimmed, (u - known_u) ** 2 + (v - known_v) ** 2)
+        slack = 2 * noise[1, n] + 0.08 * abs(luma[i, j] - ground[i, j])  # the sky tints shade
+        out[TINT, n] = tint / (tint + slack * slack)
+
+        x, y = _gradient(luma, row, column)
+        known_x, known_y = _gradient(ground, row, column)
+        energy, known, shared = x * x + y * y, known_x**2 + known_y**2, x * known_x + y * known_y
+        fitted = min(max(shared / (known + 1e-3), 0.6 * min(gain, 1)), 1.2 * max(gain, 1))
+        new = (x - fitted * known_x) ** 2 + (y - fitted * known_y) ** 2
+        # A penumbra takes a dozen pixels to reach its depth, and an outline two or three.
+        out[NEW_EDGE, n] = new / (new + (0.5 * noise[0, n] + 0.06 * peaks[n]) ** 2)
+
+        expected = gain * gain * known / (gain * gain * known + 0.5)
+        out[TEXTURE, n] = max(expected, energy / (energy + 2))
+        out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + 0.01)
+        out[FRAME_SLOPE, n], out[GROUND_SLOPE, n] = math.sqrt(energy), math.sqrt(known)
+        out[SLOPE, n] = math.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
+
+
+@kernel(allocates=False)
+def add_products(picture: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Add the weighted products of the three planes, and the weights, to the 7 planes of `sums`."""
+    for row in range(weights.shape[0]):
+        for i in range(weights.shape[1]):
+            y, u, v, weight = (
+                picture[0, row, i],
+                picture[1, row, i],
+                picture[2, row, i],
+                weights[row, i],
+            )
+            sums[0, row, i] += weight * y * y
+            sums[1, row, i] += weight * u * y
+            sums[2, row, i] += weight * u * u
+            sums[3, row, i] += weight * v * y
+            sums[4, row, i] += weight * v * u
+            sums[5, row, i] += weight * v * v
+            sums[6, row, i] += weight

@@ -1,7 +1,7 @@
 """model.npz: a model as plain arrays and a JSON header. Nothing in it is pickled."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -11,20 +11,21 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from bgsub._version import __version__
 from bgsub.errors import InputError
-from bgsub.masks.calibration import Calibration
-from bgsub.masks.kernels import CHANGE_BINS
+from bgsub.masks.canvas import Canvas
+from bgsub.masks.noise import Noise
+from bgsub.model.alignment import Aligner
 from bgsub.model.archive import Archive, open_archive
-from bgsub.model.canvas import Canvas
 from bgsub.model.model import Model
-from bgsub.model.shake import Steadier
 from bgsub.video import PictureFormat
 from bgsub.video.geometry import check_size
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _PEAK = 65535  # the largest sample value at any depth
 # Applying a model takes rank² numbers, and no fit has a rank far above its number of frames.
 _SPARE_RANK = 64
+# Format 1 did not measure its units: 219 of its levels were white. These are usual for footage.
+_V1_LEVEL, _V1_CONTRAST, _V1_FINE_NOISE = 1.6, 75.0, 1.0
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -36,19 +37,19 @@ def write_model(path: Path, model: Model) -> None:
         "black": model.canvas.black,
         "level": model.canvas.level,
         "typical": model.typical,
-        "usual_texture": model.usual_texture,
+        "contrast": model.canvas.contrast,
+        "fine_noise": model.fine_noise,
     }
     arrays: dict[str, Any] = {
         "header": json.dumps(header, default=str),
         "basis": model.full_basis,
-        "key_weights": model.key_weights,
-        "whitening": model.calibration.whitening,
-        "opacity": model.calibration.opacity,
+        "key_weights": model.weights,
+        "whitening": model.noise.whitening,
     }
     if model.canvas.format != model.format:
         arrays["working_basis"] = model.basis
-    if model.steadier:
-        arrays["steady_reference"] = model.steadier.reference
+    if model.aligner:
+        arrays["steady_reference"] = model.aligner.reference
     with path.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
@@ -96,10 +97,11 @@ class _Header(_Record):
     format_version: int = Field(ge=1)
     picture: _Picture
     working_picture: _Picture
-    black: float = Field(ge=0, le=_PEAK)
+    black: float = Field(ge=-_PEAK, le=_PEAK)
     level: float = Field(ge=1 / _PEAK, le=_PEAK)
     typical: int = Field(ge=0)
-    usual_texture: float
+    contrast: float = Field(_V1_CONTRAST, gt=0, le=_PEAK)
+    fine_noise: float = Field(_V1_FINE_NOISE, ge=0, le=_PEAK)
 
     @field_validator("working_picture")
     @classmethod
@@ -117,25 +119,21 @@ class _Header(_Record):
 
 def _model(header: _Header, archive: Archive) -> Model:
     format, working = header.picture.format(), header.working_picture.format()
-    canvas = Canvas(working, header.black, header.level)
+    rescale = _V1_LEVEL if header.format_version == 1 else 1.0
+    canvas = Canvas(working, header.black, header.level * rescale, header.contrast)
     frames, rank = archive.shape("key_weights")
     if header.typical >= frames or rank > frames + _SPARE_RANK:
         raise ValueError("key_weights")
     basis = working_basis = archive.array("basis", np.float32, rank, format.samples)
     if working != format:
         working_basis = archive.array("working_basis", np.float32, rank, working.samples)
-    shaky = "steady_reference" in archive
-    return Model(
-        format,
-        canvas,
-        working_basis,
-        basis,
-        archive.array("key_weights", np.float64, frames, rank),
-        header.typical,
-        Calibration(
-            archive.array("whitening", np.float32, 6, *canvas.shape),
-            archive.array("opacity", np.float32, CHANGE_BINS),
-        ),
-        header.usual_texture,
-        Steadier(archive.array("steady_reference", np.uint8, *canvas.shape)) if shaky else None,
-    )
+    whitening = archive.array("whitening", np.float32, 6, *canvas.shape) * np.float32(rescale)
+    weights = archive.array("key_weights", np.float64, frames, rank)
+    noise = Noise(canvas, whitening)
+    model = Model(format, noise, working_basis, basis, weights, header.typical, header.fine_noise)
+    if "steady_reference" not in archive:
+        return model
+    reference = archive.array("steady_reference", np.float32, *canvas.shape)
+    if header.format_version == 1 and format.depth > 8:  # which stored it in bytes
+        reference = (reference - 16) * np.float32(header.level) + np.float32(header.black)
+    return replace(model, aligner=Aligner(reference))

@@ -1,16 +1,16 @@
 """A learned background."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bgsub.masks.calibration import Calibration
-from bgsub.model.canvas import Canvas, split
-from bgsub.model.shake import Steadier
+from bgsub.masks.canvas import Canvas, join, split
+from bgsub.masks.noise import Change, Noise
+from bgsub.model.alignment import Aligner, warp
+from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel
 from bgsub.video import PictureFormat, Planes
-
-_RUN = 2048  # samples whose sums stay in the fastest cache
 
 
 @dataclass(frozen=True)
@@ -21,34 +21,68 @@ class Model:
     """
 
     format: PictureFormat
-    canvas: Canvas
+    noise: Noise  # at the working size
     basis: np.ndarray  # rank × working samples, float32
-    full_basis: np.ndarray | None  # the same at the size of `format`, if that was asked for
-    key_weights: np.ndarray  # key frames × rank
-    typical: int  # the key frame whose background is the plate
-    calibration: Calibration
-    usual_texture: float  # how much of the plate's texture a frame keeps; see `texture_kept`
-    steadier: Steadier | None = None
-    # Under the papers' recipe every frame was solved for: its row in `key_weights`, by index.
+    full_basis: np.ndarray  # the same at the size of `format`
+    weights: np.ndarray  # sampled frames × rank
+    typical: int  # the sampled frame whose background is the plate
+    fine_noise: float = 0.0  # levels: what full-size pixels have beyond `noise`
+    aligner: Aligner | None = None
+    # Under the papers' recipe every frame was solved for: its row in `weights`, by index.
     solved: dict[int, int] | None = None
 
-    def key_state(self, row: int) -> np.ndarray:
-        return np.append(self.key_weights[row], np.zeros(len(self.format.black)))
+    @property
+    def canvas(self) -> Canvas:
+        return self.noise.canvas
+
+    @cached_property
+    def _project(self) -> Projection:
+        return Projection(self.basis, self.weights, self.noise)
+
+    def reduce(self, planes: Planes) -> tuple[np.ndarray, np.ndarray | None]:
+        """A frame as an aligned sample vector of the working size, and the camera's motion."""
+        samples = join(planes, self.canvas.format)
+        return self.aligner.align(samples, self.canvas.format) if self.aligner else (samples, None)
+
+    def moved(self, planes: Planes, motion: np.ndarray | None, *, undo: bool = False) -> Planes:
+        """Aligned planes of any size as the camera saw them, or the reverse."""
+        return planes if motion is None else warp(planes, motion, self.canvas.shape, undo=undo)
+
+    def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Change, np.ndarray]:
+        """How the reduced frame of this index differs from its background, and that one's state."""
+        if self.solved and index in self.solved:
+            state, unrest = self.state_of(self.solved[index]), 1.0
+        else:
+            state, unrest = self._project(samples)
+        return self.noise.compare(samples, self.working_background(state), unrest), state
+
+    def state_of(self, row: int) -> np.ndarray:
+        return np.append(self.weights[row], np.zeros(len(self.format.black)))
 
     def working_background(self, state: np.ndarray) -> np.ndarray:
-        return render(state, self.basis, self.canvas.format)
+        """A float32 sample vector."""
+        return render(state, self.basis, self.canvas.format, np.dtype(np.float32))
 
     def working_plate(self) -> np.ndarray:
-        return self.working_background(self.key_state(self.typical))
+        return self.working_background(self.state_of(self.typical))
 
     def background(self, state: np.ndarray) -> Planes:
-        """At full size, or at the working size if the model was learned without that."""
-        if self.full_basis is None:
-            return split(self.working_background(state), self.canvas.format)
-        return split(render(state, self.full_basis, self.format), self.format)
+        return split(render(state, self.full_basis, self.format, self.format.dtype), self.format)
+
+    def background_part(
+        self, state: np.ndarray, plane: int, rows: slice, columns: slice
+    ) -> np.ndarray:
+        """A box of one plane of `background`, in float32."""
+        rank, width = len(self.basis), self.format.plane_shapes[plane][1]
+        start = sum(tall * wide for tall, wide in self.format.plane_shapes[:plane])
+        part = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.float32)
+        start += rows.start * width + columns.start
+        weights, peak = state[:rank].astype(np.float32), (1 << self.format.depth) - 1.0
+        _combine(weights, self.full_basis, start, width, float(state[rank + plane]), peak, part)
+        return part
 
     def plate(self) -> Planes:
-        return self.background(self.key_state(self.typical))
+        return self.background(self.state_of(self.typical))
 
 
 @dataclass(frozen=True)
@@ -60,28 +94,37 @@ class Span:
     last: int
 
 
-def render(state: np.ndarray, basis: np.ndarray, format: PictureFormat) -> np.ndarray:
-    """The sample vector of a state, rounded and clipped."""
-    weights, out = state[: len(basis)].astype(np.float32), np.empty(format.samples, format.dtype)
-    start, peak = 0, np.float32((1 << format.depth) - 1)
-    for (rows, columns), offset in zip(format.plane_shapes, state[len(basis) :], strict=True):
-        _combine(weights, basis, start, np.float32(offset), peak, out[start:][: rows * columns])
-        start += rows * columns
+def render(
+    state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
+) -> np.ndarray:
+    """The sample vector of a state, clipped to the format's range, and rounded if `dtype` asks."""
+    weights, out = state[: len(basis)].astype(np.float32), np.empty(format.samples, dtype)
+    start, peak, rounding = 0, (1 << format.depth) - 1.0, 0.5 * (dtype.kind != "f")
+    for plane, offset in zip(split(out, format), state[len(basis) :], strict=True):
+        _combine(weights, basis, start, plane.shape[1], float(offset + rounding), peak, plane)
+        start += plane.size
     return out
 
 
 @kernel
 def _combine(
-    weights: np.ndarray, basis: np.ndarray, start: int, offset: float, peak: float, out: np.ndarray
+    weights: np.ndarray,
+    basis: np.ndarray,
+    start: int,
+    stride: int,
+    offset: float,
+    peak: float,
+    out: np.ndarray,
 ) -> None:
-    sums = np.empty(_RUN, np.float32)
-    for first in range(0, len(out), _RUN):
-        run = out[first : first + _RUN]
-        for i in range(len(run)):
-            sums[i] = offset + np.float32(0.5)
+    """Fill `out`, whose first row is at sample `start` and whose rows are `stride` apart."""
+    sums = np.empty(out.shape[1], np.float32)
+    for row in range(len(out)):
+        line = out[row]
+        for i in range(len(sums)):
+            sums[i] = offset
         for k in range(len(weights)):
-            component, weight = basis[k, start + first :], weights[k]
-            for i in range(len(run)):
+            component, weight = basis[k, start + row * stride :], weights[k]
+            for i in range(len(sums)):
                 sums[i] += weight * component[i]
-        for i in range(len(run)):
-            run[i] = np.int32(min(max(sums[i], np.float32(0)), peak))
+        for i in range(len(sums)):
+            line[i] = min(max(sums[i], np.float32(0)), np.float32(peak))

@@ -1,101 +1,205 @@
-"""Find each frame's few weights by a robust fit to a model's basis."""
+"""Find a frame's few weights, by a robust fit of a basis to some of its samples."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.model import likeness
-from bgsub.model.canvas import join
-from bgsub.model.likeness import HIDDEN_TEXTURE
-from bgsub.model.model import Model
+from bgsub.masks.canvas import join, planes_of
+from bgsub.masks.noise import Noise
+from bgsub.runtime.jit import kernel
 
-_PROBES = 1600
-_INLIER = 1.5  # in units of noise
-_SETTLED = 0.85  # with this share of inliers, no other explanation is looked for
-_UNSEEN = 0.5  # in sample values: a smaller change is lost in rounding
-_DRIFT = 0.1  # while z moves by less, one step of refinement for each frame keeps up
-_PRIOR = 5.0  # probes' worth of belief that the light is as it was in the key frames
-_GAIN_SPREAD, _OFFSET_SPREAD_LEVELS = 0.5, 3.0
+_PAIRS = 640  # of probes: each weight is then known to a twentieth of the noise
+_APART = 2  # samples between the probes of a pair, whose difference shows the texture
+_INLIER = 2.0  # in noise
+_NEARBY = np.array([2.0, 1.0], np.float32)  # scales of the loss, in inliers, from a good start
+_AFAR = np.array([200, 24, 10, 4, 2, 1, 1], np.float32)  # and from none
+_SETTLED = 0.97  # with this share of inliers no other explanation is looked for
+_PRIOR = 3.0  # probes' worth of belief that the light is as in the sampled frames
+_GAIN_SPREAD = 0.5  # of the exposure
+_OFFSET_SPREAD = 0.05  # of the usual contrast
+_IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
+_PLAIN = 0.08  # a scene with less texture than this cannot be recognised by it
+_MOST_UNREST = 2.5  # beyond this it is no noise, but something in the way
 
 
-class Tracker:
-    """Follows the light from frame to frame. Its unknowns z have a standard normal prior."""
+class Projected(NamedTuple):
+    state: np.ndarray  # the weights, then an offset for each plane
+    unrest: float  # the frame's noise over the usual, at least 1
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        format = model.canvas.format
-        rng = np.random.default_rng(0)
-        self._probes = np.unique(rng.integers(format.samples, size=_PROBES))
-        whitening = model.calibration.whitening[[0, 2, 5]]
-        self._per_noise = join(whitening, format)[self._probes] / np.float32(model.canvas.level)
 
-        ends = np.cumsum([rows * columns for rows, columns in format.plane_shapes])
-        in_plane = np.searchsorted(ends, self._probes, "right") == np.arange(len(ends))[:, None]
-        design = np.vstack([model.basis[:, self._probes], in_plane]) * self._per_noise
-        keys = np.array([model.key_state(row) for row in range(len(model.key_weights))])
-        self._mean, self._axes = _prior(model, keys)
+class Projection:
+    """Each frame is fitted by itself, so no result depends on the frames before it.
+
+    The unknowns z have a standard normal prior: the state varies as it did in the sampled frames,
+    and in exposure and offset.
+    """
+
+    def __init__(self, basis: np.ndarray, weights: np.ndarray, noise: Noise) -> None:
+        """`basis` is rank × samples, and `weights` those of the sampled frames, frames × rank."""
+        canvas, format = noise.canvas, noise.canvas.format
+        states = np.pad(weights, ((0, 0), (0, len(canvas.zeros))))
+        self._mean, self._axes = _prior(states, noise)
+        self.probes = _probes(basis, weights)
+        self._per_noise = join(noise.whitening[[0, 2, 5]], format)[self.probes]
+        self._per_noise /= np.float32(canvas.level * _INLIER)
+
+        planes = planes_of(self.probes, format)
+        design = np.vstack([basis[:, self.probes], planes]) * self._per_noise
+        self._black = np.array(format.black) @ planes * self._per_noise
         self._expected = (self._mean @ design).astype(np.float32)
         self._design = (self._axes @ design).astype(np.float32)
-        self._ridge = _PRIOR * np.eye(len(self._axes))
         scale = np.linalg.norm(design, axis=1)
-        self._keys = ((keys - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
-        self._key_looks = self._keys.astype(np.float32) @ self._design
-        self._z: np.ndarray | None = None
-        self._held: tuple[np.ndarray, np.ndarray] | None = None
+        self._known = ((states - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
+        self._looks = self._known.astype(np.float32) @ self._design
 
-    def state(self, samples: np.ndarray, picture: np.ndarray) -> np.ndarray:
-        """The model's state for the next frame, given as a sample vector and in levels.
+    def __call__(self, samples: np.ndarray) -> Projected:
+        seen = samples[self.probes] * self._per_noise - self._expected
+        nearest = _nearest(self._looks, seen)
+        z, errors = self._fit(self._known[nearest], seen, _NEARBY)
+        inliers = errors < 1
+        if inliers.mean() < _SETTLED:
+            rival, rival_errors = self._fit(z, seen, _AFAR)
+            if self._is_light(nearest, seen, inliers, rival, rival_errors < 1):
+                z, errors = rival, rival_errors
+            elif (np.abs(self._looks[nearest] - seen) < 1).mean() < 0.1:
+                z = self._known[nearest]
+        # A quarter of Gaussian errors are within 0.32 σ.
+        quiet = float(np.partition(errors, len(errors) // 4)[len(errors) // 4]) * _INLIER / 0.32
+        unrest = 1.0
+        if quiet > 1 and (self._texture_kept(nearest, seen) or 0) > 2 * _IN_VIEW:
+            unrest = min(quiet, _MOST_UNREST)
+        return Projected(self._mean + z @ self._axes, unrest)
 
-        It is the very same array as last time if nothing has visibly changed.
+    def _fit(
+        self, z: np.ndarray, seen: np.ndarray, scales: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        z, errors = z.copy(), np.empty_like(seen)
+        _reweighted_fit(self._design, seen, scales, _PRIOR / _INLIER**2, z, errors)
+        return z, errors
+
+    def _is_light(
+        self,
+        nearest: int,
+        seen: np.ndarray,
+        before: np.ndarray,
+        rival: np.ndarray,
+        after: np.ndarray,
+    ) -> bool:
+        """Whether to take a rival fit, which has the inliers `after` in place of those `before`.
+
+        A large, plain object fits a dim, flat background well, but light leaves the texture.
         """
-        seen = samples[self._probes] * self._per_noise - self._expected
-        z, share = (self._keys[0], -1.0) if self._z is None else self._refine(self._z, seen, (1,))
-        if share < _SETTLED:
-            z = self._reconsider(z, share, seen, picture)
-        elif self._z is not None and np.abs(z - self._z).max() > _DRIFT:
-            z, share = self._refine(z, seen, (1, 1))
-        self._z = z
-        # Holding still spares the caller a new background, and the video a flicker.
-        look = z.astype(np.float32) @ self._design / self._per_noise
-        if self._held is None or np.abs(look - self._held[1]).max() > _UNSEEN:
-            self._held = self._mean + z @ self._axes, look
-        return self._held[0]
+        share = after.mean()
+        if share <= before.mean():
+            return False
+        if before.mean() > 0.5 and (before & after).sum() > 0.8 * before.sum():
+            return True
+        kept = self._texture_kept(nearest, seen)
+        if share > 0.995 or (kept or 0) > _IN_VIEW:
+            return True
+        if (np.abs(self._looks[nearest] - seen) < 1).mean() > 0.5 or share < 0.6:
+            return False
+        unchanged = (np.abs(self._looks[nearest] - seen) < 1) & ~after
+        if unchanged.mean() > 0.05:
+            return False
+        lit, usual = (look + self._expected - self._black for look in (rival @ self._design, 0))
+        return kept is not None or np.abs(lit).mean() > 0.12 * np.abs(usual).mean()
 
-    def _reconsider(
-        self, z: np.ndarray, share: float, seen: np.ndarray, picture: np.ndarray
-    ) -> np.ndarray:
-        """Either the light has jumped or something large has come."""
-        nearest = (np.abs(self._key_looks[:, ::4] - seen[::4]) < _INLIER).sum(axis=1).argmax()
-        rivals = [self._refine(self._keys[nearest], seen, (1, 1))]
-        rivals.append(self._refine(z, seen, (100, 16, 8, 4, 2, 1)))
-        best, best_share = max(rivals, key=lambda rival: rival[1])
-        if best_share < share + 0.03:
-            return z
-        # A plain object fits a dim, flat background well, but light would leave the texture.
-        model = self._model
-        known = model.canvas.in_levels(model.working_background(model.key_state(nearest)))
-        in_view = (
-            likeness.texture_kept(picture[0], known[0]) >= HIDDEN_TEXTURE * model.usual_texture
+    def _texture_kept(self, nearest: int, seen: np.ndarray) -> float | None:
+        """Near 1 if the scene's slopes still run the same way, and None if it has too few."""
+        frame, scene = (
+            np.diff(((look + self._expected) / self._per_noise).reshape(2, -1), axis=0)[0]
+            for look in (seen, self._looks[nearest])
         )
-        if in_view or best_share > 0.97:
-            return best
-        return self._keys[nearest] if share < 0.1 else z
-
-    def _refine(
-        self, z: np.ndarray, seen: np.ndarray, scales: tuple[float, ...]
-    ) -> tuple[np.ndarray, float]:
-        """Reweighted least squares with the Geman-McClure loss; also the share of inliers."""
-        for scale in scales:
-            residual = (seen - z.astype(np.float32) @ self._design) / np.float32(scale * _INLIER)
-            weighted = self._design / np.square(1 + residual * residual)
-            z = np.linalg.solve(weighted @ self._design.T + self._ridge, weighted @ seen)
-        residual = seen - z.astype(np.float32) @ self._design
-        return z, np.count_nonzero(np.abs(residual) < _INLIER) / len(residual)
+        clarity = np.minimum(np.square(scene * self._per_noise[: len(scene)] / 2), 1)
+        if clarity.mean() < _PLAIN:
+            return None
+        return float(clarity @ np.sign(frame * scene) / clarity.sum())
 
 
-def _prior(model: Model, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean state, and the ways it varies: as in the key frames, in gain, and in offset."""
-    rank, mean = len(model.basis), keys.mean(axis=0)
-    _, spreads, axes = np.linalg.svd(keys - mean, full_matrices=False)
-    as_seen = (2 * spreads[:, None] * axes / np.sqrt(len(keys)))[:rank]
-    gain = _GAIN_SPREAD * np.append(mean[:rank], np.negative(model.canvas.zeros))
-    offsets = _OFFSET_SPREAD_LEVELS * model.canvas.level * np.eye(len(mean))[rank:]
-    return mean, np.vstack([as_seen, gain, offsets])
+def _prior(states: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+    """The mean state, and the ways in which it varies."""
+    canvas, mean = noise.canvas, states.mean(axis=0)
+    rank = len(mean) - len(canvas.zeros)
+    _, spreads, axes = np.linalg.svd(states - mean, full_matrices=False)
+    as_seen = (2 * spreads[:, None] * axes / np.sqrt(len(states)))[:rank]
+    gain = _GAIN_SPREAD * np.append(mean[:rank], np.negative(canvas.zeros))
+    offset = max(_OFFSET_SPREAD * canvas.contrast, 2) * canvas.level
+    return mean, np.vstack([as_seen, gain, offset * np.eye(len(mean))[rank:]])
+
+
+def _probes(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Indices of samples: first all left ones of the pairs, then all right ones.
+
+    Up to a third lie where light varies most, so that a small lamp has enough of them.
+    """
+    rng, count = np.random.default_rng(0), basis.shape[1]
+    lefts = rng.integers(count, size=_PAIRS)
+    if len(basis) > 1:
+        pool = rng.integers(count, size=64 * _PAIRS)
+        _, _, axes = np.linalg.svd(np.linalg.qr(weights, "r") @ basis[:, pool], full_matrices=False)
+        odds = np.square(axes[1:].astype(float)).sum(axis=0) + 1e-12
+        lefts[: _PAIRS // 3] = rng.choice(pool, _PAIRS // 3, p=odds / odds.sum())
+    lefts = np.sort(lefts) // 2 * 2  # which leaves the odd samples for `compare` to measure on
+    return np.concatenate([lefts, np.where(lefts + _APART < count, lefts + _APART, lefts)])
+
+
+@kernel(allocates=False)
+def _nearest(looks: np.ndarray, seen: np.ndarray) -> int:
+    """The row of `looks` that most of `seen` is close to."""
+    best, least = 0, np.float32(np.inf)
+    for row in range(len(looks)):
+        look, loss = looks[row], np.float32(0)
+        for i in range(len(seen) // 2):
+            loss += min(abs(look[i] - seen[i]), np.float32(2))
+        if loss < least:
+            best, least = row, loss
+    return best
+
+
+@kernel
+def _reweighted_fit(
+    design: np.ndarray,
+    seen: np.ndarray,
+    scales: np.ndarray,
+    ridge: float,
+    z: np.ndarray,
+    errors: np.ndarray,
+) -> None:
+    """Update z by one step of least squares with the Geman-McClure loss at each scale."""
+    unknowns, count = design.shape
+    system, weighted = np.empty((unknowns, unknowns + 1)), np.empty(count, np.float32)
+    trust = np.empty(count, np.float32)
+    for step in range(len(scales) + 1):
+        for i in range(count):
+            errors[i] = seen[i]
+        for k in range(unknowns):
+            for i in range(count):
+                errors[i] -= np.float32(z[k]) * design[k, i]
+        if step == len(scales):
+            break
+        for i in range(count):
+            relative = errors[i] / scales[step]
+            trust[i] = np.float32(1) / (np.float32(1) + relative * relative) ** 2
+        for k in range(unknowns):
+            pull = np.float32(0)
+            for i in range(count):
+                weighted[i] = trust[i] * design[k, i]
+                pull += weighted[i] * errors[i]
+            for other in range(k + 1):
+                total = np.float32(0)
+                for i in range(count):
+                    total += weighted[i] * design[other, i]
+                system[k, other] = system[other, k] = total
+            # The second term outweighs the rounding of float32 sums.
+            system[k, k] += ridge + 1e-6 * system[k, k]
+            system[k, unknowns] = pull - ridge * z[k]
+        for pivot in range(unknowns):  # Gauss-Jordan; numba's own solver would need SciPy
+            for k in range(unknowns):
+                factor = (k != pivot) * system[k, pivot] / system[pivot, pivot]
+                for other in range(pivot, unknowns + 1):
+                    system[k, other] -= factor * system[pivot, other]
+        for k in range(unknowns):
+            z[k] += system[k, unknowns] / system[k, k]
+    for i in range(count):
+        errors[i] = abs(errors[i])

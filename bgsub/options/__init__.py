@@ -74,6 +74,7 @@ def _write(writer: Callable[[Any], Any]) -> PlainSerializer:
 _NUMBER = BeforeValidator(spellings.refuse_boolean)
 _Shadows = Literal["remove", "keep"]
 _Polarity = Literal["darker", "brighter", "both"]
+_Stabilize = Literal["auto", "on", "off"]
 _Retraction = Literal["orthographic", "projective"]
 _Count = Annotated[int, Field(ge=1, lt=2**31), _NUMBER]
 _Index = Annotated[int, Field(ge=0, lt=2**31), _NUMBER]
@@ -233,6 +234,11 @@ class Options(BaseModel):
             "0:05-0:20 or 0f-50f.",
         ),
     ] = None
+    stabilize: Annotated[
+        _Stabilize,
+        _one_of(_Stabilize),
+        Help("Background", "auto|on|off", "Whether to align frames, for a camera that shakes."),
+    ] = "auto"
 
     solver: Annotated[
         str,
@@ -268,8 +274,13 @@ class Options(BaseModel):
         bool, Help("Solver", "", "Backtrack on each step of the manifold solver.")
     ] = False
     max_iter: Annotated[
-        _Count | None,
-        Help("Solver", "N", "The most iterations.", default="automatic; 100 in a plain run"),
+        Annotated[int, Field(ge=0, lt=2**31), _NUMBER] | None,
+        Help(
+            "Solver",
+            "N",
+            "The most iterations of each fit. With 0, the background is the starting plate.",
+            default="automatic; 100 in a plain run",
+        ),
     ] = None
     tol: Annotated[
         Annotated[float, Field(ge=0), _NUMBER] | None,

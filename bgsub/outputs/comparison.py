@@ -14,6 +14,7 @@ from bgsub.outputs.names import COMPARE_FILES
 from bgsub.outputs.run_record import Report
 from bgsub.outputs.tables import write_csv
 
+_MARKERS = "os^Dv*"
 _DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
 
@@ -29,6 +30,8 @@ class Row(BaseModel):
     iterations: int | None = None
     stop_reason: str | None = None
     f_measure: float | None = None
+    rank: int | None = None
+    held_out_error: float | None = None  # RMS in sample values, on the same entries for all rows
 
 
 class Comparison(Report):
@@ -48,39 +51,46 @@ def write_figures(folder: ResultFolder, rows: Sequence[Row], fits: Sequence[Fit]
     write_csv(folder.stage(table), list(Row.model_fields), (dict(row).values() for row in rows))
     write_csv(
         folder.stage(log),
-        (*convergence.COLUMNS, "solver", "sample"),
+        (*convergence.COLUMNS, "solver", "sample", *convergence.FIT_COLUMNS),
         (
-            (*line, row.solver, row.sample)
+            (*line, row.solver, row.sample, stage, rank)
             for row, fit in solved
-            for line in convergence.log_rows([fit])
+            for *line, stage, rank in convergence.log_rows([fit])
         ),
     )
     _plot(folder.stage(plot), solved)
 
 
 def _plot(path: Path, solved: Sequence[tuple[Row, Fit]]) -> None:
+    """Residuals are left out: each row's is over its own sample, and a smaller one fits easier."""
     solvers = list(dict.fromkeys(row.solver for row, _ in solved))
-    dashes = dict(zip(dict.fromkeys(row.sample for row, _ in solved), cycle(_DASHES)))
-    with plots.figure(path, 1300, 800) as figure:
-        figure.subplots_adjust(0.085, 0.07, 0.82, 0.93, wspace=0.06, hspace=0.08)
-        first = solved[0][1]
-        figure.suptitle(f"Rank {first.rank} from {first.key_frames} key frames")
-        grid = figure.subplots(2, 2, sharex="col", sharey="row")
-        for pair, measure in zip(grid, convergence.COMMON_MEASURES, strict=True):
-            for axes, clock in zip(pair, ("iteration", "seconds"), strict=True):
-                for row, fit in solved:
-                    axes.plot(
-                        [getattr(record, clock) for record in fit.history],
-                        [getattr(record, measure) for record in fit.history],
-                        color=f"C{solvers.index(row.solver)}",
-                        linestyle=dashes[row.sample],
-                        marker=".",
-                        markevery=[len(fit.history) - 1] if fit.history else None,
-                        label=row.label,
-                    )
-                axes.set(xlabel=clock, ylabel=measure.replace("_", " "))
-                axes.label_outer()
-            plots.log_scale(pair[0])
-        grid[0, 0].set_ylabel("relative residual, over each row's own sample")
-        plots.whole_ticks(grid[1, 0])
-        grid[0, 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, handlelength=3)
+    samples = dict.fromkeys(row.sample for row, _ in solved)
+    styles = dict(zip(samples, cycle(zip(_DASHES, _MARKERS, strict=True))))
+    with plots.figure(path, 1300, 520) as figure:
+        figure.subplots_adjust(0.07, 0.11, 0.82, 0.86, wspace=0.22)
+        figure.suptitle(f"Fitted to {solved[0][1].key_frames} sampled frames")
+        errors, changes = figure.subplots(1, 2)
+        for row, fit in solved:
+            dashes, marker = styles[row.sample]
+            look = {"color": f"C{solvers.index(row.solver)}", "marker": marker}
+            if row.held_out_error is not None:
+                errors.plot(row.seconds, row.held_out_error, **look)
+            changes.plot(
+                [step.iteration for step in fit.history],
+                [step.relative_change for step in fit.history],
+                linestyle=dashes,
+                markevery=[len(fit.history) - 1] if fit.history else None,
+                label=row.label,
+                **look,
+            )
+        errors.set(
+            title="error on entries that no row was fitted to",
+            xlabel="seconds in all fits",
+            ylabel="RMS, in sample values",
+        )
+        errors.margins(0.1)
+        errors.set_xlim(left=0)
+        changes.set(title="relative change, through all fits", xlabel="iteration")
+        plots.log_scale(changes)
+        plots.whole_ticks(changes)
+        changes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, handlelength=3)

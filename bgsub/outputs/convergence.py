@@ -1,7 +1,9 @@
 """The solver's log, as a table and as a plot."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from bgsub.outputs.tables import write_csv
 COMMON_MEASURES = ("relative_residual", "relative_change")  # the same whatever the solver
 MEASURES = ("objective", *COMMON_MEASURES)
 COLUMNS = ("window", "iteration", "seconds", *MEASURES)
+FIT_COLUMNS = ("stage", "rank")  # which of a window's fits an iteration belongs to
 
 
 def write_convergence(folder: ResultFolder, fits: Sequence[Fit]) -> list[str]:
@@ -21,17 +24,24 @@ def write_convergence(folder: ResultFolder, fits: Sequence[Fit]) -> list[str]:
     if not fits:
         return []
     table, plot = FILES["convergence"]
-    write_csv(folder.stage(table), COLUMNS, log_rows(fits))
+    write_csv(folder.stage(table), (*COLUMNS, *FIT_COLUMNS), log_rows(fits))
     _plot(folder.stage(plot), fits)
     return [table, plot]
 
 
-def log_rows(fits: Sequence[Fit]) -> Iterator[tuple[float, ...]]:
-    """A row of `COLUMNS` for each iteration."""
+def log_rows(fits: Sequence[Fit]) -> Iterator[tuple[float | str, ...]]:
+    """A row of `COLUMNS` and `FIT_COLUMNS` for each iteration."""
     for fit in fits:
         for record in fit.history:
             measures = (float(getattr(record, measure)) for measure in MEASURES)
-            yield (fit.window, record.iteration, round(record.seconds, 6), *measures)
+            yield (
+                fit.window,
+                record.iteration,
+                round(record.seconds, 6),
+                *measures,
+                record.stage,
+                record.rank,
+            )
 
 
 def _plot(path: Path, fits: Sequence[Fit]) -> None:
@@ -54,6 +64,8 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
                     linewidth=1.6 if len(fits) <= 10 else 0.7,
                     marker="." if len(fit.history) * len(fits) <= 60 else "",
                 )
+            if not several:
+                _mark_stages(axes, fits[0])
             axes.set(title=measure.replace("_", " "), xlabel="iteration")
             plots.log_scale(axes)
             plots.whole_ticks(axes)
@@ -64,8 +76,24 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
             bar.ax.locator_params(axis="y", integer=True)
 
 
+def _mark_stages(axes: Any, fit: Fit) -> None:
+    """Each size has its own matrix, so the curves jump where it changes."""
+    for stage, steps in groupby(fit.history, lambda step: step.stage):
+        first = next(steps).iteration
+        axes.axvline(first - 0.5, color="0.7", linewidth=0.8)
+        axes.text(
+            first,
+            0.98,
+            stage,
+            transform=axes.get_xaxis_transform(),
+            va="top",
+            rotation=90,
+            color="0.4",
+        )
+
+
 def _summary(fits: Sequence[Fit]) -> str:
     if len(fits) > 1:
         return f"{len(fits)} windows, of which {sum(fit.converged for fit in fits)} converged"
     (fit,) = fits
-    return f"Rank {fit.rank} from {fit.key_frames} key frames; stop reason: {fit.stop_reason}"
+    return f"Rank {fit.rank} from {fit.key_frames} sampled frames; stop reason: {fit.stop_reason}"

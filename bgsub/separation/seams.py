@@ -1,95 +1,75 @@
 """Pass from one window's model to the next without a jump."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from bgsub.model import likeness
-from bgsub.model.follower import Follower, View
+from bgsub.masks.candidates import square
+from bgsub.masks.canvas import spread
+from bgsub.masks.kernels import STEPS
+from bgsub.masks.noise import Change
 from bgsub.model.model import Model, Span
-from bgsub.video import Frame, PictureFormat, Planes
+from bgsub.video import Frame
 
 _FADE = 1 / 3  # of a window, centred on the seam
-_REARRANGED_LEVELS = 12.0
+_REARRANGED = 4.0  # in noise: plates that differ by this show different things
 
 
-@dataclass(frozen=True)
-class Sight:
-    """A frame with its background, at the working size in levels and, on demand, in full."""
-
-    frame: Frame
-    view: View
-    background: np.ndarray
-    render: Callable[[], Planes]
-
-
-class _Stretch:
+class Stretch:
     """From the middle of one window to the middle of the next: two models are enough."""
 
-    def __init__(self, early: Span, late: Span, follower: Follower) -> None:
-        self.late, self.ends = late, (late.first + late.last) // 2
-        self.followers = follower, Follower(late.model, follower.format)
-        self._fade = max(1.0, _FADE * min(early.last - early.first, late.last - late.first))
-        self._rearranged = _rearranged(early.model, late.model)
+    def __init__(self, early: Span, late: Span | None) -> None:
+        self.early, self.late = early, late
 
-    def sight(self, frame: Frame) -> Sight:
-        is_late = frame.index >= self.late.first
-        view = self.followers[is_late].view(frame.index, frame.planes)
-        background = view.backdrop.in_levels
-        other_share = max(0.0, 0.5 - abs(frame.index + 0.5 - self.late.first) / self._fade)
-        if not other_share and self._rearranged is None:
-            return Sight(frame, view, background, view.full_background)
-        other = self.followers[not is_late].view(frame.index, frame.planes)
-        if self._rearranged is not None:
-            # Furniture that was moved is background in its old place and in its new one.
-            alternative = view.model.canvas.in_levels(other.backdrop.samples)
-            lead = likeness.difference(view.picture, background)
-            lead -= likeness.difference(view.picture, alternative)
-            better = self._rearranged & (cv2.blur(lead, (3, 3)) > 0)
-            background = np.where(better, alternative, background)
-        return Sight(frame, view, background, partial(_mixed, view, other, other_share))
+    def models(self, index: int) -> tuple[Model, Model | None, float]:
+        """A frame's own model, the other, and the other's share of the background that is shown."""
+        early, late = self.early, self.late
+        if late is None:
+            return early.model, None, 0.0
+        fade = max(1.0, _FADE * min(early.last - early.first, late.last - late.first))
+        share = max(0.0, 0.5 - abs(index + 0.5 - late.first) / fade)
+        own, other = (late, early) if index >= late.first else (early, late)
+        return own.model, other.model, share
+
+    def reconciled(self, change: Change, other: Model | None) -> Change:
+        """Furniture that was moved is background in its old place and in its new one."""
+        if other is None or self._rearranged is None:
+            return change
+        alternative = change.noise.compare(
+            change.samples, other.compare(change.samples)[0].background
+        )
+        ours, theirs = (cv2.blur(each.distances, (3, 3)) for each in (change, alternative))
+        better = self._rearranged & (theirs < ours)
+        where = spread(better, change.noise.canvas.format)
+        background = np.where(where, alternative.background, change.background)
+        distances = np.where(better, alternative.distances, change.distances)
+        return Change(change.noise, change.samples, background, distances)
+
+    @cached_property
+    def _rearranged(self) -> np.ndarray | None:
+        """Where the two plates show different things; None if nowhere, or if the camera shakes."""
+        assert self.late is not None
+        early, late = self.early.model, self.late.model
+        if early.aligner or late.aligner:
+            return None
+        change, _ = late.compare(early.working_plate().round().astype(late.format.dtype))
+        differs = cv2.blur(change.distances, (3, 3)) > _REARRANGED * STEPS
+        return cv2.dilate(differs.view(np.uint8), square(5)) if differs.any() else None
 
 
-def sights(
-    frames: Iterable[Frame], format: PictureFormat, spans: Iterable[Span]
-) -> Iterator[Sight]:
-    """Each frame with its background. A span is asked for only half a window before its use."""
+def stretches(frames: Iterable[Frame], spans: Iterable[Span]) -> Iterator[tuple[Frame, Stretch]]:
+    """Each frame with its models. A span is asked for only half a window before its use."""
     spans = iter(spans)
-    span = next(spans)
-    follower, stretch, more = Follower(span.model, format), None, True
-    look_ahead = (span.first + span.last) // 2
+    stretch, more = Stretch(next(spans), None), True
     for frame in frames:
-        while more and frame.index > look_ahead:
-            if stretch:  # let go of the older model before the next is learned
-                span, follower, stretch = stretch.late, stretch.followers[1], None
-            if late := next(spans, None):
-                stretch = _Stretch(span, late, follower)
-                look_ahead = stretch.ends
-            more = late is not None
-        if stretch:
-            yield stretch.sight(frame)
-        else:
-            view = follower.view(frame.index, frame.planes)
-            yield Sight(frame, view, view.backdrop.in_levels, view.full_background)
+        while more and frame.index > _middle(newest := stretch.late or stretch.early):
+            stretch = Stretch(newest, None)  # lets go of the older model before the next is learned
+            stretch = Stretch(newest, next(spans, None))
+            more = stretch.late is not None
+        yield frame, stretch
 
 
-def _rearranged(early: Model, late: Model) -> np.ndarray | None:
-    """Where two plates show different things; None if nowhere, or if the camera moves."""
-    if early.steadier or late.steadier:
-        return None
-    before, after = (late.canvas.in_levels(model.working_plate()) for model in (early, late))
-    before *= likeness.gains(after[None], before)[0]
-    differs = cv2.blur(likeness.difference(before, after), (3, 3)) > _REARRANGED_LEVELS
-    if not differs.any():
-        return None
-    return cv2.dilate(differs.view(np.uint8), likeness.NEIGHBOURS, iterations=2) > 0
-
-
-def _mixed(view: View, other: View, other_share: float) -> Planes:
-    if not other_share:
-        return view.full_background()
-    pairs = zip(view.full_background(), other.full_background(), strict=True)
-    return tuple(cv2.addWeighted(a, 1 - other_share, b, other_share, 0) for a, b in pairs)
+def _middle(span: Span) -> int:
+    return (span.first + span.last) // 2

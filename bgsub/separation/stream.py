@@ -1,66 +1,123 @@
-"""Split a stream of frames with models that are already learned."""
+"""Split a stream of frames with models that are already learned.
 
+A frame's mask depends only on the models and on the frames within REACH of it.
+"""
+
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
 
+import cv2
 import numpy as np
 
-from bgsub.masks.detector import Detector, Evidence
-from bgsub.masks.outline import compile_for, drop_small, enlarge
-from bgsub.model.model import Span
+from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
+from bgsub.masks.judge import AROUND, DROPPED, OBJECT, Criteria, judge
+from bgsub.masks.noise import Change
+from bgsub.masks.regions import watched_area
+from bgsub.model.model import Model, Span
 from bgsub.options import Options
+from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.result import Separation
-from bgsub.separation.seams import Sight, sights
-from bgsub.video import Frame, PictureFormat
+from bgsub.separation.seams import Stretch, stretches
+from bgsub.video import Frame, PictureFormat, Planes, convert
 
+REACH = max(AROUND)  # frames
 
-def apply(
-    frames: Iterable[Frame],
-    format: PictureFormat,
-    spans: Iterable[Span],
-    options: Options,
-    watched: np.ndarray | None,
-) -> Iterator[Separation]:
-    """One separation for each frame, one frame late. `watched` is from `watched_area`."""
-    stream = sights(frames, format, spans)
-    first = next(stream, None)
-    if first is None:
-        return
-    compile_for(first.view.luma.dtype)
-    height, width = first.view.small_luma.shape
-    detector = Detector((height, width), format.width * format.height / (height * width), options)
-
-    def weighed(sight: Sight) -> _Weighed:
-        view = sight.view
-        return _Weighed(
-            sight, detector.evidence(view.picture, sight.background, view.model.calibration)
-        )
-
-    now = weighed(first)
-    del first
-    before = None
-    for after in chain(map(weighed, stream), [None]):
-        # At either end of the clip, the one neighbour stands for both.
-        later = after.evidence.likely if after else before
-        later = now.evidence.likely if later is None else later
-        small = detector.mask(now.evidence, later if before is None else before, later)
-        mask = _full_size(small, now.sight)
-        if watched is not None:
-            mask &= watched
-        if options.min_area:
-            mask = drop_small(mask, options.min_area)
-        yield Separation(now.sight.frame, mask, now.sight.render)
-        before, now = now.evidence.likely, after or now
+_NOTICEABLE = 0.0005  # of the picture: a dropped change of this size is worth a warning
 
 
 @dataclass(frozen=True)
-class _Weighed:
-    sight: Sight
-    evidence: Evidence
+class MaskSettings:
+    criteria: Criteria
+    min_area: int | None
+    watched: np.ndarray | None  # from `watched_area`
+
+    @classmethod
+    def of(cls, options: Options, format: PictureFormat) -> "MaskSettings":
+        criteria = Criteria(options.sensitivity, options.shadows, options.polarity)
+        return cls(criteria, options.min_area, watched_area(format, options))
 
 
-def _full_size(mask: np.ndarray, sight: Sight) -> np.ndarray:
-    view = sight.view
-    (mask,) = view.in_frame((mask,))
-    return enlarge(mask, view.small_luma, view.luma, view.model.canvas.level)
+@dataclass(frozen=True)
+class _Compared:
+    """A frame that waits for the ones after it."""
+
+    frame: Frame
+    planes: Planes  # in the model's format, which for a saved model may differ from the frame's
+    stretch: Stretch
+    motion: np.ndarray | None
+    state: np.ndarray
+    change: Change
+
+
+def separate_frames(
+    frames: Iterable[Frame], format: PictureFormat, spans: Iterable[Span], settings: MaskSettings
+) -> Iterator[Separation]:
+    """One separation for each frame, REACH frames late."""
+    backgrounds = Backgrounds(format)
+    compared = (_compare(*pair, format) for pair in stretches(frames, spans))
+    for now, around in _with_neighbours(compared):
+        model, other, share = now.stretch.models(now.frame.index)
+        verdicts = judge(now.change, settings.criteria, around)
+        mask, boxes = _mask(now, model, verdicts, settings)
+        render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
+        dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
+        yield Separation(now.frame, mask, render, boxes, dropped)
+
+
+def _compare(frame: Frame, stretch: Stretch, format: PictureFormat) -> _Compared:
+    model, other, _ = stretch.models(frame.index)
+    planes = convert(frame.planes, format, model.format)
+    samples, motion = model.reduce(planes)
+    change, state = model.compare(samples, frame.index)
+    return _Compared(frame, planes, stretch, motion, state, stretch.reconciled(change, other))
+
+
+def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
+    """Each frame with the distances of the frames AROUND it. At an end, the other side serves."""
+    waiting: deque[_Compared] = deque()
+    past: deque[np.ndarray] = deque(maxlen=REACH)
+
+    def release() -> tuple[_Compared, list[np.ndarray]]:
+        known = dict(enumerate([*past, *(each.change.distances for each in waiting)], -len(past)))
+        around = [known.get(step, known.get(-step, known[0])) for step in AROUND]
+        past.append(known[0])
+        return waiting.popleft(), around
+
+    for each in stream:
+        waiting.append(each)
+        if len(waiting) > REACH:
+            yield release()
+    while waiting:
+        yield release()
+
+
+def _mask(
+    now: _Compared, model: Model, verdicts: np.ndarray | None, settings: MaskSettings
+) -> tuple[np.ndarray, list[Box]]:
+    mask = np.zeros(now.planes[0].shape, np.uint8)
+    if verdicts is None or verdicts.max() < OBJECT:
+        return mask, []
+    boxes = None
+    if verdicts.shape == mask.shape:
+        mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
+    else:
+        planes = model.moved(now.planes, now.motion, undo=True)
+        background = partial(model.background_part, now.state)
+        boxes = full_size_mask(verdicts, model.noise, model.fine_noise, planes, background, mask)
+    if now.motion is not None:
+        (moved,), boxes = model.moved((mask,), now.motion), None
+        mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]
+    if settings.watched is not None:
+        mask &= settings.watched
+    if settings.min_area:
+        mask = drop_small(mask, settings.min_area)
+    return mask, boxes_of(mask) if boxes is None else boxes
+
+
+def _has_dropped(verdicts: np.ndarray, watched: np.ndarray | None) -> bool:
+    dropped = verdicts == DROPPED
+    if watched is not None:
+        dropped &= cv2.resize(watched, verdicts.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
+    return np.count_nonzero(dropped) > _NOTICEABLE * dropped.size

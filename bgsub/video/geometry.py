@@ -17,11 +17,18 @@ def check_size(path: Path, width: int, height: int) -> None:
         raise InputError(f"{path}: {width}×{height} is above the limit of 8K (8192×4320 pixels)")
 
 
-def resize(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def resize(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A plane at another size: averaged when it shrinks, and interpolated when it grows."""
+    # Exact halving is OpenCV's fast path; area averaging at any other ratio is ten times slower.
+    while all(
+        side % 2 == 0 and side >= 2 * new for side, new in zip(plane.shape, shape, strict=True)
+    ):
+        plane = cv2.resize(plane, (plane.shape[1] // 2, plane.shape[0] // 2))
     if plane.shape == shape:
         return plane
-    shrinking = shape[0] * shape[1] < plane.size
-    method = cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR
+    # Linear interpolation reads every pixel while the ratio is below 2.
+    is_steep = plane.shape[0] > 1.5 * shape[0] or plane.shape[1] > 1.5 * shape[1]
+    method = cv2.INTER_AREA if is_steep else cv2.INTER_LINEAR
     return cv2.resize(plane, shape[::-1], interpolation=method)
 
 

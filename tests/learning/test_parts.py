@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from bgsub.learning.regression import regress
+from bgsub.model.canvas import working_format
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import Plan, plan_memory
-from bgsub.learning.regression import regress
 from bgsub.learning.sampled_frames import gather
-from bgsub.model.canvas import working_format
 from bgsub.model.model import render
 from bgsub.options import make_options
 from bgsub.video import Frame, PictureFormat

@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 import pytest
-
-from bgsub.masks import kernels
 from bgsub.masks.calibration import calibrate
 from bgsub.masks.outline import drop_small, enlarge
+
+from bgsub.masks import kernels
 
 SHAPE = (23, 37)
 

@@ -1,0 +1,46 @@
+"""One yardstick for all rows: entries that none of them was fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bgsub.learning.sampled_frames import SampledFrames
+from bgsub.masks.canvas import split, spread
+from bgsub.masks.judge import CAST, Criteria, judge
+from bgsub.model.model import Model
+
+_ONE_IN = 8  # sampled frames
+
+
+def hold_out(frames: SampledFrames) -> tuple[SampledFrames, np.ndarray]:
+    """The frames to learn from, and the samples of the others. A very short clip spares none."""
+    spared = np.arange(len(frames.indices)) % _ONE_IN == _ONE_IN // 2
+    return replace(
+        frames, samples=frames.samples[~spared], indices=frames.indices[~spared]
+    ), frames.samples[spared]
+
+
+def held_out_errors(models: Sequence[Model], samples: np.ndarray) -> list[float | None]:
+    """Each model's root mean square error on these frames, in sample values at the working size.
+
+    A frame's weights are found on its even samples, so the odd ones are measured, except where
+    any of the models sees an object or its shadow.
+    """
+    squares, count = np.zeros(len(models)), 0
+    for row in samples:
+        working = models[0].canvas.format
+        planes = split(row, working if len(row) == working.samples else models[0].format)
+        changes = [model.compare(model.reduce(planes)[0])[0] for model in models]
+        covered = np.zeros(models[0].canvas.shape, bool)
+        for change in changes:
+            if (verdicts := judge(change, Criteria())) is not None:
+                covered |= verdicts >= CAST
+        clear = ~spread(covered, working)
+        clear[::2] = False
+        count += int(clear.sum())
+        squares += [
+            np.square((each.samples - each.background)[clear], dtype=float).sum()
+            for each in changes
+        ]
+    return [round(float(np.sqrt(total / count)), 4) if count else None for total in squares]

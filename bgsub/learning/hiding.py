@@ -1,0 +1,75 @@
+"""Decide what the solver must not see: spare rank learns anyone who lingers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from bgsub.learning.fixtures import find_fixtures
+from bgsub.masks.candidates import square
+from bgsub.masks.canvas import join, spaced, split
+from bgsub.masks.judge import CAST, OBJECT, QUIET, Criteria, judge
+from bgsub.masks.noise import Change, measure_noise, quiet_noise
+from bgsub.model.model import Model
+from bgsub.runtime.threads import parallel_map
+
+_NOISE_FRAMES = 40  # with 25 pixels pooled, these give each noise to a few percent
+_GENEROUS = Criteria(
+    sensitivity=0.6
+)  # what is missed gets learned; what is hidden is only not seen
+_LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
+
+
+def with_noise(model: Model, samples: np.ndarray, *, from_quiet_frames: bool = True) -> Model:
+    """The model with the noise that frames × samples have around it, objects aside.
+
+    The objects are found with each pixel's noise in its quiet frames, or else with the model's.
+    """
+    some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
+    changes = [change for change, _ in parallel_map(model.compare, some)]
+    noise = quiet_noise(changes, plate) if from_quiet_frames else model.noise
+
+    def example(change: Change) -> tuple[Change, np.ndarray]:
+        change = noise.compare(change.samples, change.background)
+        return change, _covering(_verdicts(change))
+
+    return replace(model, noise=measure_noise(parallel_map(example, changes), plate))
+
+
+def find_hidden(changes: Sequence[Change]) -> np.ndarray:
+    """Masks, (frames, h, w) of 0 and 1, of the objects in the sampled frames and their shadows."""
+    verdicts = np.array(parallel_map(_verdicts, changes))
+    verdicts[find_fixtures(changes, (verdicts == OBJECT).view(np.uint8)) > 0] = QUIET
+    return np.array([_covering(each) for each in verdicts])
+
+
+def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
+    """A frame's samples, with its background in place of what is hidden, in the light around it.
+
+    Left unobserved, a place that is covered in some light would never be given that light.
+    """
+    if not hidden.any():
+        return change.samples
+    format = change.noise.canvas.format
+    clear = (1 - hidden).astype(np.float32)
+    clear_planes = split(join((clear,) * 3, format), format)
+    residuals = split(change.samples - change.background, format)
+    light = []
+    for residual, weight in zip(residuals, clear_planes, strict=True):
+        total, count = (
+            cv2.blur(cv2.blur(x, _LIGHT_REACH), _LIGHT_REACH) for x in (weight * residual, weight)
+        )
+        light.append(total / (count + 0.05))
+    filling = change.background + np.concatenate(light, axis=None) + 0.5
+    filling = filling.clip(0, (1 << format.depth) - 1).astype(format.dtype)
+    return np.where(np.concatenate(clear_planes, axis=None) < 0.9, filling, change.samples)
+
+
+def _verdicts(change: Change) -> np.ndarray:
+    verdicts = judge(change, _GENEROUS)
+    return np.zeros_like(change.distances) if verdicts is None else verdicts
+
+
+def _covering(verdicts: np.ndarray) -> np.ndarray:
+    return cv2.dilate((verdicts >= CAST).view(np.uint8), square(3))

@@ -1,0 +1,100 @@
+"""Decide whether the camera shakes, or only things in front of it move together."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from bgsub.masks.canvas import spaced
+from bgsub.model.alignment import Aligner, shift, warp
+
+Stabilize = Literal["auto", "on", "off"]
+
+_SHAKE = 1.0  # pixels
+_SHAKY_FRAMES = 0.15  # the share of frames that must be that far off
+_TESTED, _MEDIAN_OF = 20, 31  # frames
+_MENDED = 3.0  # how much more of the picture aligning must mend than it spoils
+_STEADY = 1.5  # a path shorter than this many times its reach is a drift
+_PLAIN_GROUND = 0.5  # of the picture
+_STIRRED = 0.1  # of the picture, which any motion of the camera changes
+
+
+def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Aligner | None:
+    """An aligner for the sampled frames' luma planes, or None if the camera holds still.
+
+    `level` is their noise, in values.
+    """
+    if stabilize == "off":
+        return None
+    some = lumas[spaced(len(lumas), _MEDIAN_OF)]
+    small = some[:, ::4, ::4].astype(np.float32)
+    aligner = Aligner(some[np.abs(small - _median(small)).mean(axis=(1, 2)).argmin()])
+    if stabilize == "auto" and not _shakes(lumas[spaced(len(lumas), _TESTED)], aligner, level):
+        return None
+    # The median of the aligned pictures has no objects whose corners could mislead.
+    return Aligner(_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some])))
+
+
+def camera_travels(pairs: np.ndarray, level: float) -> bool:
+    """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w)."""
+    steps = []
+    for before, after in pairs:
+        # Most pairs of a fixed camera are settled without looking for corners.
+        if np.mean(cv2.absdiff(before, after)[::4, ::4] > 3 * level) < _STIRRED:
+            continue
+        aligner = Aligner(before)
+        motion = aligner.motion(after)
+        if not _is_plain(before, level) and _mends([after], [motion], aligner, level):
+            steps.append(np.concatenate([motion @ (0, 0, 1), shift(motion, before.shape)]))
+    if len(steps) <= len(pairs) / 4:
+        return False
+    # Shake goes to and fro.
+    return bool(
+        np.linalg.norm(np.sum(steps, axis=0)) > np.linalg.norm(steps, axis=1).sum() / _STEADY
+    )
+
+
+def _shakes(lumas: np.ndarray, aligner: Aligner, level: float) -> bool:
+    motions = np.array([aligner.motion(luma) for luma in lumas])
+    path = np.array([shift(motion, lumas.shape[1:]) for motion in motions])
+    moved = np.flatnonzero(np.hypot(*path.T) > _SHAKE)
+    if len(moved) <= _SHAKY_FRAMES * len(lumas):
+        return False
+    # A plain ground cannot show that it stands still. Shake goes to and fro; a current does not.
+    steps = np.hypot(*np.diff(path[moved], axis=0).T)
+    is_drift = steps.sum() < _STEADY * np.hypot(*np.ptp(path[moved], axis=0))
+    if is_drift and _is_plain(aligner.reference, level):
+        return False
+    return _mends(lumas[moved], motions[moved], aligner, level)
+
+
+def _mends(
+    lumas: Iterable[np.ndarray], motions: Iterable[np.ndarray], aligner: Aligner, level: float
+) -> bool:
+    """Whether undoing the motions brings the ground to rest, not only things on it."""
+
+    def misfit(luma: np.ndarray) -> np.ndarray:
+        difference = luma.astype(np.float32) - aligner.reference
+        return cv2.blur(np.abs(difference - cv2.blur(difference, (9, 9))), (5, 5))
+
+    mended = spoiled = 0
+    for luma, motion in zip(lumas, motions, strict=True):
+        before, after = misfit(luma), misfit(_aligned(luma, motion))
+        mended += int(np.sum(before > 1.5 * after + level))
+        spoiled += int(np.sum(after > 1.5 * before + level))
+    return mended > _MENDED * spoiled
+
+
+def _is_plain(luma: np.ndarray, level: float) -> bool:
+    smooth = cv2.blur(luma.astype(np.float32), (3, 3))
+    relief = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    return bool(np.mean(relief < 2 * level) > _PLAIN_GROUND)
+
+
+def _aligned(luma: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    return warp((luma,), motion, luma.shape, undo=True)[0]
+
+
+def _median(pictures: np.ndarray) -> np.ndarray:
+    return np.sort(pictures, axis=0)[len(pictures) // 2]

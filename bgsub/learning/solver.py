@@ -1,0 +1,84 @@
+"""The solver that the user chose. Every low-rank fit is made here, and so is logged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.algorithms.decompose import decompose
+from bgsub.learning.log import Step
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """The options of these names; None leaves the choice to each stage."""
+
+    solver: str
+    gamma: float | None
+    sample: float
+    retraction: str
+    line_search: bool
+    max_iter: int | None
+    tol: float | None
+    seed: int
+
+
+class Stage(NamedTuple):
+    """A kind of fit, and its defaults."""
+
+    name: str
+    gamma: float
+    max_iter: int
+    tol: float
+
+
+class LowRank(NamedTuple):
+    """Backgrounds as `weights @ basis`."""
+
+    weights: np.ndarray  # frames × rank, float64
+    basis: np.ndarray  # rank × samples, float32
+
+
+class Solver:
+    def __init__(self, settings: SolverSettings, on_iteration: Callable[[], object]) -> None:
+        self._settings, self._on_iteration = settings, on_iteration
+        self.is_off = settings.max_iter == 0
+        self.history: list[Step] = []
+        self.stop_reasons: dict[str, str] = {}  # of each stage's last fit
+
+    def fit(
+        self,
+        stage: Stage,
+        samples: np.ndarray,
+        rank: int,
+        start: LowRank | None,
+        observed: np.ndarray | None = None,
+    ) -> LowRank:
+        """Fit frames × samples. A `start` of a lower rank is grown; none is the papers' start.
+
+        The result's components are orthogonal, the strongest first, and its basis has unit rows.
+        """
+        settings = self._settings
+        result = decompose(
+            samples.T,
+            rank,
+            settings.solver,
+            None if observed is None else observed.T,
+            stage.gamma if settings.gamma is None else settings.gamma,
+            stage.max_iter if settings.max_iter is None else settings.max_iter,
+            stage.tol if settings.tol is None else settings.tol,
+            sample=settings.sample,
+            seed=settings.seed,
+            start=None if start is None else (start.basis.T, start.weights),
+            retraction=settings.retraction,
+            line_search=settings.line_search,
+            callback=lambda _: self._on_iteration(),
+        )
+        done, spent = self.history[-1][:2] if self.history else (0, 0.0)
+        self.history += [
+            Step(done + each.iteration, spent + each.seconds, *each[2:], stage.name, rank)
+            for each in result.history
+        ]
+        self.stop_reasons[stage.name] = str(result.stop_reason)
+        return LowRank(result.factors[1], np.ascontiguousarray(result.factors[0].T, np.float32))

@@ -1,0 +1,136 @@
+"""The size and units in which pictures are judged.
+
+A *sample vector* is a picture's planes end to end, in the input's own values: one column of the
+matrix. A picture *in levels* is (3, h, w) float32, with black and neutral chroma at 0. One level is
+the least noise that the footage is credited with, so no threshold depends on gain, offset or depth.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from bgsub.video import PictureFormat, Planes
+from bgsub.video.geometry import resize
+
+_WORKING_AREA = (
+    160_000  # pixels; a busy frame of this size is judged in about the time to decode it
+)
+_SMALLEST_OBJECT = 1  # working pixels that an object of `min_area` must still cover
+_ROUNDING_NOISE = 0.3  # values: 1/√12
+# Codecs ring around a moving thing, and it spills light, by about this share of its contrast.
+_NOISE_PER_CONTRAST = 0.01
+_TILE = 8  # pixels on a side, over which noise is averaged
+_MOST_PAIRS = 32  # of successive sampled frames; more change the units by a few percent
+
+
+def working_format(format: PictureFormat, min_area: int | None = None) -> PictureFormat:
+    """The format in which changes are found: the input's, halved until it is small."""
+    width, height, pixel_area = format.width, format.height, 1
+    while width * height > _WORKING_AREA and min(width, height) >= 4:
+        if min_area and min_area < 4 * pixel_area * _SMALLEST_OBJECT:
+            break
+        width, height, pixel_area = width // 2, height // 2, 4 * pixel_area
+    return resized_format(format, width, height)
+
+
+def resized_format(format: PictureFormat, width: int, height: int) -> PictureFormat:
+    if (width, height) == size(format):
+        return format
+    small = replace(format, width=width, height=height)
+    return replace(small, chroma="420") if format.chroma == "444" else small
+
+
+def size(format: PictureFormat) -> tuple[int, int]:
+    return format.width, format.height
+
+
+def split(samples: np.ndarray, format: PictureFormat) -> Planes:
+    """Views of the planes in a sample vector, or in each row of a stack of them."""
+    planes, start = [], 0
+    for shape in format.plane_shapes:
+        end = start + shape[0] * shape[1]
+        planes.append(samples[..., start:end].reshape(*samples.shape[:-1], *shape))
+        start = end
+    return tuple(planes)
+
+
+def join(planes: Planes | np.ndarray, format: PictureFormat) -> np.ndarray:
+    """The sample vector of these planes at the size of `format`; spare planes are dropped."""
+    pairs = zip(planes, format.plane_shapes, strict=False)
+    return np.concatenate([resize(plane, shape) for plane, shape in pairs], axis=None)
+
+
+def spread(mask: np.ndarray, format: PictureFormat) -> np.ndarray:
+    """Which samples a 0/1 mask of any size touches."""
+    return join((mask * np.uint8(255),) * 3, format) > 63
+
+
+def planes_of(places: np.ndarray, format: PictureFormat) -> np.ndarray:
+    """Planes × places: whether each of these samples lies in that plane."""
+    ends = np.cumsum([rows * columns for rows, columns in format.plane_shapes])
+    return np.searchsorted(ends, places, "right") == np.arange(len(ends))[:, None]
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    """At most `most` of `count` indices, evenly spread from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    format: PictureFormat
+    black: float  # the luma value at level 0
+    level: float  # values per level
+    contrast: float  # levels: how much the strongest moving things usually change a pixel
+
+    @classmethod
+    def measure(cls, samples: np.ndarray, format: PictureFormat) -> "Canvas":
+        """The units of frames × samples, from how successive frames differ.
+
+        Only what changes is looked at, so a border or a patch that never does has no say.
+        """
+        lumas = split(samples, format)[0]
+        tiles = (max(1, format.width // _TILE), max(1, format.height // _TILE))
+        peaks, noises, darkest = [], [], []
+        for row in spaced(len(lumas) - 1, _MOST_PAIRS):
+            before, after = lumas[row], lumas[row + 1]
+            change = cv2.absdiff(before, after).astype(np.float32)
+            peaks.append(float(cv2.blur(change, (3, 3)).max()))
+            noises.append(cv2.resize(change, tiles, interpolation=cv2.INTER_AREA))
+            darkest.append(float(np.minimum(before, after)[change >= peaks[-1] / 2].min()))
+        if not any(peaks):
+            level = float(1 << format.depth - 8)
+            return cls(format, format.black[0], level, 1 / _NOISE_PER_CONTRAST)
+        contrast = float(np.quantile([peak for peak in peaks if peak], 0.75))
+        by_tile = np.array(noises)[np.flatnonzero(peaks)]
+        # The mean difference of two Gaussians is 1.13 σ, and the quietest tiles show a little less.
+        noise = float(np.quantile(by_tile[:, by_tile.any(axis=0)], 0.05))
+        level = math.hypot(max(noise, _ROUNDING_NOISE), _NOISE_PER_CONTRAST * contrast)
+        black = float(np.quantile(darkest, 0.1)) - contrast / 20
+        return cls(format, black, level, contrast / level)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.format.plane_shapes[0]
+
+    @property
+    def zeros(self) -> tuple[float, ...]:
+        """Each plane's value at level 0."""
+        return (self.black, *self.format.black[1:])
+
+    def in_levels(self, samples: np.ndarray) -> np.ndarray:
+        picture = np.zeros((3, *self.shape), np.float32)
+        for plane, zero, out in zip(split(samples, self.format), self.zeros, picture, strict=False):
+            out[:] = resize(plane, self.shape)
+            out -= zero
+        picture /= self.level
+        return picture
+
+    def in_values(self, picture: np.ndarray) -> np.ndarray:
+        """The float32 sample vector of a picture in levels."""
+        pairs = zip(picture, self.zeros, strict=False)
+        return join(
+            tuple(plane * np.float32(self.level) + zero for plane, zero in pairs), self.format
+        )

@@ -1,0 +1,141 @@
+"""Tell objects from light, shade and noise. Learning and masking both ask here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from bgsub.masks import kernels, weights
+from bgsub.masks.candidates import Candidates, Groups, find_candidates, square
+from bgsub.masks.cues import Cues, blob_cues, pixel_cues
+from bgsub.masks.noise import Change
+
+# A verdict map holds these. CAST is the shade or glow beside an object; DROPPED, a clear change
+# that was taken for light or for a ghost.
+QUIET, LIGHT, DROPPED, CAST, OBJECT = range(5)
+AROUND = (-1, 1, -2, 2, -4, 4)  # the frames whose distances `judge` takes, in this order
+
+_CHANGED = 2.7  # in noise, at the default sensitivity
+_FAINT = 0.6  # of that, for a pixel that an object surrounds
+_OUTLINE, _FAINT_OUTLINE = 0.33, 0.2  # of the largest change nearby; less is its blur
+_BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest faint part, in pixels
+_HOLE = 150  # pixels; a larger hole is a real one
+_CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
+_CLEAR = 7.0  # in noise: no sensor or codec does this by chance
+_SHARP, _SOFT = 0.15, 0.1  # slopes, in peaks per pixel
+_CALM = 0.12  # the most stir around a blob that stands out by itself
+_SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
+_POOL = 0.03  # of the picture: a sharp patch of light is at least this large
+_GHOST = 3.5  # how much sharper the outline of something that left is in the background
+_LIKELIER = 0.2  # log odds by which a pixel is given the benefit of the doubt
+
+
+@dataclass(frozen=True)
+class Criteria:
+    sensitivity: float = 0.5
+    shadows: Literal["remove", "keep"] = "remove"
+    polarity: Literal["darker", "brighter", "both"] = "both"
+
+    @property
+    def strictness(self) -> float:
+        """1 by default, from 3 at the least sensitivity to 1/3 at the most."""
+        return 3.0 ** (1 - 2 * self.sensitivity)
+
+
+def judge(
+    change: Change, criteria: Criteria, around: Sequence[np.ndarray] = ()
+) -> np.ndarray | None:
+    """A frame's verdict map, (h, w) uint8, or None if nothing changed.
+
+    `around` holds the distances of the frames AROUND this one, if they are known.
+    """
+    found = find_candidates(change, around, _CHANGED * criteria.strictness**0.6)
+    if found is None:
+        return None
+    clear = clear_pixels(found, criteria)
+    blobs = Groups(found, object_pixels(found, clear, criteria))
+    is_object, is_dropped = _judge_blobs(found, blobs, criteria)
+
+    groups, in_object = found.groups, is_object[blobs.of]
+    has_caster = groups.sum(in_object) > _CASTER * groups.area
+    verdicts = np.where(has_caster[groups.of], CAST, LIGHT).astype(np.uint8)
+    verdicts *= found.distance > found.threshold
+    verdicts[is_dropped[blobs.of]] = DROPPED
+    map = found.paint(verdicts)
+    if is_object.any():
+        np.maximum(
+            map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map
+        )
+    return found.restore(map)
+
+
+def log_odds(cues: Cues, by_cue: dict[str, float]) -> np.ndarray:
+    total = sum(weight * cues[name] for name, weight in by_cue.items() if name != "bias")
+    return np.asarray(total) + by_cue["bias"]
+
+
+def clear_pixels(found: Candidates, criteria: Criteria) -> np.ndarray:
+    """The candidates that changed in their own right, and in the way that is looked for."""
+    clear = (found.distance > found.threshold) & (found.size > _OUTLINE * found.peak)
+    if criteria.polarity != "both":
+        clear &= (found.residual[0] > 0) == (criteria.polarity == "brighter")
+    return clear
+
+
+def object_pixels(found: Candidates, clear: np.ndarray, criteria: Criteria) -> np.ndarray:
+    """A map of the clear pixels without what objects cast, and with the faint parts between."""
+    solid = clear
+    if criteria.shadows == "remove":
+        odds = log_odds(pixel_cues(found), weights.PIXEL) + _LIKELIER
+        solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
+        # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
+        groups, energy = found.groups, clear * found.size**2
+        solid |= clear & (groups.sum(solid * energy) < _CASTER * groups.sum(energy))[groups.of]
+    map = found.paint(solid)
+    faint = (found.distance > _FAINT * found.threshold) & (found.size > _FAINT_OUTLINE * found.peak)
+    map |= cv2.morphologyEx(map, cv2.MORPH_CLOSE, _BRIDGE) & found.paint(faint)
+    return map
+
+
+def _judge_blobs(
+    found: Candidates, blobs: Groups, criteria: Criteria
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which blobs are objects, and which of the others were clear changes."""
+    cues = blob_cues(found, blobs)
+    is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
+    is_clear &= cues["stir"] < _CALM
+    is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
+    # However faint beside the scene's other objects, this is no accident.
+    is_object |= (
+        is_clear & (cues["sharpness"] > _SHARP) & (cues["support"] > 0.5) & (blobs.area > 8)
+    )
+
+    rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
+    slopes = found.measures[[kernels.FRAME_SLOPE, kernels.GROUND_SLOPE]] * rim
+    is_object &= blobs.sum(slopes[1]) <= _GHOST * blobs.sum(slopes[0])
+    if criteria.shadows == "remove":
+        is_pool = (blobs.area > _POOL * np.prod(found.canvas.shape)) & _stays(found, blobs)
+        is_soft = blobs.sum(rim * found.measures[kernels.SLOPE]) < _SOFT * blobs.sum(
+            rim * found.peak
+        )
+        is_object &= ~((cues["see-through"] > _SEE_THROUGH) & (is_soft | is_pool))
+    is_object[0] = is_clear[0] = False
+    return is_object, is_clear & ~is_object
+
+
+def _stays(found: Candidates, blobs: Groups) -> np.ndarray:
+    """Whether a blob is wholly in the same place some frames earlier or later."""
+    limit = found.threshold * kernels.STEPS
+    shares = [blobs.mean(found.at(frame) > limit) for frame in found.around[-2:]]
+    return np.maximum(*shares) > 0.95 if shares else np.ones(blobs.count, bool)
+
+
+def fill_holes(mask: np.ndarray, largest: float) -> np.ndarray:
+    outlines, family = cv2.findContours(mask, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    for index, outline in enumerate(outlines):
+        is_hole = family[0, index, 3] >= 0
+        if is_hole and cv2.contourArea(outline) < largest:
+            cv2.drawContours(mask, [outline], 0, (1,), cv2.FILLED)
+    return mask

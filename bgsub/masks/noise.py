@@ -1,0 +1,92 @@
+"""What is normal at each pixel, and how far a frame is from that."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from bgsub.masks import kernels
+from bgsub.masks.canvas import Canvas
+
+# Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
+_LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 0.8
+_JITTER = 0.1  # pixels by which any edge may tremble
+_POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
+_CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
+
+
+@dataclass(frozen=True)
+class Noise:
+    canvas: Canvas
+    whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
+
+    def compare(self, samples: np.ndarray, background: np.ndarray, unrest: float = 1) -> "Change":
+        """A frame against its float32 background. `unrest` is how much noisier it is than usual."""
+        canvas = self.canvas
+        distances = np.empty(canvas.shape, np.uint8)
+        layout, scale = kernels.Layout.of(canvas.format), kernels.STEPS / canvas.level / unrest
+        kernels.distances(samples, background, layout, self.whitening, scale, distances)
+        return Change(self, samples, background, distances)
+
+
+@dataclass(frozen=True)
+class Change:
+    """A frame and its background, as sample vectors of `noise.canvas`."""
+
+    noise: Noise
+    samples: np.ndarray
+    background: np.ndarray
+    distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
+
+    def residual(self) -> np.ndarray:
+        """Frame minus background, in levels."""
+        canvas = self.noise.canvas
+        return canvas.in_levels(self.samples) - canvas.in_levels(self.background)
+
+
+def least_noise(canvas: Canvas, plate: np.ndarray) -> Noise:
+    """The noise of a scene of which nothing has been measured. `plate` is a sample vector."""
+    return _from_covariance(np.zeros((6, *canvas.shape), np.float32), canvas, plate)
+
+
+def quiet_noise(changes: Sequence[Change], plate: np.ndarray) -> Noise:
+    """A first estimate, from each pixel's quieter frames, even if something mostly covers it."""
+    canvas = changes[0].noise.canvas
+    sizes = np.array(
+        [[cv2.blur(plane, _POOLING) for plane in np.abs(change.residual())] for change in changes]
+    )
+    sizes.sort(axis=0)
+    # For Gaussian noise these would be about 0.7 σ and 0.55 σ; waves and leaves come in gusts.
+    often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
+    covariance = np.zeros((6, *canvas.shape), np.float32)
+    covariance[[0, 2, 5]] = np.square(np.minimum(1.8 * often, 3.5 * seldom))
+    return _from_covariance(covariance, canvas, plate)
+
+
+def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray) -> Noise:
+    """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out."""
+    sums = None
+    for change, hidden in examples:
+        noise = change.noise
+        if sums is None:
+            sums = np.zeros((7, *noise.canvas.shape), np.float32)
+        limit = np.float32(_CLIPPING * kernels.STEPS)
+        clipped = change.residual() * (limit / np.maximum(change.distances, limit))
+        kernels.add_products(clipped, (1 - hidden).astype(np.float32), sums)
+    assert sums is not None
+    pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
+    return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.canvas, plate)
+
+
+def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray) -> Noise:
+    luma = canvas.in_levels(plate)[0]
+    slope = cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
+    yy, uy, uu, vy, vu, vv = covariance
+    a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * slope) ** 2)
+    b, d = uy / a, vy / a
+    c = np.sqrt(np.maximum(uu - b * b, 0) + _CHROMA_FLOOR**2)
+    e = (vu - b * d) / c
+    f = np.sqrt(np.maximum(vv - d * d - e * e, 0) + _CHROMA_FLOOR**2)
+    inverse = (1 / a, -b / (a * c), 1 / c, (b * e - c * d) / (a * c * f), -e / (c * f), 1 / f)
+    return Noise(canvas, np.stack(inverse).astype(np.float32))

@@ -1,0 +1,72 @@
+"""Say when the masks cannot be trusted: they are empty beside a clear change, or nearly full."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import cv2
+
+from bgsub.separation.result import Separation
+
+_FLOODED = 0.6  # of the picture
+_FEWEST_FRAMES = 10  # a shorter spell is a flash, or something that passes the lens
+_SHORTEST = {"dropped": 0.0, "flooded": 2.0}  # seconds
+_GAP = 3  # frames within which a spell goes on
+_NAMED = 3  # spells; the rest are counted
+_ADVICE = {
+    "dropped": "clear changes were taken for light, and the mask is empty {}; if something moves "
+    "there, try --shadows keep, or --learn-from with a view of the empty scene",
+    "flooded": "most of the picture is foreground {}; if it should not be, try a shorter --window, "
+    "a lower --sensitivity or --stabilize on",
+}
+
+
+@dataclass
+class Spell:
+    kind: str
+    start: float  # seconds
+    end: float
+    frames: int = 1
+
+
+@dataclass
+class BlindSpots:
+    """Collects the spells in a stream of separations."""
+
+    spells: list[Spell] = field(default_factory=list)
+    _since: int = _GAP + 1
+
+    def add(self, separation: Separation) -> None:
+        time, kind = float(separation.frame.time), _kind(separation)
+        self._since += 1
+        if kind is None:
+            return
+        last = self.spells[-1] if self.spells else None
+        if last and last.kind == kind and self._since <= _GAP:
+            last.end, last.frames = time, last.frames + 1
+        else:
+            if last and not _counts(last):
+                self.spells.pop()
+            self.spells.append(Spell(kind, time, time))
+        self._since = 0
+
+    def warnings(self) -> Iterator[str]:
+        for kind, advice in _ADVICE.items():
+            if spells := [spell for spell in self.spells if spell.kind == kind and _counts(spell)]:
+                times = [f"from {_clock(s.start)} to {_clock(s.end)}" for s in spells[:_NAMED]]
+                more = f" and {len(spells) - _NAMED} more times" * (len(spells) > _NAMED)
+                yield advice.format(", ".join(times) + more)
+
+
+def _kind(separation: Separation) -> str | None:
+    mask, boxes = separation.mask, separation.boxes
+    if boxes is None or sum(box[2] * box[3] for box in boxes) > _FLOODED * mask.size:
+        return "flooded" if cv2.countNonZero(mask) > _FLOODED * mask.size else None
+    return "dropped" if separation.dropped else None
+
+
+def _counts(spell: Spell) -> bool:
+    return spell.frames >= _FEWEST_FRAMES and spell.end - spell.start >= _SHORTEST[spell.kind]
+
+
+def _clock(seconds: float) -> str:
+    return f"{seconds // 60:.0f}:{seconds % 60:04.1f}"
