@@ -18,6 +18,7 @@ _SMALLEST_MARKER = 999.0  # the smallest no-data value in common use
 _MOST_MARKERS = 8  # More distinct values than this are measurements,
 _ABSURD_GAP = 40  # unless they lie this many octaves, or 10¹² times, beyond the rest
 _ABSURD = 1e15  # and are this large, so that the rest is not just rounding error.
+_SPOT_CHECKS = 4096
 _OCTAVES = np.arange(-1100, 1100)  # every exponent of a float64
 
 
@@ -43,7 +44,7 @@ def inspect(values: Array, mask: Array | None) -> tuple[float, Array | None, int
 
 def _no_data_bound(values: Array, mask: Array | None, largest: float) -> float | None:
     """A magnitude that parts the data from the no-data values, if there are any."""
-    if largest < _SMALLEST_MARKER:
+    if largest < _SMALLEST_MARKER or not _may_have_gap(values, mask, largest):
         return None
     counts = np.zeros(len(_OCTAVES), np.int64)
     for block in _blocks(values, mask):
@@ -57,6 +58,15 @@ def _no_data_bound(values: Array, mask: Array | None, largest: float) -> float |
         if gap >= _GAP and _are_markers(values, mask, bound):
             return bound
     return None
+
+
+def _may_have_gap(values: Array, mask: Array | None, largest: float) -> bool:
+    """False if a few entries already fill the octaves up to `largest`, which saves a slow pass."""
+    spots = np.random.default_rng(0).integers(values.size, size=_SPOT_CHECKS)
+    sizes = np.abs(values.reshape(-1)[spots if mask is None else spots[mask.reshape(-1)[spots]]])
+    sizes = np.sort(sizes[sizes > 0])
+    octaves = np.frexp([*sizes[len(sizes) // 4 :], largest])[1]
+    return len(sizes) < _SPOT_CHECKS // 16 or bool(np.diff(octaves).max() > _GAP)
 
 
 def _are_markers(values: Array, mask: Array | None, bound: float) -> bool:
