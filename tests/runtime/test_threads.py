@@ -54,7 +54,8 @@ def test_a_helpers_error_reaches_the_caller():
 
 def test_blas_is_serial_until_its_last_user_leaves():
     def fewest():
-        return min(pool["num_threads"] for pool in pools)
+        # OpenCV 4.10 brings a BLAS that has no threads.
+        return min(p["num_threads"] for p in pools if p.get("threading_layer") != "disabled")
 
     with serial_blas():
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]

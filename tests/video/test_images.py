@@ -181,7 +181,7 @@ def photographs(folder, numbers, minutes):
     for place, (number, minute) in enumerate(zip(numbers, minutes, strict=True)):
         exif = Image.Exif()
         if minute is not None:
-            exif.get_ifd(0x8769)[36867] = f"2024:05:01 12:{minute:02d}:00"
+            exif[0x8769] = {36867: f"2024:05:01 12:{minute:02d}:00"}
         Image.new("L", (8, 8), 10 * place).save(folder / f"IMG_{number:04d}.JPG", exif=exif)
     source = open_source(folder, fps=1)
     return (pictures(source)[:, 0, 0] / 10).round().tolist(), " ".join(source.warnings)
