@@ -1,23 +1,54 @@
-"""Make the README's picture: one frame of the sample clip's comparison video."""
+"""Make the manual's pictures from the sample clip: python sample_data/make_picture.py
 
+Those of docs/usage.md come from the very commands on that page.
+"""
+
+import re
+import shlex
 import tempfile
-from itertools import islice
+from contextlib import chdir
 from pathlib import Path
 
 import cv2
-import imageio.v3 as iio
+import numpy as np
 
-import bgsub
-from bgsub.video import open_source, to_rgb
+from bgsub.cli import main
+from bgsub.video import open_source, read_image, to_rgb
+from bgsub.video.excerpts import write_jpeg
 
 HERE = Path(__file__).resolve().parent
-FRAME, WIDTH = 120, 800
+DOCS = HERE.parent / "docs"
+WIDTH, GAP = 800, 6  # pixels
 
-with tempfile.TemporaryDirectory() as folder:
-    run = bgsub.separate(HERE / "clip.mp4", folder, outputs="comparison")
-    video = open_source(run.folder / "comparison.mp4")
-    picture = to_rgb(next(islice(video.frames(), FRAME, None)).planes, video.format)
 
-scale = min(1.0, WIDTH / picture.shape[1])
-picture = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-iio.imwrite(HERE.parent / "docs" / "img" / "demo.jpg", picture, quality=88)
+def run(command: str) -> None:
+    if main([*shlex.split(command), "--quiet"]):
+        raise SystemExit(f"failed: bgsub {command}")
+
+
+def frame(path: str, index: int) -> np.ndarray:
+    video = open_source(path)
+    (chosen,) = video.frames(index, index)
+    return to_rgb(chosen.planes, video.format)
+
+
+def save(name: str, *pictures: np.ndarray) -> None:
+    """Side by side, and no wider than `WIDTH`."""
+    gap = np.full((len(pictures[0]), GAP, 3), 255, np.uint8)
+    row = np.hstack([part for picture in pictures for part in (gap, picture)][1:])
+    scale = min(1.0, WIDTH / row.shape[1])
+    row = cv2.resize(row, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    write_jpeg(DOCS / "img" / name, row)
+
+
+jobs = (DOCS / "usage.md").read_text("utf-8").partition("## Other jobs")[0]
+with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    Path("sample_data").symlink_to(HERE)
+    run("separate sample_data/clip.mp4 -o demo --outputs comparison")
+    for command in re.findall(r"^bgsub (.*)", jobs, re.M):
+        run(command)
+    save("demo.jpg", frame("demo/comparison.mp4", 120))
+    save("usage-events.jpg", *map(read_image, sorted(Path("watch/clips").glob("*.jpg"))))
+    save("usage-tracks.jpg", frame("paths/overlay.mp4", 60), read_image("paths/tracks.png"))
+    save("usage-plate.jpg", frame("sample_data/clip.mp4", 120), read_image("street/background.png"))
+    save("usage-solvers.jpg", frame("solvers/comparison.mp4", 80))

@@ -5,7 +5,7 @@ car lacks. And the object travels at about that time, which light, flicker and s
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -136,9 +136,17 @@ class EventFinder:
         pace = self._pace
         shift = blob.position - parent.blob.position
         step = shift / (parent.missed + 1)
-        child = replace(parent, blob=blob, seen=now, missed=0, step=step)
-        child.travel *= self._fading
-        child.still_frames += parent.missed
+        child = _Lineage(
+            blob,
+            now,
+            step=step,
+            travel=parent.travel * self._fading,
+            travelled=parent.travelled,
+            bout=parent.bout,
+            changed_frames=parent.changed_frames,
+            still_frames=parent.still_frames + parent.missed,
+            waiting=parent.waiting,
+        )
         if child.bout and child.still_frames > pace.switch:
             if child.changed_frames > pace.switch:
                 child.waiting = (*_recent(child.waiting, now), child.bout)

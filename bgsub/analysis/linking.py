@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.analysis.motion import Pace
-from bgsub.analysis.objects import Blob, gap_between, joined, runs_of
+from bgsub.analysis.objects import Blob, gap_between, joined, moved, runs_of
 from bgsub.analysis.splitting import cut, pixels_of, split
 
 _PATIENCE = 1.5  # seconds for which a tracklet that has travelled may go unseen
 _SETTLED = 0.4  # seconds after which one that has not is more than a speck or a fragment
+_RESTED = 2.0  # seconds without travel
 _REACH = 1.5  # extents from where it is expected, and one more for each second unseen
 _NEARBY = 0.3  # extents: a piece this near may be its own, and an object this near may hide it
 _PULL = 1.0  # extents further, if it has room for the whole tracklet
@@ -24,9 +25,12 @@ _SMALLEST = 0.2  # of its area; anything less is a speck
 _SMALLEST_FREED = 0.75  # after touching; anything less has broken off the group
 _WHOLE = 0.9  # the least ratio to its area at which an object shows its shape
 _ROOM = 1.3  # times its area: what its pieces may add up to
-_FLOOD = 3.0  # times the area of all who are in it: such an object is not made of them
+_BRISK = 0.5  # extents per second; the jitter of an outline is slower
+_REBOUND = 0.25  # of the speed at which it was leaving
+_FLOOD = 2.5  # times the usual area of all who are in it: such an object is not made of them
 _SMOOTHING = 0.2  # the weight of the newest frame in a tracklet's area
-_AGILITY = 0.5  # and in its velocity
+_SLOW_SMOOTHING = 0.04  # in its usual area; one that comes into view stays under twice that
+_AGILITY = 0.5  # in its velocity
 _LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cover each other
 _OUT_OF_REACH = 1e9
 
@@ -42,8 +46,10 @@ class Tracklet:
         self.sightings = deque([first], maxlen=history)
         self.blob = first.blob
         self.area = first.blob.area  # when it is alone
+        self.usual_area = self.area  # over a longer time
         self.shape = first.blob  # the latest that was all of it and nothing else
         self.velocity = 0j  # pixels per frame
+        self.exit = 0j  # its velocity when it began to leave the picture
         self.born = first.step
         self.alone_frames = int(not first.shared)
         self.shared_frames = 0  # since it was last alone
@@ -68,6 +74,8 @@ class Tracklet:
         self._move(Sighting(step, blob, False), agility)
         weight = max(_SMOOTHING, 1 / (self.alone_frames + 1))
         self.area += weight * (blob.area - self.area)
+        weight = max(_SLOW_SMOOTHING, 1 / (self.alone_frames + 1))
+        self.usual_area += weight * (blob.area - self.usual_area)
         if _ratio(blob.area, self.area) >= _WHOLE:
             self.shape = blob
         self.alone_frames += 1
@@ -96,15 +104,23 @@ class Tracklet:
         self._changed_frames = self._changed_frames + 1 if blob.changed else 0
         if pace.is_stride(self.blob, blob, abs(blob.position - self.expected)):
             self._travel += blob.position - self.blob.position
-        # Something too slow for the picture to show a change still leaves its place in the end.
-        crept = self.alone_frames > pace.rate and gap_between(self._origin, blob) > blob.extent
-        self.travelled = crept or pace.is_travel(abs(self._travel), blob, self._changed_frames + 1)
+        strode = pace.is_travel(abs(self._travel), blob, self._changed_frames + 1)
+        if self.alone_frames <= pace.frames(_RESTED, least=10):
+            self.travelled = strode
+        else:
+            # What has rested must leave its place, or passers-by would lend it their strides. That
+            # also shows things too slow for the picture to change.
+            self.travelled = gap_between(self._origin, blob) > (0 if strode else blob.extent)
 
 
 class Linker:
-    """Holds the living tracklets, each with its sightings of the last `history` frames."""
+    """Holds the living tracklets, each with its sightings of the last `history` frames.
 
-    def __init__(self, pace: Pace, history: int) -> None:
+    If the scene is `enclosed`, nothing leaves by the picture's edge.
+    """
+
+    def __init__(self, pace: Pace, history: int, enclosed: bool) -> None:
+        self._enclosed = enclosed
         self.tracklets: list[Tracklet] = []
         self._pace, self._history = pace, history
         self._patience = min(pace.frames(_PATIENCE, least=2), history // 2)
@@ -121,22 +137,17 @@ class Linker:
             if (host := self._host(tracklet, blobs, runs, owners)) is not None:
                 owners[host].append(tracklet)
         for index, members in list(owners.items()):
-            if members[0] not in matches and blobs[index].area > _FLOOD * _area(members):
+            flooded = blobs[index].area > _FLOOD * sum(each.usual_area for each in members)
+            if flooded and (members[0] not in matches or members[0].alone_frames >= self._settled):
                 del owners[index]
 
-        loose = [blob for index, blob in enumerate(blobs) if index not in owners]
-        for index, members in owners.items():
-            if len(members) > 1 and not self._is_established(members[0]):
-                del members[0]  # it was matched only for lying nearest
-            pieces = _pieces(members, blobs[index], loose)
-            if len(members) == 1:
-                members[0].see(step, joined(pieces), self._pace)
-            else:
-                self._share(step, members, pieces, runs)
+        loose = self._observe(step, owners, blobs, runs)
         for tracklet in self.tracklets:
             if tracklet.sightings[-1].step != step:
                 tracklet.missed += 1
-                tracklet.ended = tracklet.missed > self._patience_with(tracklet)
+                tracklet.ended |= tracklet.missed > self._patience_with(tracklet)
+            elif not self._enclosed:
+                self._watch_exit(tracklet)
         self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
         self.tracklets += (Tracklet(Sighting(step, b, False), self._history) for b in loose)
 
@@ -152,9 +163,41 @@ class Linker:
         for part in split(whole, runs_of(whole, runs), cut(whole, count)):
             self.tracklets.append(Tracklet(Sighting(tracklet.born, part, True), self._history))
 
+    def _observe(
+        self, step: int, owners: dict[int, list[Tracklet]], blobs: list[Blob], runs: np.ndarray
+    ) -> list[Blob]:
+        """Show each object to its owners, and return the objects that are nobody's.
+
+        A young tracklet gives way to an established one, of which it may be only a fragment.
+        """
+        firm = {index: list(filter(self._is_established, each)) for index, each in owners.items()}
+        loose = [blob for index, blob in enumerate(blobs) if not firm.get(index)]
+        for index in sorted(owners, key=lambda index: (not firm[index], -blobs[index].area)):
+            if not firm[index]:
+                if blobs[index] not in loose:
+                    continue
+                loose.remove(blobs[index])
+            members = firm[index] or owners[index]
+            pieces = _pieces(members, blobs[index], loose)
+            if len(members) == 1:
+                members[0].see(step, joined(pieces), self._pace)
+            else:
+                self._share(step, members, pieces, runs)
+        return loose
+
     def _is_established(self, tracklet: Tracklet) -> bool:
         divided = not tracklet.alone_frames
         return tracklet.travelled or divided or tracklet.alone_frames >= self._settled
+
+    def _watch_exit(self, tracklet: Tracklet) -> None:
+        """End one that turns round on its way out: it has been carried off by one coming in."""
+        velocity, blob = tracklet.velocity, tracklet.blob
+        if tracklet.exit and self._pace.is_leaving(blob, tracklet.exit):
+            tracklet.ended |= (velocity / tracklet.exit).real < -_REBOUND
+        else:
+            brisk = abs(velocity) * self._pace.rate >= _BRISK * blob.extent
+            leaving = tracklet.travelled and brisk and self._pace.is_leaving(blob, velocity)
+            tracklet.exit = velocity if leaving else 0j
 
     def _patience_with(self, tracklet: Tracklet) -> int:
         return self._patience if self._is_established(tracklet) else tracklet.alone_frames // 2
@@ -204,7 +247,10 @@ class Linker:
         choices = []
         for index, blob in enumerate(blobs):
             if blob.area >= tracklet.area / 2 and gap_between(point, blob) <= near + extent:
-                room = (blob.area - _area(owners.get(index, ()))) / tracklet.area
+                others = owners.get(index, ())
+                if any(tracklet.area < _SMALLEST * other.area for other in others):
+                    continue  # it is hidden there, and no split would find it
+                room = (blob.area - _area(others)) / tracklet.area
                 distance = np.abs(pixels_of(runs_of(blob, runs)) - place).min()
                 choices.append((distance - _PULL * extent * min(1, max(0, room)), index))
         distance, index = min(choices, default=(math.inf, 0))
@@ -222,7 +268,14 @@ class Linker:
         parts = split(whole, np.concatenate([runs_of(piece, runs) for piece in pieces]), expected)
         for tracklet, part in zip(members, parts, strict=True):
             room = min(1.0, max(0.0, 1 - overlap / tracklet.area))
-            tracklet.share(step, part._replace(changed=whole.changed), room, self._pace)
+            part = part._replace(changed=whole.changed)
+            # Less and less of one that leaves is there, and a split would give it another's pixels.
+            if not self._enclosed and self._pace.is_leaving(tracklet.blob, tracklet.velocity):
+                part = moved(tracklet.blob, tracklet.expected - tracklet.blob.position)
+                tracklet.ended = not (
+                    0 <= part.x < self._pace.width and 0 <= part.y < self._pace.height
+                )
+            tracklet.share(step, part, room, self._pace)
 
 
 def assign(costs: np.ndarray) -> list[tuple[int, int]]:

@@ -21,7 +21,12 @@ class Pace:
     """The scales of a recording, as it is processed."""
 
     rate: float  # frames per second
-    diagonal: float  # pixels
+    width: int
+    height: int
+
+    @property
+    def diagonal(self) -> float:
+        return math.hypot(self.width, self.height)
 
     @cached_property
     def leap(self) -> float:
@@ -41,6 +46,12 @@ class Pace:
 
     def frames(self, seconds: float, least: int = 1) -> int:
         return max(least, math.ceil(seconds * self.rate))
+
+    def is_leaving(self, blob: Blob, velocity: complex) -> bool:
+        """Whether it touches an edge of the picture, and heads more through it than along it."""
+        if abs(velocity.real) > abs(velocity.imag):
+            return blob.left <= 1 if velocity.real < 0 else blob.left + blob.width >= self.width - 1
+        return blob.top <= 1 if velocity.imag < 0 else blob.top + blob.height >= self.height - 1
 
     def is_stride(self, before: Blob, after: Blob, surprise: float) -> bool:
         """Whether a shift of the centroid is real. `surprise` is its distance from the expected."""

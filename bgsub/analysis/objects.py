@@ -98,6 +98,11 @@ def joined(blobs: Sequence[Blob]) -> Blob:
     )
 
 
+def moved(blob: Blob, shift: complex) -> Blob:
+    x, y = shift.real, shift.imag
+    return blob._replace(x=blob.x + x, y=blob.y + y, left=blob.left + x, top=blob.top + y)
+
+
 def gathered(blobs: list[Blob], reach: float) -> list[Blob]:
     """The objects, with those joined whose boxes come within `reach` of each other."""
     if len(blobs) < 2:

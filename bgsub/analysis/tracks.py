@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from bgsub.analysis.linking import Linker, Sighting, Tracklet
 from bgsub.analysis.motion import Pace
-from bgsub.analysis.objects import Blob
+from bgsub.analysis.objects import Blob, moved
 from bgsub.analysis.recognition import REMEMBERED, changed_places
 from bgsub.analysis.spool import Record
 
@@ -59,7 +59,7 @@ class Tracker:
     def __init__(self, pace: Pace, count: int | None = None, animal_area: float = 1.0) -> None:
         self._count, self._animal_area = count, animal_area
         self._delay = min(pace.frames(_DELAY, least=_DELAY_FRAMES[0]), _DELAY_FRAMES[1])
-        self._linker = Linker(pace, self._delay + 1)
+        self._linker = Linker(pace, self._delay + 1, enclosed=bool(count))
         self._tracks: dict[Tracklet, _Track] = {}
         self._waiting: deque[Record] = deque()
         self._step = -1
@@ -207,10 +207,7 @@ class Tracker:
         blob, shift = before.blob, 0j
         if later and (length := later[0].step - before.step) <= self._delay:
             shift = (later[0].blob.position - blob.position) * (step - before.step) / length
-        x, y = shift.real, shift.imag
-        return blob._replace(
-            x=blob.x + x, y=blob.y + y, left=blob.left + x, top=blob.top + y, area=0
-        )
+        return moved(blob, shift)._replace(area=0)
 
 
 def typical_area(records: Iterable[Record], count: int) -> float:

@@ -1,6 +1,5 @@
 """The finishing step: activity, events, clips and tracks, in one pass over a run's spools."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -75,7 +74,7 @@ def _read_spools(
     target: Target, spools: Sequence[Path], answers: Answers, progress: Progress
 ) -> None:
     source, wanted = target.source, target.files
-    pace = Pace(float(source.rate), math.hypot(source.format.width, source.format.height))
+    pace = Pace(float(source.rate), source.format.width, source.format.height)
     with ExitStack() as stack:
         counters, followers = [], []
         if "activity" in wanted:

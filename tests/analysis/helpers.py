@@ -1,6 +1,5 @@
 """Drawn frames with drawn masks, so that these tests do not depend on the detector."""
 
-import math
 from fractions import Fraction
 
 import cv2
@@ -69,7 +68,7 @@ class Stage:
 
     @property
     def pace(self):
-        return Pace(self.rate, math.hypot(WIDTH, HEIGHT))
+        return Pace(self.rate, WIDTH, HEIGHT)
 
     def events(self, folder, min_length=0.2, merge_gap=1.0):
         finder = EventFinder(self.pace, 1, min_length, merge_gap)

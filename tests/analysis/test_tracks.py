@@ -59,6 +59,22 @@ def test_a_count_splits_animals_that_touch_from_the_start(tmp_path):
     assert_follow(stage.tracks(tmp_path, 2), paths)
 
 
+def test_one_who_leaves_does_not_ride_back_on_one_who_comes_in(tmp_path):
+    stage = Stage(90)
+    stage.move(0, 50, (120, 45), (-27, 45), axes=(24, 10))
+    stage.move(32, 90, (-20, 62), (140, 62), axes=(22, 9))
+    first, second = stage.tracks(tmp_path).values()
+    assert max(first) < 55 and min(second) > 30 and second[89].blob.x == pytest.approx(139, abs=2)
+
+
+def test_a_walker_is_not_carried_off_by_a_car_that_comes_in_beside_them(tmp_path):
+    stage = Stage(90)
+    walk = stage.move(0, 90, (30, 80), (10, 80), axes=(4, 9))
+    stage.move(30, 70, (-24, 64), (184, 64), axes=(26, 11))
+    walker, _ = stage.tracks(tmp_path).values()
+    assert_follow({1: walker}, [walk], tolerance=20)
+
+
 def test_a_gap_is_filled_and_marked_but_nothing_follows_the_last_sighting(tmp_path):
     stage = Stage(130)
     path = stage.move(10, 70, (20, 60), (140, 60))
