@@ -8,7 +8,7 @@ from pathlib import Path
 
 import cv2
 
-from bgsub.learning.learner import Learner, open_input
+from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings, open_input
 from bgsub.model.file import write_model
 from bgsub.options import Options
 from bgsub.outputs import plots
@@ -63,7 +63,12 @@ def run_separation(
         spools = [layers.spool.path] if layers.spool else []
         answers = write_answers(target, spools, learner.latest.plate, progress)
         files = layers.files | _write_model_outputs(target, learner) | answers.files
-        warnings = [*source.warnings, *learner.warnings, *blind_spots.warnings()] + answers.warnings
+        warnings = [
+            *source.warnings,
+            *learning_warnings(learner.lessons),
+            *blind_spots.warnings(),
+            *answers.warnings,
+        ]
         if "report" in target.files:
             files["report"] = write_report(target, answers, files, warnings)
         ended = time.perf_counter()
@@ -72,7 +77,8 @@ def run_separation(
             options,
             folder=folder.path,
             input=facts,
-            fits=learner.fits,
+            fits=fits_of(learner.lessons),
+            view_changes=changes_of(learner.lessons),
             files=files,
             frames=layers.frames,
             foreground_share=layers.foreground_share,
@@ -110,8 +116,8 @@ def _write_model_outputs(target: Target, learner: Learner) -> dict[str, list[str
     assert model is not None
     if "plate" in target.files:
         files["plate"] = write_plate(folder, model.plate(), model.format)
-    if "convergence" in target.files and learner.fits:
-        files["convergence"] = write_convergence(folder, learner.fits)
+    if "convergence" in target.files and fits_of(learner.lessons):
+        files["convergence"] = write_convergence(folder, fits_of(learner.lessons))
     if "model" in target.files:
         files["model"] = list(FILES["model"])
         write_model(folder.stage(*FILES["model"]), model)

@@ -1,9 +1,10 @@
 """Where a run's models come from: its own frames, a reference, or a file."""
 
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Any
 
 from bgsub.errors import InputError
@@ -13,6 +14,7 @@ from bgsub.learning.log import Fit
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.learning.solver import SolverSettings
+from bgsub.learning.views import ViewChange, ViewFinder, describe_changes
 from bgsub.learning.warnings import warnings_of
 from bgsub.learning.windows import WHOLE, Window, plan_windows
 from bgsub.model.file import read_model
@@ -22,6 +24,7 @@ from bgsub.runtime.progress import Progress
 from bgsub.video import Frame, Input, Source, open_source
 
 _MOST_KEPT = 1 << 30  # bytes of a short clip's decoded frames, which then are not decoded again
+_FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its place in most
 _SELECTION = (
     "start",
     "end",
@@ -48,6 +51,36 @@ def recipe_of(options: Options) -> Recipe:
     return Recipe(solver, rank, options.plain, options.stabilize)
 
 
+@dataclass(frozen=True)
+class Lesson:
+    """What learning one model leaves for the run's record."""
+
+    fit: Fit | None  # None for a saved model
+    warnings: tuple[str, ...] = ()
+    change: ViewChange | None = None  # that ends its span
+
+
+def fits_of(lessons: Iterable[Lesson]) -> list[Fit]:
+    fits = (lesson.fit for lesson in lessons if lesson.fit)
+    return [replace(fit, window=number) for number, fit in enumerate(fits)]
+
+
+def changes_of(lessons: Iterable[Lesson]) -> list[ViewChange]:
+    return [lesson.change for lesson in lessons if lesson.change]
+
+
+def learning_warnings(lessons: Sequence[Lesson]) -> Iterator[str]:
+    yield from describe_changes(changes := changes_of(lessons))
+    fits = fits_of(lessons) if changes else []
+    if brief := [fit for fit in fits if fit.key_frames < _FEWEST_TO_LEARN_FROM]:
+        yield (
+            f"{len(brief)} view(s), the first at frame {brief[0].first_frame}, have too few frames "
+            "to show what moves, so their masks may be empty"
+        )
+    for lesson in lessons:
+        yield from lesson.warnings
+
+
 class Learner:
     """Checks at once that the job can be done, and learns each window when it is asked for."""
 
@@ -55,8 +88,7 @@ class Learner:
         self._source, self._options, self._progress = source, options, progress
         self.plan = plan_memory(source.path, source.format, source.count_hint, options)
         self._reference = self._open_reference()
-        self.fits: list[Fit] = []
-        self.warnings: list[str] = []
+        self.lessons: list[Lesson] = []
         self.seconds = 0.0
         self.latest: Model | None = None
         if options.model:
@@ -67,66 +99,136 @@ class Learner:
         if len(self.windows) > 1:
             self.plan = plan_memory(source.path, source.format, None, options, windowed=True)
 
-    def spans(self) -> Generator[Span, None, None]:
-        for window in self.windows:
-            began = time.perf_counter()
-            span = self._span(window)
-            self.latest = span.model
-            self.seconds += time.perf_counter() - began
-            yield span
-            del span
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process learns in silence."""
+        return self.__dict__ | {"_progress": Progress()}
 
-    def sample(self, window: Window) -> SampledFrames:
-        """Read the frames to learn a window from."""
+    def spans(self) -> Generator[Span, None, None]:
+        """Every model in order. This fills `lessons`, `latest` and `seconds`."""
+        keep = min(self.plan.spare, _MOST_KEPT) if len(self.windows) == 1 else 0
+        began = time.perf_counter()
+        for window in self.windows:
+            for span, lesson in self.learn(window, keep):
+                self.latest = span.model
+                self.lessons.append(lesson)
+                self.seconds += time.perf_counter() - began
+                self.silence()  # later windows are learned in the midst of separating
+                yield span
+                del span
+                began = time.perf_counter()
+
+    def silence(self) -> None:
+        """Leave the progress bar to others from now on."""
+        self._progress = Progress()
+
+    def learn(self, window: Window, keep: int = 0) -> Iterator[tuple[Span, Lesson]]:
+        """A model for each view in a window, whatever was learned before.
+
+        `keep` is as for `Source.sample`.
+        """
+        if self._options.model and self.latest:
+            yield Span(self.latest, 0, 0), Lesson(None)
+        elif self._reference:
+            yield self._from_reference(self._reference, keep)
+        elif len(self.windows) == 1:
+            yield from self._views(self.sample(window, keep), window)
+        else:
+            yield from self._views(self._read(window.first, window.last), window)
+
+    def sample(self, window: Window, keep: int = 0) -> SampledFrames:
+        """Read the frames to learn the whole input from."""
+        frames = self._read(window.first, window.last, keep)
+        if frames is None:
+            raise InputError(f"{self._source.path}: no frame can be decoded")
+        if len(frames.indices) < 2 and not self._reference:
+            raise InputError(
+                f"{self._source.path}: one frame cannot show what moves; "
+                "give more frames, --learn-from or --model"
+            )
+        return frames
+
+    def _views(self, frames: SampledFrames | None, window: Window) -> Iterator[tuple[Span, Lesson]]:
+        if frames is None:  # all of them are damaged
+            return
+        first, last, changes = frames.first, frames.last, []
+        if not self._options.plain:
+            changes = self._finder().changes(frames, window.following, window.bounds)
+        ending = changes.pop() if changes and changes[-1].frame > last else window.pause
+        if not changes:
+            learned = [self._fit(frames, first, last, ending)]
+            del frames  # neither they nor the model may outlive their use
+            yield learned.pop()
+            return
+        half = (last - first) // 2
+        for change in changes:
+            end = change.frame - self._options.every
+            reach = min(first, end - half) if first == window.first else first
+            del frames
+            if frames := self._read_view(first, end, max(reach, window.bounds[0]), end, window):
+                yield self._fit(frames, first, end, change)
+            first = change.frame
+        reach = last if ending else min(max(last, first + half), window.bounds[1] or last)
+        if frames := self._read_view(first, last, first, reach, window):
+            yield self._fit(frames, first, last, ending)
+
+    def _read_view(
+        self, first: int, last: int, earliest: int, latest: int, window: Window
+    ) -> SampledFrames | None:
+        """What a change leaves of a window may be short, so the same view next door is read too."""
+        frames = self._read(earliest, latest)
+        if frames is None or (earliest, latest) == (first, last):
+            return frames
+        starts = [change.frame for change in self._finder().changes(frames, None, window.bounds)]
+        begin = max([earliest, *(start for start in starts if start <= first)])
+        end = min([latest, *(start - 1 for start in starts if start > last)])
+        if (begin, end) == (earliest, latest):
+            return frames
+        del frames
+        return self._read(begin, end)
+
+    def _read(self, first: int | None, last: int | None, keep: int = 0) -> SampledFrames | None:
         source, plan = self._source, self.plan
         if self._options.plain:
             count, frames = source.count_hint, source.frames()
         else:
             count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
-            keep = min(plan.spare, _MOST_KEPT) if len(self.windows) == 1 else 0
-            frames = source.sample(*window, plan.sampled_frames, keep=keep)
-        self._bar().stage("reading", count)
+            frames = source.sample(first, last, plan.sampled_frames, keep=keep)
+        self._progress.stage("reading", count)
         with closing(frames):
-            sampled = gather(self._counted(frames), source.format, plan)
-        if len(sampled.indices) < 2 and not self._reference:
-            raise InputError(
-                f"{source.path}: one frame cannot show what moves; "
-                "give more frames, --learn-from or --model"
-            )
-        if window.first is None or window.last is None:
-            return sampled
-        return replace(sampled, first=window.first, last=window.last)
+            if (one := next(frames, None)) is None:
+                return None
+            sampled = gather(self._counted(chain([one], frames)), source.format, plan)
+        return (
+            sampled if first is None or last is None else replace(sampled, first=first, last=last)
+        )
 
-    def _span(self, window: Window) -> Span:
-        if self._options.model and self.latest:
-            return Span(self.latest, 0, 0)
-        if not self._reference:
-            frames = self.sample(window)
-            return Span(self._learn(frames), frames.first, frames.last)
-        model = self._learn(sample_reference(self._reference, self._source.format, self.plan))
-        self.warnings += self._reference.warnings
+    def _fit(
+        self, frames: SampledFrames, first: int, last: int, ending: ViewChange | None
+    ) -> tuple[Span, Lesson]:
+        """The model of `frames`, for the span from `first` to `last`."""
+        self._progress.stage("fitting", None)
+        model, log = fit_model(frames, recipe_of(self._options), 0, self._progress.advance)
+        warnings = tuple(warnings_of(frames, model, log))
+        log = replace(log, first_frame=first, last_frame=last)
+        return Span(model, first, last, ending is not None), Lesson(log, warnings, ending)
+
+    def _from_reference(self, reference: Source, keep: int) -> tuple[Span, Lesson]:
+        frames = sample_reference(reference, self._source.format, self.plan)
+        span, lesson = self._fit(frames, frames.first, frames.last, None)
+        del frames
         self.plan = replace(self.plan, full_size_frames=0)
-        return Span(with_noise_of(model, self.sample(WHOLE)), 0, 0)
+        self.silence()
+        model = with_noise_of(span.model, self.sample(WHOLE, keep))
+        return Span(model, 0, 0), replace(lesson, warnings=(*lesson.warnings, *reference.warnings))
 
-    def _learn(self, frames: SampledFrames) -> Model:
-        bar = self._bar()
-        bar.stage("fitting", None)
-        model, log = fit_model(frames, recipe_of(self._options), len(self.fits), bar.advance)
-        self.fits.append(log)
-        self.warnings += warnings_of(frames, model, log)
-        return model
-
-    def _bar(self) -> Progress:
-        """Later windows are learned in the midst of separating, and leave its bar alone."""
-        return Progress() if self.fits else self._progress
+    def _finder(self) -> ViewFinder:
+        return ViewFinder(self._source, self._options.every)
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):
-            if (
-                self._options.plain and count > self.plan.sampled_frames
-            ):  # the header's count was low
+            if self._options.plain and count > self.plan.sampled_frames:  # the header's was low
                 plan_memory(self._source.path, self._source.format, count, self._options)
-            self._bar().advance()
+            self._progress.advance()
             yield frame
 
     def _open_reference(self) -> Source | None:

@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.learning.views import ViewChange
 from bgsub.video import Source
+
+_LONG_PAUSE = 60.0  # seconds, in which the light and the furniture may have changed
+_PAUSE_IN_INTERVALS = 100  # and in usual intervals, so that a time-lapse has no pauses
+_USUAL = 0.95  # the quantile of the intervals that counts as usual: bursts of stills have long ones
+_FEWEST_FRAMES = 16  # of a window that is given in seconds, however far apart the frames are
 
 
 class Window(NamedTuple):
@@ -15,32 +21,62 @@ class Window(NamedTuple):
 
     first: int | None
     last: int | None
+    following: int | None = None  # the next frame, unless the recording ends or pauses
+    bounds: tuple[int, int | None] = (0, None)  # its part of the recording, between two pauses
+    pause: ViewChange | None = None  # that comes right after it
 
 
 WHOLE = Window(None, None)
 
 
 def plan_windows(source: Source, length: int | Fraction) -> list[Window]:
-    """Equal windows of about `length`, which is written as the option is: frames or seconds."""
-    in_frames = isinstance(length, int)
-    if (timeline := source.timeline()) is not None:
-        indices, times = timeline.indices, timeline.times
-    elif not in_frames and source.count_hint and source.count_hint / source.rate < length:
+    """Equal windows between the pauses, of about `length` in frames or seconds, as the option is.
+
+    Changes of view divide them further, once their frames have been sampled.
+    """
+    is_short = source.count_hint and source.count_hint / source.rate < length
+    if source.timeline() is None and not isinstance(length, int) and is_short:
         return [WHOLE]
-    else:
-        with closing(source.frames()) as frames:
-            listed = np.fromiter(((f.index, float(f.time)) for f in frames), "i8,f8")
-        indices, times = listed["f0"], listed["f1"]
-    if len(indices) < 2:
-        return [Window(int(indices[0]), int(indices[-1]))]
-    places = indices if in_frames else times
+    indices, times = list_frames(source)
+    windows = []
+    for begin, end in pairwise([0, *_after_pauses(times), len(indices)]):
+        places = (indices if isinstance(length, int) else times)[begin:end]
+        bounds = int(indices[begin]), int(indices[end - 1])
+        for a, b in pairwise([*(begin + row for row in _starts(places, length)), end]):
+            window = Window(int(indices[a]), int(indices[b - 1]), bounds=bounds)
+            if b < end:
+                window = window._replace(following=int(indices[b]))
+            elif b < len(indices):
+                pause = ViewChange(int(indices[b]), float(times[b]), "pause")
+                window = window._replace(pause=pause)
+            windows.append(window)
+    return windows
+
+
+def list_frames(source: Source) -> tuple[np.ndarray, np.ndarray]:
+    """The index and the seconds of each frame. Without a timeline this decodes them all."""
+    if (timeline := source.timeline()) is not None:
+        return timeline.indices, timeline.times
+    with closing(source.frames()) as frames:
+        listed = np.fromiter(((f.index, float(f.time)) for f in frames), "i8,f8")
+    return listed["f0"], listed["f1"]
+
+
+def _after_pauses(times: np.ndarray) -> list[int]:
+    if not len(gaps := np.diff(times)):
+        return []
+    usual = np.quantile(gaps, _USUAL, method="lower")
+    return (np.flatnonzero(gaps >= max(_LONG_PAUSE, _PAUSE_IN_INTERVALS * usual)) + 1).tolist()
+
+
+def _starts(places: np.ndarray, length: int | Fraction) -> list[int]:
+    """The rows at which windows begin, given each frame's place in the unit of `length`."""
+    fewest, rows = 2 if isinstance(length, int) else _FEWEST_FRAMES, [0]
+    if len(places) < 2 * fewest:
+        return rows
     extent = (places[-1] - places[0]) * len(places) / (len(places) - 1)
-    count = max(1, min(round(extent / length), len(places) // 2))
-    starts = np.searchsorted(places, places[0] + extent * (np.arange(1, count) / count - 1e-9))
-    bounds = [0]
-    for start in starts:  # a window needs two frames
-        if bounds[-1] + 2 <= start <= len(places) - 2:
-            bounds.append(start)
-    return [
-        Window(int(indices[a]), int(indices[b - 1])) for a, b in pairwise([*bounds, len(places)])
-    ]
+    count = max(1, min(round(extent / length), len(places) // fewest))
+    for row in np.searchsorted(places, places[0] + extent * (np.arange(1, count) / count - 1e-9)):
+        if rows[-1] + fewest <= row <= len(places) - fewest:
+            rows.append(int(row))
+    return rows

@@ -92,6 +92,7 @@ class Span:
     model: Model
     first: int
     last: int
+    ends_view: bool = False  # the frames after it show something else, and share nothing with it
 
 
 def render(

@@ -53,6 +53,14 @@ class Window(_Record):
     stop_reason: str
 
 
+class ViewChange(_Record):
+    """Where a window ended early. `frame` is the first of the new view, at `time` in seconds."""
+
+    frame: int
+    time: float
+    kind: str  # cut, knock, infrared or pause
+
+
 class Report(_Record):
     """What the run.json of every command holds."""
 
@@ -84,6 +92,7 @@ class Run(Report):
     foreground_share: float
     stop_reason: str | None
     windows: list[Window]
+    view_changes: list[ViewChange] = []
 
 
 def describe_run(
@@ -98,6 +107,7 @@ def describe_run(
     warnings: Iterable[str],
     seconds: Mapping[str, float],
     input: InputFacts | None = None,
+    view_changes: Iterable[tuple[int, float, str]] = (),
 ) -> Run:
     """Pass `input` from before the work, so that a file that changed meanwhile is noticed."""
     windows = [describe_window(fit) for fit in fits]
@@ -112,6 +122,10 @@ def describe_run(
         foreground_share=foreground_share,
         stop_reason=overall_stop_reason(windows),
         windows=windows,
+        view_changes=[
+            ViewChange(frame=frame, time=round(time, 6), kind=kind)
+            for frame, time, kind in view_changes
+        ],
     )
 
 

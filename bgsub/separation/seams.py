@@ -20,8 +20,9 @@ _REARRANGED = 4.0  # in noise: plates that differ by this show different things
 class Stretch:
     """From the middle of one window to the middle of the next: two models are enough."""
 
-    def __init__(self, early: Span, late: Span | None) -> None:
+    def __init__(self, early: Span, late: Span | None, view: int) -> None:
         self.early, self.late = early, late
+        self.view = view  # rises at each change of view
 
     def models(self, index: int) -> tuple[Model, Model | None, float]:
         """A frame's own model, the other, and the other's share of the background that is shown."""
@@ -62,12 +63,20 @@ class Stretch:
 def stretches(frames: Iterable[Frame], spans: Iterable[Span]) -> Iterator[tuple[Frame, Stretch]]:
     """Each frame with its models. A span is asked for only half a window before its use."""
     spans = iter(spans)
-    stretch, more = Stretch(next(spans), None), True
+    stretch, more = Stretch(next(spans), None, 0), True
     for frame in frames:
         while more and frame.index > _middle(newest := stretch.late or stretch.early):
-            stretch = Stretch(newest, None)  # lets go of the older model before the next is learned
-            stretch = Stretch(newest, next(spans, None))
-            more = stretch.late is not None
+            if stretch.late:  # lets go of the older model before the next is learned
+                stretch = Stretch(newest, None, stretch.view)
+            if newest.ends_view and frame.index <= newest.last:
+                break
+            if (following := next(spans, None)) is None:
+                more = False
+            elif newest.ends_view:
+                stretch = Stretch(following, None, stretch.view + 1)
+            else:
+                stretch = Stretch(newest, following, stretch.view)
+            del following
         yield frame, stretch
 
 

@@ -1,12 +1,13 @@
 """Split a stream of frames with models that are already learned.
 
-A frame's mask depends only on the models and on the frames within REACH of it.
+A frame's mask depends only on the models and on the frames of its view within REACH of it.
 """
 
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, groupby
 
 import cv2
 import numpy as np
@@ -57,7 +58,8 @@ def separate_frames(
     """One separation for each frame, REACH frames late."""
     backgrounds = Backgrounds(format)
     compared = (_compare(*pair, format) for pair in stretches(frames, spans))
-    for now, around in _with_neighbours(compared):
+    views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
+    for now, around in chain.from_iterable(map(_with_neighbours, views)):
         model, other, share = now.stretch.models(now.frame.index)
         verdicts = judge(now.change, settings.criteria, around)
         mask, boxes = _mask(now, model, verdicts, settings)
