@@ -5,13 +5,14 @@ Their courses often cannot tell, since animals swerve and overtake just then.
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import dropwhile, islice, takewhile
+from itertools import takewhile
 
 import numpy as np
 
 from bgsub.analysis.linking import Sighting
 
 REMEMBERED = 50  # sightings on either side of a touch that are compared
+_FEWEST = 5  # with fewer, the search goes on past the next touch
 _STEADY = 10  # sightings, after which the error of their median is its drift and falls no further
 _LEAST_SPREAD = 0.03  # of an area, from frame to frame
 _EVIDENCE = 1.0  # log-odds that overrule the courses, if the two met at one point
@@ -45,9 +46,14 @@ def changed_places(
     return bool(log_odds > _EVIDENCE + _EVIDENCE_PER_EXTENT * nearest / extent)
 
 
-def _next_alone(future: Iterable[Sighting]) -> Iterable[Sighting]:
-    rest = dropwhile(lambda each: each.shared, future)
-    return islice(takewhile(lambda each: not each.shared, rest), REMEMBERED)
+def _next_alone(future: Iterable[Sighting]) -> list[Sighting]:
+    alone: list[Sighting] = []
+    for each in future:
+        if not each.shared:
+            alone.append(each)
+        if len(alone) >= (_FEWEST if each.shared else REMEMBERED):
+            break
+    return alone
 
 
 def _sizes(sightings: Iterable[Sighting]) -> np.ndarray:
