@@ -1,9 +1,11 @@
 """`bgsub separate` as a function."""
 
 import os
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from bgsub.errors import UsageError
 from bgsub.options import make_options
 from bgsub.options.config import load_config
 from bgsub.outputs.run_record import Run
@@ -17,6 +19,8 @@ def separate(
     output: str | os.PathLike[str] | None = None,
     *,
     config: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Run:
     """Split a fixed camera's video into background and foreground, and write the results.
@@ -26,16 +30,24 @@ def separate(
             are one recording; or an array of frames, (n, h, w) grey or (n, h, w, 3) RGB.
         output: The folder to write; by default `<input stem>_bgsub` in the current one.
         config: A TOML file of options, which `options` override.
+        jobs: How many processes share the input; by default as many as make it faster.
+        scheduler: The address of a Dask scheduler, whose workers then do.
         options: The command's flags, with underscores: `solver="amanpgc"`, `min_area=200`.
 
     Returns:
         The content of run.json, with the folder's path as `folder`.
 
     Raises:
-        BgsubError: An option, the input or the folder cannot be used. Nothing has been changed.
+        BgsubError: An option, the input or the folder cannot be used. No result has been changed.
     """
+    if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, Integral) or jobs < 1):
+        raise UsageError(f"jobs {jobs!r}: should be a whole number from 1")
+    if scheduler is not None and not isinstance(scheduler, str):
+        raise UsageError(f"scheduler {scheduler!r}: should be like tcp://host:8786")
     if config is None:
         settings = make_options(**options)
     else:
-        settings = load_config(Path(config)).options_for(first_path(input), options)
-    return run_separation(input, None if output is None else Path(output), settings)
+        loaded = load_config(Path(config))
+        settings, jobs = loaded.options_for(first_path(input), options), jobs or loaded.jobs
+    folder = None if output is None else Path(output)
+    return run_separation(input, folder, settings, jobs=jobs and int(jobs), scheduler=scheduler)

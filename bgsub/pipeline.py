@@ -1,15 +1,15 @@
 """One separation from start to finish: learn the background, apply it, write the results."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from itertools import chain
+from contextlib import closing
+from itertools import chain, islice
 from pathlib import Path
 
-import cv2
-
+from bgsub.errors import InputError
 from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings, open_input
+from bgsub.learning.log import Fit
 from bgsub.model.file import write_model
+from bgsub.model.model import Model
 from bgsub.options import Options
 from bgsub.outputs import plots
 from bgsub.outputs.answers import write_answers
@@ -18,106 +18,132 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.layers import open_layers
 from bgsub.outputs.names import FILES, file_names
 from bgsub.outputs.report import write_report
-from bgsub.outputs.run_record import Run, describe_input, describe_run
+from bgsub.outputs.run_record import InputFacts, Run, describe_input, describe_run
 from bgsub.outputs.stills import write_plate
 from bgsub.outputs.target import Target
-from bgsub.runtime.jit import compiling_note, on_compile
+from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import limit_threads, serial_blas
+from bgsub.segments.plan import count_jobs
+from bgsub.segments.run import Separated, separate_in_segments
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Input
 
 
 def run_separation(
-    input: Input, output: Path | None, options: Options, progress: Progress | None = None
+    input: Input,
+    output: Path | None,
+    options: Options,
+    progress: Progress | None = None,
+    *,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
 ) -> Run:
+    """`jobs` share the input; None is as many as make it faster, or as the `scheduler` has."""
     began, progress = time.perf_counter(), progress or Progress()
-    source = open_input(input, options)
-    facts = describe_input(source, options)
-    learner = Learner(source, options, progress)
-    settings, blind_spots = MaskSettings.of(options, source.format), BlindSpots()
-    folder = ResultFolder(
-        output or f"{source.name}_bgsub",
-        overwrite=options.overwrite,
-        inputs=[*source.files, *options.named_files()],
-        names=file_names(options),
-    )
-    target = Target(folder, source, options)
-    with folder, computing(options, progress):
-        with closing(learner.spans()) as learned, closing(source.frames()) as frames:
-            # The first window is learned now, and the others as they are needed.
-            spans = chain(iter([next(learned)]), learned)
-            separations = separate_frames(frames, source.format, spans, settings)
-            if "convergence" in target.files:
-                plots.preload()
-            progress.stage("separating", source.count_hint)
-            with open_layers(target) as layers:
-                for separation in separations:
-                    layers.write(separation)
-                    blind_spots.add(separation)
-                    progress.advance()
-        applied = time.perf_counter()
-
-        assert learner.latest is not None
-        spools = [layers.spool.path] if layers.spool else []
-        answers = write_answers(target, spools, learner.latest.plate, progress)
-        files = layers.files | _write_model_outputs(target, learner) | answers.files
-        warnings = [
-            *source.warnings,
-            *learning_warnings(learner.lessons),
-            *blind_spots.warnings(),
-            *answers.warnings,
-        ]
-        if "report" in target.files:
-            files["report"] = write_report(target, answers, files, warnings)
-        ended = time.perf_counter()
-        run = describe_run(
-            source,
-            options,
-            folder=folder.path,
-            input=facts,
-            fits=fits_of(learner.lessons),
-            view_changes=changes_of(learner.lessons),
-            files=files,
-            frames=layers.frames,
-            foreground_share=layers.foreground_share,
-            warnings=warnings,
-            seconds={
-                "learn": learner.seconds,
-                "apply": applied - began - learner.seconds,
-                "finish": ended - applied,
-                "total": ended - began,
-            },
+    with computing(options.threads, progress):
+        source = open_input(input, options, threads=None)  # each job decodes with its own share
+        facts = describe_input(source, options)
+        learner = Learner(source, options, progress)
+        settings = MaskSettings.of(options, source.format)
+        if scheduler is None:
+            jobs = count_jobs(source, options, jobs, progress)
+        folder = ResultFolder(
+            output or f"{source.name}_bgsub",
+            overwrite=options.overwrite,
+            inputs=[*source.files, *options.named_files()],
+            names=file_names(options),
         )
-        folder.commit(run)
+        target = Target(folder, source, options)
+        with folder:
+            if jobs == 1 and scheduler is None and not options.resume:
+                separated = _in_one_pass(target, learner, settings, progress)
+            else:
+                separated = separate_in_segments(
+                    target, folder, facts, learner, settings, jobs, scheduler, progress
+                )
+            run = _finish(target, folder, facts, separated, began, progress)
+            folder.commit(run)
     return run
 
 
-@contextmanager
-def computing(options: Options, progress: Progress) -> Iterator[None]:
-    """Share the cores out. OpenCV's and BLAS's own threads would only spin beside the codecs'."""
-    opencv_threads = cv2.getNumThreads()
-    cv2.setNumThreads(1)
-    try:
-        with (
-            limit_threads(options.threads),
-            serial_blas(),
-            on_compile(lambda: progress.note(compiling_note())),
-        ):
-            yield
-    finally:
-        cv2.setNumThreads(opencv_threads)
+def _in_one_pass(
+    target: Target, learner: Learner, settings: MaskSettings, progress: Progress
+) -> Separated:
+    source, blind_spots = target.source, BlindSpots()
+    with closing(learner.spans()) as learned, closing(source.frames()) as frames:
+        # The first window is learned now, and the others as they are needed.
+        spans = chain(iter(list(islice(learned, 1))), learned)
+        if learner.latest is None:
+            raise InputError(f"{source.path}: no frame can be decoded")
+        if "convergence" in target.files:
+            plots.preload()
+        progress.stage("separating", source.count_hint)
+        with open_layers(target) as layers:
+            for separation in separate_frames(frames, source.format, spans, settings):
+                layers.write(separation)
+                blind_spots.add(separation)
+                progress.advance()
+    return Separated(
+        files=layers.files,
+        spools=[layers.spool.path] if layers.spool else [],
+        frames=layers.frames,
+        foreground_pixels=layers.foreground_pixels,
+        blind_spots=blind_spots,
+        lessons=learner.lessons,
+        model=learner.latest,
+        seconds={"learn": learner.seconds},
+    )
 
 
-def _write_model_outputs(target: Target, learner: Learner) -> dict[str, list[str]]:
+def _finish(
+    target: Target,
+    folder: ResultFolder,
+    facts: InputFacts,
+    separated: Separated,
+    began: float,
+    progress: Progress,
+) -> Run:
+    """Stage the outputs that are about the whole recording, and describe the run."""
+    applied, source, fits = time.perf_counter(), target.source, fits_of(separated.lessons)
+    answers = write_answers(target, separated.spools, separated.model.plate, progress)
+    files = separated.files | _write_model_outputs(target, folder, separated.model, fits)
+    files |= answers.files
+    warnings = [*source.warnings, *learning_warnings(separated.lessons)]
+    warnings += [*separated.blind_spots.warnings(), *answers.warnings]
+    if "report" in target.files:
+        files["report"] = write_report(target, answers, files, warnings)
+    ended = time.perf_counter()
+    pixels = separated.frames * source.format.width * source.format.height
+    return describe_run(
+        source,
+        target.options,
+        folder=folder.path,
+        input=facts,
+        fits=fits,
+        view_changes=changes_of(separated.lessons),
+        files=files,
+        frames=separated.frames,
+        foreground_share=separated.foreground_pixels / max(1, pixels),
+        warnings=warnings,
+        seconds={
+            **separated.seconds,
+            "apply": applied - began - sum(separated.seconds.values()),
+            "finish": ended - applied,
+            "total": ended - began,
+        },
+    )
+
+
+def _write_model_outputs(
+    target: Target, folder: ResultFolder, model: Model, fits: list[Fit]
+) -> dict[str, list[str]]:
     """The plate and the saved model are those of the last window."""
-    folder, model, files = target.folder, learner.latest, {}
-    assert model is not None
+    files = {}
     if "plate" in target.files:
         files["plate"] = write_plate(folder, model.plate(), model.format)
-    if "convergence" in target.files and fits_of(learner.lessons):
-        files["convergence"] = write_convergence(folder, fits_of(learner.lessons))
+    if "convergence" in target.files and fits:
+        files["convergence"] = write_convergence(folder, fits)
     if "model" in target.files:
         files["model"] = list(FILES["model"])
         write_model(folder.stage(*FILES["model"]), model)

@@ -19,12 +19,12 @@ def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress
     pending = batch.having(Status.PENDING)
     if not pending:
         return
-    note_once = cache(progress.note)  # every worker has the same things to say
+    notes = _Notes(progress)
     if scheduler is None:
-        ended = run_locally(pending, at_once, note_once)
+        ended = run_locally(pending, at_once, notes)
     else:
         marker = batch.folder.absolute() / SUMMARY
-        ended = run_on_cluster(pending, at_once, note_once, scheduler, marker, progress.warn)
+        ended = run_on_cluster(pending, at_once, notes, scheduler, marker)
     progress.stage("inputs", len(pending))
     try:
         with closing(ended):
@@ -33,6 +33,20 @@ def run_batch(batch: Batch, at_once: int | None, scheduler: str | None, progress
                 progress.advance()
     finally:
         _summarise(batch)
+
+
+class _Notes(Progress):
+    """The bar counts inputs, so only the workers' words are passed on."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._note_once = cache(progress.note)  # every worker has the same things to say
+
+    def note(self, message: str) -> None:
+        self._note_once(message)
+
+    def warn(self, message: str) -> None:
+        self._progress.warn(message)
 
 
 def _summarise(batch: Batch) -> None:

@@ -11,6 +11,7 @@ from bgsub.cli.flags import (
     ConfigFlag,
     JsonFlag,
     QuietFlag,
+    SchedulerFlag,
     output_flag,
     read_config,
     read_flags,
@@ -45,9 +46,7 @@ def batch(
             "Default: one for each core, as long as each has 1G.",
         ),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: SchedulerFlag = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be done, and write nothing.")
     ] = False,

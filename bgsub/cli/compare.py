@@ -23,6 +23,7 @@ from bgsub.options.spellings import read_list
 
 _NOT_FOR_COMPARE = ["solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from"]
 _NOT_FOR_COMPARE += ["min_event", "merge_gap", "before", "after", "count", "track_formats"]
+_NOT_FOR_COMPARE += ["resume"]
 
 
 @with_option_flags(without=_NOT_FOR_COMPARE)

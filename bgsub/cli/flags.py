@@ -24,6 +24,9 @@ ConfigFlag = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", help="Read options from a TOML file. Flags win."),
 ]
+SchedulerFlag = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 QuietFlag = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 

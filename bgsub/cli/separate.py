@@ -10,6 +10,7 @@ from bgsub.cli.flags import (
     ConfigFlag,
     JsonFlag,
     QuietFlag,
+    SchedulerFlag,
     output_flag,
     read_config,
     read_flags,
@@ -31,6 +32,16 @@ def separate(
     ],
     output: Annotated[Path | None, output_flag("<input name>_bgsub")] = None,
     config: ConfigFlag = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="How many processes share the input, the cores and the memory budget. "
+            "Default: as many as make it faster.",
+        ),
+    ] = None,
+    scheduler: SchedulerFlag = None,
     quiet: QuietFlag = False,
     json: JsonFlag = False,
     **flags: Any,
@@ -42,17 +53,19 @@ def separate(
       bgsub separate video.mp4
       bgsub separate video.mp4 -o result --outputs mask,overlay --sensitivity 0.7
       bgsub separate cam_1.mp4 cam_2.mp4 cam_3.mp4 -o night
+      bgsub separate week.mkv --jobs 8 --resume
       bgsub separate mouse.avi --learn-from 0-10 --polarity darker --roi 40,20,560,440
       bgsub separate video.mp4 --plain --solver amanpgc --rank 2 --sample 0.5
     """
-    options = read_config(config).options_for(sources[0], read_flags(flags))
+    settings = read_config(config)
+    options, jobs = settings.options_for(sources[0], read_flags(flags)), jobs or settings.jobs
 
     with quick_imports():
         from bgsub.cli.bars import show_progress
         from bgsub.pipeline import run_separation
 
     with show_progress(quiet) as progress:
-        run = run_separation(sources, output, options, progress)
+        run = run_separation(sources, output, options, progress, jobs=jobs, scheduler=scheduler)
     terminal.warn(run.warnings)
     if json:
         terminal.print_json({**run.model_dump(), "folder": run.folder})

@@ -20,7 +20,7 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES
 from bgsub.outputs.panels import Sheet, stacked_sheet
 from bgsub.outputs.run_record import describe_input, describe_options
-from bgsub.pipeline import computing
+from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.separation.stream import MaskSettings
@@ -58,7 +58,7 @@ def run_comparison(
         inputs=[*source.files, *options.named_files(), *([truth] if truth else [])],
         names=[name for names in COMPARE_FILES.values() for name in names],
     )
-    with folder, computing(options, progress):
+    with folder, computing(options.threads, progress):
         judge = Judge(truth, source.format, options, len(labels))
         sampled, spared = hold_out(learner.sample(WHOLE))
         timeline = source.timeline()

@@ -17,6 +17,7 @@ class Aligner:
     """Finds the affine motion from a reference luma plane to a frame's."""
 
     def __init__(self, reference: np.ndarray) -> None:
+        reference = np.asarray(reference, np.float32)  # as model.npz holds it
         # Optical flow takes bytes, and its thresholds assume that they are well used.
         low, high = np.quantile(reference[::4, ::4], (0.01, 0.99))
         self._gain = 200 / max(float(high - low), 1)

@@ -114,6 +114,10 @@ class Options(BaseModel):
         bool, Help("Results", "", "Write background and residual as FFV1, at the input's depth.")
     ] = False
     overwrite: Annotated[bool, Help("Results", "", "Replace an earlier result.")] = False
+    resume: Annotated[
+        bool,
+        Help("Results", "", "Keep finished work if the run is stopped, and go on from such work."),
+    ] = False
 
     sensitivity: Annotated[
         float,

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from itertools import takewhile
@@ -51,6 +52,9 @@ class ResultFolder:
         self._inputs = list(inputs)
         self._planned = list(names)
         self._work = self.path / WORK_FOLDER
+        self.kept = (
+            self._work / "kept"
+        )  # outlives a run that fails, and goes with one that does not
         self._swap = Swap(self.path, self._work)
         self._earlier_names: set[str] = set()
         self._input_names: set[str] = set()
@@ -103,6 +107,7 @@ class ResultFolder:
             run.warnings.append(f"{self.path}: {_NO_FLUSH}")
         self._swap.staged(REPORT).write_text(run.to_json() + "\n", encoding="utf-8")
         self._swap.perform(sorted(self._earlier_names - self._input_names), names)
+        shutil.rmtree(self.kept, ignore_errors=True)
 
     def _lock(self, cleanup: ExitStack) -> None:
         if os.path.lexists(self.path) and not self.path.is_dir():

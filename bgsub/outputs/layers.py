@@ -14,6 +14,8 @@ from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, Planes, VideoKind, write_png
 
+SPOOL = "objects.npz"
+
 Write = Callable[[Separation], None]
 
 
@@ -30,19 +32,18 @@ class Layers:
         self.frames = 0
         self.spool = spool
         self._writers = [*writers, spool.write] if spool else writers
-        self._foreground_pixels = 0
-        self._pixels = 0
+        self.foreground_pixels = 0
 
-    @property
-    def foreground_share(self) -> float:
-        return self._foreground_pixels / max(1, self._pixels)
+    def remember(self, separation: Separation) -> None:
+        """Take a frame that comes before the first to be written."""
+        if self.spool:
+            self.spool.remember(separation)
 
     def write(self, separation: Separation) -> None:
         for write in self._writers:
             write(separation)
         self.frames += 1
-        self._foreground_pixels += cv2.countNonZero(separation.mask)
-        self._pixels += separation.mask.size
+        self.foreground_pixels += cv2.countNonZero(separation.mask)
 
 
 @contextmanager
@@ -63,7 +64,7 @@ def _spool(target: Target) -> SpoolWriter | None:
     shapes, visits = "tracks" in target.files, "activity" in target.files
     if not changes and not visits:
         return None
-    path, rate = target.folder.scratch("objects.npz"), float(target.source.rate)
+    path, rate = target.folder.scratch(SPOOL), float(target.source.rate)
     return SpoolWriter(path, rate, changes=changes, shapes=shapes, visits=visits)
 
 
@@ -150,5 +151,5 @@ def _video(
 @contextmanager
 def _mask_images(target: Target) -> Iterator[Write]:
     images = target.folder.stage(*target.files["masks"])
-    images.mkdir()
+    images.mkdir(exist_ok=True)  # a segment may begin again
     yield lambda s: write_png(images / mask_image(target.source.number(s.frame)), s.mask)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1  # rises when a field goes or changes its meaning, not when one is added
 
-_WITHOUT_EFFECT = ("overwrite", "threads", "max_memory")
+_WITHOUT_EFFECT = ("overwrite", "resume", "threads", "max_memory")
 
 
 class _Record(BaseModel):
@@ -203,7 +203,7 @@ def is_current(folder: Path, input: Path, options: Options) -> bool:
             options = options.model_copy(update={"outputs": tuple(run.options["outputs"])})
         return (
             all((folder / name).exists() for names in run.files.values() for name in names)
-            and _with_effect(run.options) == _with_effect(describe_options(options))
+            and with_effect(run.options) == with_effect(describe_options(options))
             and run.input.fingerprint == fingerprint(input_files(input), options)
         )
     except (BgsubError, OSError):
@@ -220,8 +220,8 @@ def outputs_added_since(run: Run, options: Options) -> tuple[str, ...]:
     return ANSWER_OUTPUTS if older and wrote_all and options.outputs == OUTPUT_NAMES else ()
 
 
-def _with_effect(options: dict[str, Any]) -> dict[str, Any]:
-    # An option that is newer than the run had its default there.
+def with_effect(options: dict[str, Any]) -> dict[str, Any]:
+    """The described options that decide a result. One that is missing has its default."""
     defaults = describe_options(Options())
     return {
         name: options.get(name, default)

@@ -1,10 +1,11 @@
 """What the writers of one run have in common."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 
 from bgsub.analysis.objects import Blob
 from bgsub.options import Options
@@ -12,12 +13,24 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import output_files
 from bgsub.outputs.viewing import ContrastStretch
 from bgsub.runtime.threads import thread_count
-from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter
+from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter, join_videos
+
+
+@dataclass(frozen=True)
+class SegmentFolder:
+    """Takes a segment's part of each per-frame output, in place of the result's folder."""
+
+    path: Path
+
+    def stage(self, name: str) -> Path:
+        return self.path / name
+
+    scratch = stage
 
 
 @dataclass(frozen=True)
 class Target:
-    folder: ResultFolder
+    folder: ResultFolder | SegmentFolder
     source: Source
     options: Options
 
@@ -30,20 +43,41 @@ class Target:
     def stretch(self) -> ContrastStretch:
         return ContrastStretch.of(self.source)
 
+    def in_folder(self, folder: SegmentFolder) -> "Target":
+        """The same for a segment. The stretch is measured once for all of them."""
+        target = replace(self, folder=folder)
+        target.__dict__["stretch"] = self.stretch
+        return target
+
     @contextmanager
     def open_video(
         self, output: str, kind: VideoKind, format: PictureFormat
     ) -> Iterator[Callable[[Planes, Fraction], None]]:
         source, (name,) = self.source, self.files[output]
-        audio = source if self.options.keep_audio and kind == "h264" else None
+        segment = isinstance(self.folder, SegmentFolder)
+        audio = None if segment else self._audio(name)
         # Encoders that run side by side already fill the cores; more threads only add overhead.
         videos = sum(names[0].endswith((".mp4", ".mkv", ".mov")) for names in self.files.values())
         threads = -(-thread_count() // (videos + 1))
         path = self.folder.stage(name)
         with VideoWriter(
-            path, format, source.rate, kind, audio=audio, source=source, threads=threads
+            path,
+            format,
+            source.rate,
+            kind,
+            audio=audio,
+            source=source,
+            threads=threads,
+            segment=segment,
         ) as video:
             yield video.write
+
+    def join_video(self, output: str, segments: Sequence[Path]) -> None:
+        (name,) = self.files[output]
+        join_videos(segments, self.folder.stage(name), audio=self._audio(name), source=self.source)
+
+    def _audio(self, name: str) -> Source | None:
+        return self.source if self.options.keep_audio and name.endswith(".mp4") else None
 
     def file_name(self, frame: int) -> str:
         return self.source.file_of(frame).name

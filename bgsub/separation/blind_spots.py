@@ -1,7 +1,7 @@
 """Say when the masks cannot be trusted: they are empty beside a clear change, or nearly full."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 
@@ -25,6 +25,8 @@ class Spell:
     kind: str
     start: float  # seconds
     end: float
+    first: int  # the same, as places in the stream
+    last: int
     frames: int = 1
 
 
@@ -33,21 +35,29 @@ class BlindSpots:
     """Collects the spells in a stream of separations."""
 
     spells: list[Spell] = field(default_factory=list)
-    _since: int = _GAP + 1
+    frames: int = 0
 
     def add(self, separation: Separation) -> None:
-        time, kind = float(separation.frame.time), _kind(separation)
-        self._since += 1
-        if kind is None:
-            return
+        if kind := _kind(separation):
+            time = float(separation.frame.time)
+            self._append(Spell(kind, time, time, self.frames, self.frames))
+        self.frames += 1
+
+    def extend(self, following: "BlindSpots") -> None:
+        """As if the stream had gone on with the frames that `following` was given."""
+        for number, each in enumerate(following.spells):
+            moved = replace(each, first=each.first + self.frames, last=each.last + self.frames)
+            self._append(moved, may_continue=number == 0)
+        self.frames += following.frames
+
+    def _append(self, spell: Spell, may_continue: bool = True) -> None:
         last = self.spells[-1] if self.spells else None
-        if last and last.kind == kind and self._since <= _GAP:
-            last.end, last.frames = time, last.frames + 1
-        else:
-            if last and not _counts(last):
-                self.spells.pop()
-            self.spells.append(Spell(kind, time, time))
-        self._since = 0
+        if may_continue and last and last.kind == spell.kind and spell.first - last.last <= _GAP:
+            last.end, last.last, last.frames = spell.end, spell.last, last.frames + spell.frames
+            return
+        if last and not _counts(last) and len(self.spells) > 1:  # the first may continue another
+            self.spells.pop()
+        self.spells.append(spell)
 
     def warnings(self) -> Iterator[str]:
         for kind, advice in _ADVICE.items():

@@ -7,9 +7,10 @@ from bgsub.video.labels import LabelFrames
 from bgsub.video.locating import Input
 from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes
+from bgsub.video.reader import Notice
 from bgsub.video.source import Source
 from bgsub.video.timeline import Timeline
-from bgsub.video.writer import VideoKind, VideoWriter, join_videos
+from bgsub.video.writer import VideoKind, VideoWriter, join_videos, library_versions
 
 __all__ = [
     "IMAGE_SUFFIXES",
@@ -17,6 +18,7 @@ __all__ = [
     "Frame",
     "Input",
     "LabelFrames",
+    "Notice",
     "PictureFormat",
     "Planes",
     "Source",
@@ -26,6 +28,7 @@ __all__ = [
     "convert",
     "from_rgb",
     "join_videos",
+    "library_versions",
     "open_source",
     "read_image",
     "sequence_files",

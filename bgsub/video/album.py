@@ -11,7 +11,7 @@ from bgsub.video.axes import Choice, Contents, picture_rows, with_short_stacks
 from bgsub.video.discovery import BITMAP_SUFFIXES, file_numbers
 from bgsub.video.images import open_pictures
 from bgsub.video.picture_file import PictureFile
-from bgsub.video.reader import Notices
+from bgsub.video.reader import COUNT, Notices
 
 Opener = Callable[[Path], PictureFile]
 Decoder = Callable[[PictureFile, int, int, int], np.ndarray]  # as `PictureFile.picture`
@@ -24,7 +24,6 @@ class Album:
         self, files: list[Path], notices: Notices, choice: Choice, opener: Opener = open_pictures
     ) -> None:
         self._files, self._notices, self._choice, self._open = files, notices, choice, opener
-        self._unreadable: dict[int, str] = {}
         self._shape: tuple[int, ...] | None = None
         # Opening each image of a long sequence is slow, so a PNG or JPEG is taken at its word.
         self._unopened = [
@@ -112,12 +111,9 @@ class Album:
             self._notices.warn("slice", "has one slice only, so --slice is ignored")
 
     def _report_unreadable(self, index: int, error: InputError) -> None:
-        self._unreadable[index] = str(error)
         if len(self) > 1:
-            count, first = len(self._unreadable), next(iter(self._unreadable.values()))
-            self._notices.damage(
-                "images", f"{count} image(s) cannot be read, the first being {first}"
-            )
+            message = f"{COUNT} image(s) cannot be read, the first being {error}"
+            self._notices.damage("images", message, [index])
 
     def _check_size(self, index: int, pixels: np.ndarray) -> None:
         self._shape = self._shape or pixels.shape[:2]

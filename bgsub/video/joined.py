@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
@@ -31,11 +31,11 @@ class _PartNotices(Notices):
         super().__init__(path, whole._strict)
         self._whole = whole
 
-    def warn(self, topic: str, message: str) -> None:
+    def warn(self, topic: str, message: str, frames: Collection[int] = ()) -> None:
         if topic in _SHARED_TOPICS:
             self._whole.warn(topic, message)
         else:
-            self._whole.warn(f"{topic} of {self._path}", f"{self._path.name}: {message}")
+            self._whole.warn(f"{topic} of {self._path}", f"{self._path.name}: {message}", frames)
 
 
 class Joined:

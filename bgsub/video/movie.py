@@ -145,6 +145,7 @@ class Movie:
                 "size",
                 f"the size changes to {frame.width}×{frame.height} at frame {index}; "
                 f"scaling to the first size, {width}×{height}",
+                [index],
             )
         return Frame(index, time, partial(self._planes, frame))
 

@@ -1,10 +1,10 @@
 """What a Source needs from the reader of one kind of input."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from fractions import Fraction
 from pathlib import Path
 from threading import Event
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bgsub.video.picture import Frame, PictureFormat
 from bgsub.video.timeline import Position, Timeline
 
 ASSUMED_RATE = Fraction(25)
+COUNT = "\0"  # in a notice; no file has it in its name
 
 Wanted = Callable[[int, Fraction], bool]  # is the frame at this index and time selected?
 
@@ -44,30 +45,49 @@ class RandomAccess(Protocol):
         """
 
 
+class Notice(NamedTuple):
+    message: str  # in which COUNT stands for the number of `frames`
+    frames: list[int]  # that it is about, if any
+
+
 class Notices:
-    """An input's warnings, one per topic however many passes raise it."""
+    """An input's warnings, one per topic however many passes or processes raise it."""
 
     def __init__(self, path: Path, strict: bool) -> None:
         self._path = path
         self._strict = strict
         self._by_topic: dict[str, str] = {}
+        self._frames: dict[str, set[int]] = {}
 
-    def warn(self, topic: str, message: str) -> None:
-        self._by_topic[topic] = f"{self._path}: {message}"
+    def warn(self, topic: str, message: str, frames: Collection[int] = ()) -> None:
+        """Of messages about frames, that about the earliest is kept; of others, the latest."""
+        known, earliest = self._frames.setdefault(topic, set()), min(frames, default=-1)
+        if all(earliest <= frame for frame in tuple(known)):
+            self._by_topic[topic] = message
+        known.update(frames)
 
-    def damage(self, topic: str, message: str) -> None:
+    def damage(self, topic: str, message: str, frames: Collection[int] = ()) -> None:
         if self._strict:
-            raise InputError(f"{self._path}: {message}")
-        self.warn(topic, f"{message}; using what could be read")
+            raise InputError(f"{self._path}: {message.replace(COUNT, str(len(frames)))}")
+        self.warn(topic, f"{message}; using what could be read", frames)
 
-    def lost_packets(self, count: int) -> None:
-        self.damage("packets", f"{count} damaged packet(s) did not decode")
+    def lost_packets(self, frames: Collection[int]) -> None:
+        self.damage("packets", f"{COUNT} damaged packet(s) did not decode", frames)
 
-    def flawed_frames(self, count: int) -> None:
-        self.damage("frames", f"{count} frame(s) have damaged parts")
+    def flawed_frames(self, frames: Collection[int]) -> None:
+        self.damage("frames", f"{COUNT} frame(s) have damaged parts", frames)
 
     def assume_rate(self, rate: Fraction) -> None:
         self.warn("rate", f"no timestamps; assuming {float(rate):g} frames a second (see --fps)")
 
+    def by_topic(self) -> dict[str, Notice]:
+        return {
+            topic: Notice(message, sorted(self._frames[topic].copy()))
+            for topic, message in self._by_topic.copy().items()
+        }
+
     def messages(self) -> list[str]:
-        return list(self._by_topic.copy().values())
+        return [
+            f"{self._path}: {message.replace(COUNT, str(len(frames)))}"
+            for message, frames in self.by_topic().values()
+        ]

@@ -43,8 +43,6 @@ class Seeker:
         self._entries = index.entries
         self._notices = notices
         self._threads = threads
-        self._lost: set[int] = set()
-        self._flawed: set[int] = set()
 
     def decode(self, indices: np.ndarray, stop: Event) -> Generator[Indexed, None, None]:
         """The frames at these rising indices, less any that do not decode."""
@@ -125,16 +123,14 @@ class Seeker:
         labels = found if damaged else sorted(found)
         wanted = set(indices.tolist())
         if (lost := wanted - set(found)) and not stop.is_set():
-            self._lost |= lost
-            self._notices.lost_packets(len(self._lost))
+            self._notices.lost_packets(lost)
         due, early = deque(sorted(wanted - lost)), {}
         frames = (frame for frame in self._alone(start, last, stop) if frame is not None)
         for index, frame in zip(labels, frames, strict=False):
             if index in wanted:
                 early[index] = frame
                 if frame.is_corrupt:
-                    self._flawed.add(index)
-                    self._notices.flawed_frames(len(self._flawed))
+                    self._notices.flawed_frames([index])
             while due and due[0] in early:
                 yield due[0], early.pop(due.popleft())
         return len(indices)

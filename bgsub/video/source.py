@@ -17,7 +17,7 @@ from bgsub.video.colour import convert
 from bgsub.video.geometry import check_size
 from bgsub.video.locating import Input
 from bgsub.video.picture import Frame, Planes
-from bgsub.video.reader import Notices, RandomAccess, Reader
+from bgsub.video.reader import Notice, Notices, RandomAccess, Reader
 from bgsub.video.sampling import cheap_spread, decoded_share, decoding_is_minor, evenly
 from bgsub.video.selection import Selection
 from bgsub.video.sound import Audible, SoundPart
@@ -89,6 +89,16 @@ class Source:
     def warnings(self) -> list[str]:
         """Complete once a pass has ended: damage shows only in decoding."""
         return self._notices.messages()
+
+    @property
+    def notices(self) -> dict[str, Notice]:
+        """The warnings in the form that `add_notices` takes."""
+        return self._notices.by_topic()
+
+    def add_notices(self, notices: dict[str, Notice]) -> None:
+        """Take over what a copy in another process has found. No frame is counted twice."""
+        for topic, notice in notices.items():
+            self._notices.warn(topic, *notice)
 
     def number(self, frame: Frame) -> int:
         """The number in the frame's own file name, or else its place counting from 1."""

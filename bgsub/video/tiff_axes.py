@@ -24,6 +24,7 @@ from bgsub.video.axes import (
 from bgsub.video.ome import ome_contents
 
 _MICROSCOPES = ("lsm", "stk", "fluoview", "scanimage", "sis", "nih")
+_USUAL_CHANNELS = 4  # the most that a microscope commonly records, and too few for a movie
 _GREYS = (0, 1)  # photometric interpretations
 _ALPHAS = (1, 2)  # kinds of extra sample
 
@@ -121,10 +122,10 @@ def _imagej(path: Path, tiff: Any, pages: int, choice: Choice) -> Contents | Non
             return None
         axes = [("T", images)]
     elif len(axes) == 1 and axes[0][0] != "T":
-        # ImageJ labels any plain stack as slices, and tifffile labels one as grey channels.
+        # ImageJ labels any plain stack as slices, and tifffile labels one as channels.
         letter, size = axes[0]
         axis = names[letter][:-1]
-        is_blend = letter == "C" and facts.get("mode") in ("composite", "color")
+        is_blend = letter == "C" and _is_blend(facts, size)
         if getattr(choice, axis) is None and not is_blend:
             axes = [("T", size)]
             doubts = [
@@ -138,6 +139,16 @@ def _imagej(path: Path, tiff: Any, pages: int, choice: Choice) -> Contents | Non
     contents = _run(path, first, axes, None if pages == 1 and first.is_contiguous else pages)
     contents.doubts += doubts
     return contents
+
+
+def _is_blend(facts: dict[str, Any], channels: int) -> bool:
+    """Whether someone chose to show the channels in colours, so that they really are channels.
+
+    Newer releases of tifffile call any stack a composite. It signs itself as ImageJ 1.11a.
+    """
+    if facts.get("mode") == "composite" and facts.get("ImageJ") == "1.11a":
+        return channels <= _USUAL_CHANNELS or "LUTs" in facts
+    return facts.get("mode") in ("composite", "color")
 
 
 def _microscope(path: Path, tiff: Any) -> Contents:

@@ -83,13 +83,13 @@ class Track:
                 frames = decoder.decode(packet)
             except av.FFmpegError:
                 undecodable += 1
-                self._notices.lost_packets(undecodable)
+                self._notices.lost_packets([undecodable])
                 continue
             count += len(frames)
             for frame in frames:
                 if frame.is_corrupt:
                     flawed += 1
-                    self._notices.flawed_frames(flawed)
+                    self._notices.flawed_frames([flawed])
                 last_shown = max(last_shown, frame.pts or 0)
                 yield frame, frame.dts if self.by_decode_time else frame.pts
 

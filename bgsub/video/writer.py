@@ -149,6 +149,11 @@ def join_videos(
                     last = time
 
 
+def library_versions() -> str:
+    """Segments can be joined only if the same encoders wrote them."""
+    return f"{av.__version__} {sorted(av.library_versions.items())}"
+
+
 def _storable(rate: Fraction) -> Fraction:
     """FFmpeg keeps a rate as two 32-bit numbers."""
     if rate < 1:

@@ -123,7 +123,7 @@ def test_activity_counts_area_and_objects(clip, tmp_path):
     areas = np.array([0, 100, 100, 100, 100, 124])
     expected = [range(6), list(map(float, TIMES)), areas, areas / (96 * 64), [0, 1, 1, 1, 1, 2]]
     np.testing.assert_allclose(np.array(rows, float).T, expected, atol=1e-7)
-    assert (layers.frames, layers.foreground_share) == (6, areas.sum() / masks.size)
+    assert (layers.frames, layers.foreground_pixels) == (6, areas.sum())
 
     heat = read_image(tmp_path / "heatmap.png").astype(int)
     often, once, never = heat[15, 15], heat[42, 92], heat[55, 40]

@@ -66,6 +66,19 @@ def test_imagej_calls_a_plain_stack_slices(tmp_path):
         open_source(tmp_path / "a.ome.tif")
 
 
+def test_newer_tifffile_calls_a_plain_stack_a_composite(tmp_path):
+    path, composite = tmp_path / "a.tif", {"axes": "CYX", "mode": "composite"}
+    tifffile.imwrite(path, STACK, imagej=True, metadata=composite)
+    source = open_source(path, fps=5)
+    assert np.array_equal(pictures(source), STACK) and "--channel" in source.warnings[0]
+    path.write_bytes(path.read_bytes().replace(b"ImageJ=1.11a", b"ImageJ=1.54f"))
+    with pytest.raises(InputError, match="6 channels"):
+        open_source(path)
+    tifffile.imwrite(path, STACK[:2], imagej=True, metadata=composite)
+    with pytest.raises(InputError, match="2 channels"):
+        open_source(path)
+
+
 def test_a_file_for_each_moment(tmp_path):
     for number, moment in enumerate(HYPER):
         tifffile.imwrite(tmp_path / f"{number}.ome.tif", moment, metadata={"axes": "ZCYX"}, **GREY)

@@ -1,7 +1,7 @@
-"""Worker processes that are kept between jobs, and whose crash fails only the job at hand.
+"""Worker processes that are kept between calls, and whose crash fails only the call at hand.
 
-The standard library's pools will not do: a crash breaks all their jobs, their workers outlive a
-killed parent, and a Dask worker may not start them.
+The standard library's pools will not do: a crash breaks all their calls, their workers outlive a
+killed parent, they run a script's main module again, and a Dask worker may not start them.
 """
 
 import os
@@ -10,16 +10,22 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from typing import Any
 
-from bgsub.batch.jobs import Job, Outcome, Status
+from bgsub.errors import BgsubError
+from bgsub.runtime.progress import Progress
 
 _CLEAN_UP_SECONDS = 10
 
 
+class WorkerLost(BgsubError):
+    """A call has no result, since its worker ended or none could take it."""
+
+
 class WorkerPool:
-    """Starts as many workers as there are threads calling `run` at once.
+    """Starts as many workers as there are threads in `call` at once.
 
     They get this process's environment, `without` the variables so named.
     """
@@ -29,35 +35,32 @@ class WorkerPool:
         self._lock = threading.Lock()
         self._started: list[subprocess.Popen[bytes]] = []
         self._idle: list[subprocess.Popen[bytes]] = []
-        self._is_closed = False
+        self.is_closed = False
 
-    def run(self, job: Job, note: Callable[[str], None]) -> Outcome:
+    def call(self, function: Callable[..., Any], *arguments: Any, progress: Progress) -> Any:
+        """`function(*arguments, progress)` in a worker, which passes on its notes and advances."""
+        request = pickle.dumps((function, arguments))
         with self._lock:
-            if self._is_closed:
-                return Outcome(Status.PENDING, "interrupted")
+            if self.is_closed:
+                raise WorkerLost("interrupted")
             worker = self._take()
-        assert worker.stdin and worker.stdout
-        try:
-            worker.stdin.write(pickle.dumps(job))
-            worker.stdin.flush()
-            while isinstance(reply := pickle.load(worker.stdout), str):
-                note(reply)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            return Outcome(Status.FAILED, _describe_crash(_reap(worker)))
+        for kind, value in _replies(worker, request):
+            if kind in ("note", "advance"):
+                getattr(progress, kind)(value)
         with self._lock:
             self._idle.append(worker)
-        return reply
+        if kind == "error":
+            raise value
+        return value
 
     def close(self) -> None:
         """End every worker. One that is busy gets time to remove its unfinished files."""
         with self._lock:
-            self._is_closed = True
+            self.is_closed = True
         for worker in self._started:
             worker.terminate()
         for worker in self._started:
-            _wait_or_kill(worker)
-        while self._idle:
-            _reap(self._idle.pop())
+            _reap(worker)
 
     def _take(self) -> subprocess.Popen[bytes]:
         while self._idle:
@@ -68,12 +71,26 @@ class WorkerPool:
         return self._started[-1]
 
 
+def _replies(worker: subprocess.Popen[bytes], request: bytes) -> Iterator[tuple[str, Any]]:
+    """Up to the result or the error."""
+    assert worker.stdin and worker.stdout
+    try:
+        pickle.dump(request, worker.stdin)
+        worker.stdin.flush()
+        kind = ""
+        while kind not in ("result", "error"):
+            kind, value = pickle.load(worker.stdout)
+            yield kind, value
+    except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+        raise WorkerLost(_describe_crash(_reap(worker))) from None
+
+
 def _start_worker(without: Collection[str]) -> subprocess.Popen[bytes]:
     # The worker imports what this process would, and nothing from a folder of inputs (-P).
     search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
     inherited = {name: value for name, value in os.environ.items() if name not in without}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "bgsub.batch.worker"],
+        [sys.executable, "-P", "-m", "bgsub.workers.child"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={"OPENBLAS_NUM_THREADS": "1", **inherited, "PYTHONPATH": search_path},
