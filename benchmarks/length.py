@@ -1,4 +1,4 @@
-"""Time and peak memory of one pass and of ten, at three sizes: python -m benchmarks.length"""
+"""One job's time and memory for one pass and ten, at three sizes: python -m benchmarks.length"""
 
 import argparse
 import tempfile
@@ -8,10 +8,9 @@ from pathlib import Path
 
 import av
 
-from benchmarks.common import footage, separate
+from benchmarks.common import footage, looped, separate
 
 FRAMES = {720: 576, 1080: 288, 2160: 144}  # in one pass, by height; fewer keep the run short
-PASSES = 10
 
 
 def enlarged(video: Path, height: int, path: Path) -> Path:
@@ -25,29 +24,14 @@ def enlarged(video: Path, height: int, path: Path) -> Path:
     return path
 
 
-def looped(video: Path, passes: int, path: Path) -> Path:
-    """The same packets again and again, so that every pass costs the same to decode."""
-    with av.open(str(video)) as source, av.open(str(path), "w") as output:
-        original = source.streams.video[0]
-        stream = output.add_stream_from_template(original)
-        for index in range(passes):
-            source.seek(0)
-            for packet in source.demux(original):
-                if packet.dts is not None:
-                    packet.pts += index * original.duration
-                    packet.dts += index * original.duration
-                    packet.stream = stream
-                    output.mux(packet)
-    return path
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("heights", nargs="*", type=int, default=list(FRAMES))
     parser.add_argument("--window", default="300", help="shorten it to cross several seams")
+    parser.add_argument("--passes", type=int, default=10, help="of the long clip")
     arguments = parser.parse_args()
     video = footage("clips/motorway-720p.mp4")
-    print("| Height | One pass | Ten | Time ratio | Memory ratio |\n|---|---|---|---|---|")
+    print("| Height | One pass | Many | Time ratio | Memory ratio |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         separate(video, folder / "result", "--end", "1")  # fills the kernel cache
@@ -58,8 +42,8 @@ def main() -> None:
                 with ProcessPoolExecutor(1) as pool:
                     once = pool.submit(enlarged, video, height, folder / "once.mp4").result()
             short, long = (
-                separate(clip, folder / "result", "--window", arguments.window)
-                for clip in (once, looped(once, PASSES, folder / "looped.mp4"))
+                separate(clip, folder / "result", "--window", arguments.window, "--jobs", 1)
+                for clip in (once, looped(once, folder / "looped.mp4", passes=arguments.passes))
             )
             costs = (f"{cost.seconds:.1f} s, {cost.peak_mib:.0f} MiB |" for cost in (short, long))
             ratios = f"{long.seconds / short.seconds:.1f} | {long.peak_mib / short.peak_mib:.2f} |"

@@ -1,5 +1,6 @@
 """The programs that bgsub is timed against, each run as a process of its own.
 
+python -m benchmarks.peers decode VIDEO
 python -m benchmarks.peers mog2 VIDEO FOLDER
 python -m benchmarks.peers rewrite VIDEO FOLDER [PICTURES]
 """
@@ -14,6 +15,13 @@ import cv2
 import numpy as np
 
 FILES = {"background.mp4": "h264", "foreground.mp4": "h264", "mask.mkv": "mask"}
+
+
+def decode(video: Path) -> None:
+    with av.open(str(video)) as container:
+        container.streams.video[0].thread_type = "AUTO"
+        for _ in container.decode(video=0):
+            pass
 
 
 def opencv_masks(video: Path, subtractor: cv2.BackgroundSubtractor) -> Iterator[np.ndarray]:
@@ -65,4 +73,4 @@ def rewrite(video: Path, folder: Path, pictures: Path | None = None) -> None:
 
 
 if __name__ == "__main__":
-    {"mog2": mog2, "rewrite": rewrite}[sys.argv[1]](*map(Path, sys.argv[2:]))
+    {"decode": decode, "mog2": mog2, "rewrite": rewrite}[sys.argv[1]](*map(Path, sys.argv[2:]))

@@ -1,16 +1,14 @@
 """Whole runs on the 720p motorway clip, beside peers: python -m benchmarks.speed"""
 
-import statistics
+import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import footage, run_module, separate
+from benchmarks.common import footage, median_seconds, run_module, separate
 from benchmarks.peers import FILES
 from bgsub.video import open_source
-
-REPEATS = 5
 
 
 def unpack(result: Path, pictures: Path) -> None:
@@ -24,6 +22,9 @@ def unpack(result: Path, pictures: Path) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5)
+    repeats = parser.parse_args().repeats
     video = footage("clips/motorway-720p.mp4")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -40,11 +41,9 @@ def main() -> None:
             "write bgsub's pictures": lambda: run_module(*peer, pictures),
             "bgsub, default outputs": lambda: separate(video, result, env=env),
         }
-        # In turns, so that a busy moment falls on all alike.
-        rounds = [{name: run().seconds for name, run in runs.items()} for _ in range(REPEATS)]
+        seconds = median_seconds(runs, repeats)
         later = {file: file.stat().st_mtime for file in cache.rglob("*.nbc")}
 
-    seconds = {name: statistics.median(each[name] for each in rounds) for name in runs}
     for name, value in seconds.items():
         print(f"{name:<24} {value:6.2f} s")
     default = seconds["bgsub, default outputs"]

@@ -4,15 +4,14 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-import av
 import cv2
 import numpy as np
 
-from benchmarks.common import footage, separate
+from benchmarks.common import footage, looped, separate
+from benchmarks.peers import decode
 from bgsub.outputs.pictures import on_black
 from bgsub.video import Planes, Source, VideoKind, VideoWriter, open_source
 
@@ -25,13 +24,6 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     began = time.process_time()
     work()
     return time.process_time() - began
-
-
-def decode(video: Path) -> None:
-    with av.open(str(video)) as container:
-        container.streams.video[0].thread_type = "AUTO"
-        for _ in container.decode(video=0):
-            pass
 
 
 def sample(video: Path) -> None:
@@ -62,21 +54,6 @@ def writing_costs(video: Path, folder: Path) -> dict[str, float]:
     }
 
 
-def loop(video: Path, path: Path) -> None:
-    """The clip's packets again and again, for LONG_SECONDS."""
-    with av.open(str(video)) as given, av.open(str(path), "w") as output:
-        own = given.streams.video[0]
-        stream = output.add_stream_from_template(own)
-        length = own.duration or 0
-        for turn in range(int(LONG_SECONDS / (length * Fraction(str(own.time_base)))) + 1):
-            given.seek(0)
-            for packet in given.demux(own):
-                if packet.pts is not None and packet.dts is not None:
-                    packet.pts, packet.dts = packet.pts + turn * length, packet.dts + turn * length
-                    packet.stream = stream
-                    output.mux(packet)
-
-
 def main() -> None:
     cv2.setNumThreads(1)
     with tempfile.TemporaryDirectory() as scratch:
@@ -87,7 +64,7 @@ def main() -> None:
             costs = {"sample": cpu_seconds(partial(sample, video))} | writing_costs(video, folder)
             print(f"{video.stem:<14}", *(f"{name} {s / whole:.2f}" for name, s in costs.items()))
 
-        loop(footage(CLIPS[-1]), long := folder / "long.mp4")
+        long = looped(footage(CLIPS[-1]), folder / "long.mp4", seconds=LONG_SECONDS)
 
         def excerpt(start: int) -> float:
             flags = ("--start", f"{start}s", "--end", f"{start + 3}s")

@@ -56,13 +56,14 @@ def run_separation(
         )
         target = Target(folder, source, options)
         with folder:
+            opened = time.perf_counter()
             if jobs == 1 and scheduler is None and not options.resume:
                 separated = _in_one_pass(target, learner, settings, progress)
             else:
                 separated = separate_in_segments(
                     target, folder, facts, learner, settings, jobs, scheduler, progress
                 )
-            run = _finish(target, folder, facts, separated, began, progress)
+            run = _finish(target, folder, facts, separated, (began, opened), progress)
             folder.commit(run)
     return run
 
@@ -101,10 +102,14 @@ def _finish(
     folder: ResultFolder,
     facts: InputFacts,
     separated: Separated,
-    began: float,
+    times: tuple[float, float],
     progress: Progress,
 ) -> Run:
-    """Stage the outputs that are about the whole recording, and describe the run."""
+    """Stage the outputs that are about the whole recording, and describe the run.
+
+    `times` are when the run began, and when its input and its folder were open.
+    """
+    began, opened = times
     applied, source, fits = time.perf_counter(), target.source, fits_of(separated.lessons)
     answers = write_answers(target, separated.spools, separated.model.plate, progress)
     files = separated.files | _write_model_outputs(target, folder, separated.model, fits)
@@ -127,8 +132,9 @@ def _finish(
         foreground_share=separated.foreground_pixels / max(1, pixels),
         warnings=warnings,
         seconds={
+            "open": opened - began,
             **separated.seconds,
-            "apply": applied - began - sum(separated.seconds.values()),
+            "apply": applied - opened - sum(separated.seconds.values()),
             "finish": ended - applied,
             "total": ended - began,
         },
