@@ -241,12 +241,16 @@ class Linker:
         The more room an object has left for it, the further away it may be.
         """
         place, extent = tracklet.expected, tracklet.blob.extent
-        point = tracklet.blob._replace(left=place.real, top=place.imag, width=0, height=0)
         # One that was lost does not latch on to whatever passes by.
         near = _NEARBY * extent + self._pace.swerve if tracklet.missed <= 1 else -extent / 2
         choices = []
+        x, y, margin, least = place.real, place.imag, near + extent, tracklet.area / 2
         for index, blob in enumerate(blobs):
-            if blob.area >= tracklet.area / 2 and gap_between(point, blob) <= near + extent:
+            if (
+                -margin <= x - blob.left <= blob.width + margin
+                and -margin <= y - blob.top <= blob.height + margin
+                and blob.area >= least
+            ):
                 others = owners.get(index, ())
                 if any(tracklet.area < _SMALLEST * other.area for other in others):
                     continue  # it is hidden there, and no split would find it
@@ -311,7 +315,13 @@ def _pieces(members: list[Tracklet], blob: Blob, loose: list[Blob]) -> list[Blob
     pieces, whole = [blob], blob
     if loose:
         room, reach = _ROOM * _area(members), _NEARBY * members[0].blob.extent
-        near = [each for each in loose if gap_between(blob, each) <= members[0].blob.extent]
+        extent = members[0].blob.extent
+        left, right = blob.left - extent, blob.left + blob.width + extent
+        near = [
+            each
+            for each in loose
+            if left - each.width <= each.left <= right and gap_between(blob, each) <= extent
+        ]
         for piece in sorted(near, key=partial(gap_between, blob)):
             if whole.area + piece.area <= room and gap_between(whole, piece) <= reach:
                 pieces.append(piece)
