@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.learning.hiding import find_hidden, painted_out, with_noise
+from bgsub.learning.hiding import find_hidden, first_noise, painted_out
 from bgsub.learning.plate import starting_plate
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.canvas import Canvas, join, resized_format, split
@@ -16,15 +16,17 @@ from bgsub.video import PictureFormat
 
 MOST_RANK = 8
 
-_AREA = 16_000  # pixels: light is smooth, and a person still covers dozens of them
+_AREA = 12_000  # pixels: light is smooth, and a person still covers dozens of them
 # Objects are painted out, so few outliers are left. The last digits are left to the next size.
-_STAGE = Stage("coarse", gamma=0.02, max_iter=8, tol=3e-4)
+_STAGE = Stage("coarse", gamma=0.02, max_iter=4, tol=3e-4)
 # The most rank after each look at the frames. Unlearned light passes for noise and so conceals
 # objects, which the next components would learn: hence the strongest light comes first.
-_RANKS = (3, 5, MOST_RANK)
+_RANKS = (4, MOST_RANK)
 _FRAMES_PER_RANK = 4  # with fewer, a component is a single frame's content
-_BROAD = 1.0  # a component's mean energy per pixel, in noise; that of noise itself is below 1
-_BRIGHT = 6.0  # or its peak, in noise, for a small lamp
+# Light stands out in one of two ways: from the noise over a part of the picture through the whole
+# window, or far above it for a moment or in a small place.
+_BROAD, _BROAD_AREA = 0.8, 0.05  # root mean square in noise, and share of the picture
+_BRIGHT, _BRIGHT_AREA = 4.0, 0.002  # peak in noise, and share of the picture
 
 
 class Coarse(NamedTuple):
@@ -35,11 +37,11 @@ class Coarse(NamedTuple):
 
 
 def fit_coarse(
-    samples: np.ndarray, format: PictureFormat, rank: int | None, solver: Solver
+    samples: np.ndarray, format: PictureFormat, span: int, rank: int | None, solver: Solver
 ) -> Coarse:
     """Start from the plate; then in turns hide the objects, and let the solver fit what is left.
 
-    `samples` is frames × samples in `format`. Without a `rank`, it grows while that shows.
+    `samples` is frames × samples in `format`, from `span` frames. Without a `rank`, it grows while that shows.
     """
     shrink = max(1.0, math.sqrt(format.width * format.height / _AREA))
     small = resized_format(
@@ -54,9 +56,10 @@ def fit_coarse(
 
     for limit in (*limits, limits[-1]):
         model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical_row(fit.weights))
-        model = with_noise(model, samples)
-        changes = [change for change, _ in parallel_map(model.compare, samples)]
-        hidden, noise = find_hidden(changes), model.noise
+        changes, states = zip(*parallel_map(model.compare, samples), strict=True)
+        noise = first_noise(changes, model.working_plate(), span)
+        changes = tuple(noise.compare(each.samples, each.background) for each in changes)
+        hidden = find_hidden(changes, np.array(states))
         if solver.is_off:
             break
         empty = np.array(
@@ -82,6 +85,6 @@ def _shows(fit: LowRank, noise: Noise) -> bool:
     """Whether the weakest component stands out from the noise."""
     canvas = noise.canvas
     pattern = fit.basis[-1] * join(noise.whitening[[0, 2, 5]], canvas.format) / canvas.level
-    weights = fit.weights[:, -1]
-    is_broad = weights @ weights * np.square(pattern).mean() > _BROAD
-    return bool(is_broad or np.abs(weights).max() * np.abs(pattern).max() > _BRIGHT)
+    pattern, weights = np.abs(pattern), fit.weights[:, -1]
+    is_broad = np.mean(np.sqrt(np.mean(weights**2)) * pattern > _BROAD) > _BROAD_AREA
+    return bool(is_broad or np.mean(np.abs(weights).max() * pattern > _BRIGHT) > _BRIGHT_AREA)

@@ -20,7 +20,7 @@ from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
 
 # With the objects hidden, few outliers are left, and the start is close.
-_WORKING = Stage("working", gamma=0.05, max_iter=20, tol=3e-4)
+_WORKING = Stage("working", gamma=0.05, max_iter=10, tol=3e-4)
 _FULL = Stage("full", gamma=0.05, max_iter=6, tol=3e-4)
 _PLAIN = Stage("working", gamma=0.1, max_iter=100, tol=1e-4)
 _MISFIT = 3.0  # in noise: a full-size sample that enlarging leaves this far off is fitted itself
@@ -61,7 +61,7 @@ def _fit_plain(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
     noise = least_noise(Canvas.measure(samples, working), weights[0].astype(np.float32) @ basis)
     model = Model(format, noise, basis, full_basis, weights, len(weights) // 2, fine_noise=1.0)
     solved = {int(index): row for row, index in enumerate(frames.indices)}
-    return replace(with_noise(model, samples), solved=solved)
+    return replace(with_noise(model, samples, frames.span), solved=solved)
 
 
 def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
@@ -77,12 +77,12 @@ def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -
         del rows
         canvas = Canvas.measure(samples, working)
 
-    coarse = fit_coarse(samples, working, recipe.rank, solver)
+    coarse = fit_coarse(samples, working, frames.span, recipe.rank, solver)
     weights, basis = _fit_working(samples, working, coarse, solver)
     typical = typical_row(coarse.fit.weights)
     noise = least_noise(canvas, weights[typical].astype(np.float32) @ basis)
     model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
-    model = with_noise(model, samples)
+    model = with_noise(model, samples, frames.span)
     if working == frames.format:
         return model
     examples = [

@@ -18,14 +18,18 @@ _MOST = 0.85  # of a blob's pixels, for it to match as a whole
 _ALIKE = 0.2  # of a blob's contrast: the difference within which two looks are the same
 _NOISE = 3.0  # levels, which are allowed beside that
 _PROBES = 200  # pixels of a blob that are followed through the frames
+_SPECK = 3  # pixels; the solver copes with anything so small
 _SHAPE = 12  # pixels; a smaller blob has no outline to be known by
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
 _POOL = 4.0  # a lamp lights at least this many times its own area
 _ROOM = 0.05  # and this share of the picture
 
 
-def find_fixtures(changes: Sequence[Change], objects: np.ndarray) -> np.ndarray:
-    """The part of `objects`, (frames, h, w) of 0 and 1, that is light or a screen."""
+def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.ndarray) -> np.ndarray:
+    """The part of `objects`, (frames, h, w) of 0 and 1, that is light or a screen.
+
+    `states` are those of the changes' backgrounds, one row each.
+    """
     canvas = changes[0].noise.canvas
     lumas = np.array([split(each.samples, canvas.format)[0] for each in changes], np.float32)
     grounds = np.array([split(each.background, canvas.format)[0] for each in changes])
@@ -37,7 +41,8 @@ def find_fixtures(changes: Sequence[Change], objects: np.ndarray) -> np.ndarray:
         count, labels, stats, _ = cv2.connectedComponentsWithStats(objects[row])
         # Only what is wholly there in the next frame too can be a fixture.
         lasting = np.bincount(labels.ravel(), covered[row + 1] > tried[row], count)
-        for label in np.flatnonzero(lasting[1:] > _MOST * stats[1:, cv2.CC_STAT_AREA]) + 1:
+        areas = stats[:, cv2.CC_STAT_AREA]
+        for label in np.flatnonzero((lasting > _MOST * areas)[1:] & (areas[1:] > _SPECK)) + 1:
             blob = (labels == label).view(np.uint8)
             inside = np.flatnonzero(blob)
             probes = inside[:: -(-len(inside) // _PROBES)]
@@ -48,14 +53,15 @@ def find_fixtures(changes: Sequence[Change], objects: np.ndarray) -> np.ndarray:
                 continue
             tried[np.ix_(on, inside)] = True
             ring = np.flatnonzero(cv2.dilate(blob, square(7)) > cv2.dilate(blob, square(3)))
-            filled = covered[:, probes].mean(axis=1) > _MOST
-            filled &= covered[:, ring].sum(axis=1) <= (1 - _MOST) * len(ring)
-            if _moves_in(on | filled, off):
+            inner, outer = covered[:, probes].mean(axis=1), covered[:, ring].sum(axis=1)
+            overhangs = outer > (1 - _MOST) / 2 * len(ring)
+            filled = (inner > _MOST) & ~overhangs
+            if _moves_in(on | filled, off, ~is_copy & overhangs & (inner > 1 - _MOST)):
                 continue
             if (
                 (len(inside) >= _SHAPE and _episodes(looks, filled, off) > 1)
                 or _see_through(lumas[row], grounds[row], blob) > _SEE_THROUGH
-                or _comes_with_light(on, off, grounds, len(inside))
+                or _comes_with_light(strengths, is_copy, inner > _MOST, states, grounds, len(inside))
             ):
                 fixtures[on | filled] |= cv2.dilate(blob, square(3))
     return fixtures
@@ -68,11 +74,11 @@ def _as_copies(looks: np.ndarray, look: np.ndarray) -> tuple[np.ndarray, np.ndar
     return factors, (np.abs(looks - factors[:, None] * look) < slack).mean(axis=1) > _MOST
 
 
-def _moves_in(on: np.ndarray, off: np.ndarray) -> bool:
-    """Whether at least half of the comings and goings pass through a partly covered frame."""
+def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
+    """Whether at least half of the comings and goings show something astride the outline."""
     known = np.flatnonzero(on | off)
-    gaps = np.diff(known)[np.diff(on[known])]
-    return bool(np.count_nonzero(gaps > 1) >= len(gaps) / 2)
+    passages = [astride[a + 1 : b].any() for a, b in pairwise(known) if on[a] != on[b]]
+    return any(passages) and 2 * sum(passages) >= len(passages)
 
 
 def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray) -> int:
@@ -97,12 +103,22 @@ def _see_through(luma: np.ndarray, ground: np.ndarray, blob: np.ndarray) -> floa
     return float(seen @ known / (np.linalg.norm(seen) * np.linalg.norm(known) + 5))
 
 
-def _comes_with_light(on: np.ndarray, off: np.ndarray, grounds: np.ndarray, area: int) -> bool:
-    """Whether the learned light changes far and wide whenever the blob comes or goes."""
-    known = np.flatnonzero(on | off)
-    least = max(_POOL * area, _ROOM * grounds[0].size)
-    return all(
-        np.count_nonzero(np.abs(grounds[a] - grounds[b]) > _NOISE) > least
-        for a, b in pairwise(known)
-        if on[a] != on[b]
-    )
+def _comes_with_light(
+    strengths: np.ndarray,
+    is_copy: np.ndarray,
+    covered: np.ndarray,
+    states: np.ndarray,
+    grounds: np.ndarray,
+    area: int,
+) -> bool:
+    """Whether a blob holds still, and comes and goes with light that reaches far beyond it."""
+    if is_copy[covered].mean() < 0.6:
+        return False
+    strengths, states, grounds = strengths[is_copy], states[is_copy], grounds[is_copy, ::2, ::2]
+    on = strengths > 0.5
+    if not np.any(np.abs(strengths) < _ALIKE):  # the plate itself was never seen here
+        return True
+    follows = np.abs(states @ np.linalg.lstsq(states, strengths)[0] - strengths) < 1.5 * _ALIKE
+    lit = np.abs(grounds[on].mean(axis=0) - grounds[~on].mean(axis=0)) > _NOISE
+    is_wide = lit.mean() > max(_POOL * area / (4 * lit.size), _ROOM)
+    return bool(is_wide and min(follows[on].mean(), follows[~on].mean()) > _MOST)

@@ -9,39 +9,48 @@ import numpy as np
 from bgsub.learning.fixtures import find_fixtures
 from bgsub.masks.candidates import square
 from bgsub.masks.canvas import join, spaced, split
-from bgsub.masks.judge import CAST, OBJECT, QUIET, Criteria, judge
-from bgsub.masks.noise import Change, measure_noise, quiet_noise
+from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
+from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 
-_NOISE_FRAMES = 40  # with 25 pixels pooled, these give each noise to a few percent
+_SHORT_CLIP = 60  # frames, in which a slow object need not leave its place
+_NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few percent
 _GENEROUS = Criteria(
     sensitivity=0.6
 )  # what is missed gets learned; what is hidden is only not seen
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
-def with_noise(model: Model, samples: np.ndarray, *, from_quiet_frames: bool = True) -> Model:
+def first_noise(changes: Sequence[Change], plate: np.ndarray, span: int) -> Noise:
+    """The noise before the objects are known. The changes were sampled from `span` frames."""
+    some = [changes[row] for row in spaced(len(changes), _NOISE_FRAMES)]
+    # In a short clip, a spot that is never quiet is likelier an object than a fountain.
+    return quiet_noise(some, plate, reach=1 + span / _SHORT_CLIP)
+
+
+def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     """The model with the noise that frames × samples have around it, objects aside.
 
-    The objects are found with each pixel's noise in its quiet frames, or else with the model's.
+    The objects are found with the `first_noise` of that `span`, or else with the model's own.
     """
     some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
     changes = [change for change, _ in parallel_map(model.compare, some)]
-    noise = quiet_noise(changes, plate) if from_quiet_frames else model.noise
+    noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
         change = noise.compare(change.samples, change.background)
-        return change, _covering(_verdicts(change))
+        return change, _covering(_verdicts(change), CAST)
 
     return replace(model, noise=measure_noise(parallel_map(example, changes), plate))
 
 
-def find_hidden(changes: Sequence[Change]) -> np.ndarray:
-    """Masks, (frames, h, w) of 0 and 1, of the objects in the sampled frames and their shadows."""
+def find_hidden(changes: Sequence[Change], states: np.ndarray) -> np.ndarray:
+    """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
     verdicts = np.array(parallel_map(_verdicts, changes))
-    verdicts[find_fixtures(changes, (verdicts == OBJECT).view(np.uint8)) > 0] = QUIET
-    return np.array([_covering(each) for each in verdicts])
+    things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
+    verdicts[find_fixtures(changes, states, things) > 0] = QUIET
+    return np.array([_covering(each, DOUBTFUL) for each in verdicts])
 
 
 def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
@@ -71,5 +80,5 @@ def _verdicts(change: Change) -> np.ndarray:
     return np.zeros_like(change.distances) if verdicts is None else verdicts
 
 
-def _covering(verdicts: np.ndarray) -> np.ndarray:
-    return cv2.dilate((verdicts >= CAST).view(np.uint8), square(3))
+def _covering(verdicts: np.ndarray, least: int) -> np.ndarray:
+    return cv2.dilate((verdicts >= least).view(np.uint8), square(3))

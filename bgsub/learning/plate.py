@@ -12,8 +12,10 @@ from bgsub.model.projection import Projection
 from bgsub.runtime.threads import parallel_map
 
 _COMPARED = 40  # pictures; they are compared in pairs
+_END_FRAMES = 3
 _OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
 _LIGHT_REACH = (25, 25)  # pixels over which light is taken to be even
+_SLACK_PER_RELIEF = 1.0
 _LEAST_CHANGE = 7.0  # levels
 _GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
 _GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
@@ -29,10 +31,9 @@ def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
     Then what a frame shows to be an object is taken out, however seldom it leaves.
     """
     pictures = _in_one_light(samples, canvas)
-    some = pictures[spaced(len(pictures), _COMPARED)]
-    plate = _steadiest(some)
-    contrasts = np.sort([_contrast(picture, plate) for picture in some], axis=0)
-    noise = cv2.blur(contrasts[len(some) // 10], (5, 5))
+    plate = _steadiest(pictures)
+    contrasts = np.sort([_contrast(picture, plate) for picture in pictures], axis=0)
+    noise = cv2.blur(contrasts[len(pictures) // 10], (5, 5))
     threshold = np.maximum(_LEAST_CHANGE, 6 * np.minimum(noise, 1.5 * np.median(noise)))
     return canvas.in_values(_without_ghosts(plate, pictures, threshold))
 
@@ -55,7 +56,10 @@ def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
             plane -= (offset + (gain - 1) * zero) / canvas.level
         return _evened(picture / np.float32(gain), typical)
 
-    return np.array([picture for picture in parallel_map(relit, samples) if picture is not None])
+    # A scene may be empty only at one end, so the frames there are all looked at.
+    ends = np.r_[: _END_FRAMES, -_END_FRAMES:0] % len(samples)
+    pictures = parallel_map(relit, samples[np.union1d(rows, ends)])
+    return np.array([picture for picture in pictures if picture is not None])
 
 
 def _directions(luma: np.ndarray) -> np.ndarray:
@@ -109,9 +113,13 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
             apart[first, second] = apart[second, first] = cv2.blur(change, (5, 5))
     noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.15, axis=(0, 1)))))
 
+    # Any two smooth patches of one colour are alike, while a pattern never recurs by chance.
+    relief = [cv2.blur(np.abs(half[0] - cv2.blur(half[0], (3, 3))), (5, 5)) for half in halves]
+    slack = np.square(noise + _SLACK_PER_RELIEF * np.array(relief))
     alike = np.square(apart, out=apart)
-    alike += noise**2
-    np.divide(noise**2, alike, out=alike)
+    alike += slack
+    np.divide(slack, alike, out=alike)
+    alike *= alike
     alike[np.arange(count), np.arange(count)] = 0
     best = alike.sum(axis=1).argmax(axis=0)[None]
     like_best = np.take_along_axis(alike, best[None], axis=0)[0]
@@ -123,10 +131,10 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
     for _ in range(_GHOST_ROUNDS):
-        revealed = np.array(
-            parallel_map(partial(_revealed, plate=plate, threshold=threshold), pictures)
-        )
-        revealed &= revealed.sum(axis=0) >= (2 if len(pictures) > 8 else 1)
+        reveal = partial(_revealed, plate=plate, threshold=threshold)
+        revealed = np.array(parallel_map(reveal, pictures))
+        # One frame proves nothing, unless it is the first or the last, which has no other side.
+        revealed &= (revealed.sum(axis=0) >= 2) | revealed[0] | revealed[-1]
         if not revealed.any():
             break
         revealed = np.array([cv2.dilate(mask.view(np.uint8), square(3)) for mask in revealed]) > 0
@@ -138,17 +146,10 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
 
 def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """The changed blobs that join their surroundings better in the picture than in the plate."""
-    changed, brighter = _contrast(picture, plate) > threshold, picture[0] > plate[0]
-    # An object that has moved only a little touches its ghost, but differs the other way.
-    parts = changed, changed & brighter, changed & ~brighter
-    return np.any([_ghosts(part.view(np.uint8), picture, plate) for part in parts], axis=0)
-
-
-def _ghosts(changed: np.ndarray, picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
+    changed = (_contrast(picture, plate) > threshold).view(np.uint8)
     if cv2.countNonZero(changed) < _SPECK:
         return np.zeros(changed.shape, bool)
     blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, square(3))
-    count, labels = cv2.connectedComponents(blobs)
     rows, columns = np.nonzero(blobs > cv2.erode(blobs, square(3)))
 
     # Only steps across the outline count: an object also hides edges that run under it.
@@ -167,11 +168,23 @@ def _ghosts(changed: np.ndarray, picture: np.ndarray, plate: np.ndarray) -> np.n
         flat = image.reshape(3, -1)
         return np.abs(flat[:, inside] - flat[:, outside]).sum(axis=0)
 
-    owner = labels[rows, columns]
     lost = (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE)
-    in_plate = np.bincount(owner, np.maximum(lost, 0), count)
-    in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
-    return (in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT).take(labels)
+
+    def ghosts(parts: np.ndarray) -> np.ndarray:
+        count, labels = cv2.connectedComponents(parts)
+        owner = labels.take(inside)
+        in_plate = np.bincount(owner, np.maximum(lost, 0), count)
+        in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
+        is_ghost = in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT
+        # Most of its outline must lie against unchanged ground, or that says little.
+        rim = np.bincount(labels[parts > cv2.erode(parts, square(3))], minlength=count)
+        is_ghost &= np.bincount(owner, minlength=count) > 0.6 * rim
+        is_ghost[0] = False
+        return is_ghost.take(labels)
+
+    # An object that has moved only a little touches its ghost, but differs the other way.
+    brighter = (picture[0] > plate[0]).view(np.uint8)
+    return ghosts(blobs) | ghosts(blobs & brighter) | ghosts(blobs & ~brighter)
 
 
 def _median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:

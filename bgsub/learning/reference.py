@@ -50,4 +50,4 @@ def with_noise_of(model: Model, frames: SampledFrames) -> Model:
     canvas = Canvas.measure(pairs, frames.working)
     fine_noise = model.fine_noise * model.canvas.level / canvas.level
     model = replace(model, noise=least_noise(canvas, plate), fine_noise=max(fine_noise, 1.0))
-    return with_noise(model, samples, from_quiet_frames=False)
+    return with_noise(model, samples, None)

@@ -20,6 +20,10 @@ class SampledFrames:
     first: int  # the frames that they stand for, inclusive
     last: int
 
+    @property
+    def span(self) -> int:
+        return self.last - self.first + 1
+
 
 def gather(frames: Iterable[Frame], format: PictureFormat, plan: Plan) -> SampledFrames:
     """Reduce a stream of sampled frames."""

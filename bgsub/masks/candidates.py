@@ -51,9 +51,9 @@ class Candidates:
         self.canvas, self.threshold = change.noise.canvas, threshold
         self._rows, self._columns = (_busy(changed.max(axis=axis)) for axis in (1, 0))
         self.shape = len(self._rows), len(self._columns)
-        self.distance_map = self._crop(change.distances)
-        self.around = [self._crop(distances) for distances in around]
-        self.changed_map = self._crop(changed)
+        self.distance_map = self.crop(change.distances)
+        self.around = [self.crop(distances) for distances in around]
+        self.changed_map = self.crop(changed)
         closed = cv2.morphologyEx(self.changed_map, cv2.MORPH_CLOSE, square(5))
         self.map = cv2.dilate(closed, square(3))
         self.places = np.flatnonzero(self.map.view(bool))
@@ -101,7 +101,7 @@ class Candidates:
         whole[self._rows] = wide
         return whole
 
-    def _crop(self, plane: np.ndarray) -> np.ndarray:
+    def crop(self, plane: np.ndarray) -> np.ndarray:
         if self.shape == plane.shape:
             return plane
         return plane.take(self._rows, axis=0).take(self._columns, axis=1)

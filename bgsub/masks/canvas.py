@@ -22,7 +22,7 @@ _ROUNDING_NOISE = 0.3  # values: 1/√12
 # Codecs ring around a moving thing, and it spills light, by about this share of its contrast.
 _NOISE_PER_CONTRAST = 0.01
 _TILE = 8  # pixels on a side, over which noise is averaged
-_MOST_PAIRS = 32  # of successive sampled frames; more change the units by a few percent
+_MOST_PAIRS = 64  # of successive sampled frames; more change the units by a few percent
 
 
 def working_format(format: PictureFormat, min_area: int | None = None) -> PictureFormat:
@@ -103,7 +103,7 @@ class Canvas:
         if not any(peaks):
             level = float(1 << format.depth - 8)
             return cls(format, format.black[0], level, 1 / _NOISE_PER_CONTRAST)
-        contrast = float(np.quantile([peak for peak in peaks if peak], 0.75))
+        contrast = float(np.quantile([peak for peak in peaks if peak], 0.9))
         by_tile = np.array(noises)[np.flatnonzero(peaks)]
         # The mean difference of two Gaussians is 1.13 σ, and the quietest tiles show a little less.
         noise = float(np.quantile(by_tile[:, by_tile.any(axis=0)], 0.05))

@@ -119,10 +119,10 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
     )
     texture = blobs.sum(measures[kernels.TEXTURE]) + 3
     return {
-        "area": np.log(np.minimum(blobs.area + 1, 300)),
+        "area": np.log(np.minimum(blobs.area + 1, 3000)),
         "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
         "contrast": np.log(
-            (np.sqrt(blobs.mean(found.size**2)) / found.canvas.contrast).clip(0.02, 1)
+            (np.sqrt(blobs.mean(found.size**2)) / max(found.canvas.contrast, 25)).clip(0.02, 1)
         ),
         "noise": np.log(blobs.mean(found.noise[0]) + 0.5),
         "colour": blobs.mean(measures[kernels.TINT]),

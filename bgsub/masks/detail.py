@@ -59,7 +59,7 @@ def full_size_mask(
         _decide(sizes, roles[cells].copy(), spread, ys - ys[0], xs - xs[0], found)
         judge.fill_holes(found, _HOLE * height * width / verdicts.size)
         mask[ys[0] : ys[-1], xs[0] : xs[-1]] |= found * np.uint8(255)
-        boxes.append((int(xs[0]), int(ys[0]), found.shape[1], found.shape[0]))
+        boxes.append((int(xs[0]), int(ys[0]), int(xs[-1] - xs[0]), len(found)))
     return boxes
 
 

@@ -13,8 +13,8 @@ from bgsub.masks.cues import Cues, blob_cues, pixel_cues
 from bgsub.masks.noise import Change
 
 # A verdict map holds these. CAST is the shade or glow beside an object; DROPPED, a clear change
-# that was taken for light or for a ghost.
-QUIET, LIGHT, DROPPED, CAST, OBJECT = range(5)
+# that was taken for light or for a ghost; DOUBTFUL, a blob that is likelier noise than a thing.
+QUIET, LIGHT, DROPPED, DOUBTFUL, CAST, OBJECT = range(6)
 AROUND = (-1, 1, -2, 2, -4, 4)  # the frames whose distances `judge` takes, in this order
 
 _CHANGED = 2.7  # in noise, at the default sensitivity
@@ -43,6 +43,11 @@ class Criteria:
         """1 by default, from 3 at the least sensitivity to 1/3 at the most."""
         return 3.0 ** (1 - 2 * self.sensitivity)
 
+    @property
+    def threshold(self) -> float:
+        """What counts as a change, in noise. It moves less, since noise is everywhere."""
+        return _CHANGED * self.strictness**0.6
+
 
 def judge(
     change: Change, criteria: Criteria, around: Sequence[np.ndarray] = ()
@@ -51,19 +56,19 @@ def judge(
 
     `around` holds the distances of the frames AROUND this one, if they are known.
     """
-    found = find_candidates(change, around, _CHANGED * criteria.strictness**0.6)
+    found = find_candidates(change, around, criteria.threshold)
     if found is None:
         return None
     clear = clear_pixels(found, criteria)
     blobs = Groups(found, object_pixels(found, clear, criteria))
-    is_object, is_dropped = _judge_blobs(found, blobs, criteria)
+    by_blob = _judge_blobs(found, blobs, criteria)
+    is_object = by_blob == OBJECT
 
     groups, in_object = found.groups, is_object[blobs.of]
     has_caster = groups.sum(in_object) > _CASTER * groups.area
     verdicts = np.where(has_caster[groups.of], CAST, LIGHT).astype(np.uint8)
     verdicts *= found.distance > found.threshold
-    verdicts[is_dropped[blobs.of]] = DROPPED
-    map = found.paint(verdicts)
+    map = found.paint(np.maximum(verdicts, by_blob[blobs.of]))
     if is_object.any():
         np.maximum(
             map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map
@@ -101,8 +106,8 @@ def object_pixels(found: Candidates, clear: np.ndarray, criteria: Criteria) -> n
 
 def _judge_blobs(
     found: Candidates, blobs: Groups, criteria: Criteria
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which blobs are objects, and which of the others were clear changes."""
+) -> np.ndarray:
+    """The verdict on each blob."""
     cues = blob_cues(found, blobs)
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
     is_clear &= cues["stir"] < _CALM
@@ -114,15 +119,16 @@ def _judge_blobs(
 
     rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
     slopes = found.measures[[kernels.FRAME_SLOPE, kernels.GROUND_SLOPE]] * rim
-    is_object &= blobs.sum(slopes[1]) <= _GHOST * blobs.sum(slopes[0])
+    is_light = blobs.sum(slopes[1]) > _GHOST * blobs.sum(slopes[0])
     if criteria.shadows == "remove":
         is_pool = (blobs.area > _POOL * np.prod(found.canvas.shape)) & _stays(found, blobs)
         is_soft = blobs.sum(rim * found.measures[kernels.SLOPE]) < _SOFT * blobs.sum(
             rim * found.peak
         )
-        is_object &= ~((cues["see-through"] > _SEE_THROUGH) & (is_soft | is_pool))
-    is_object[0] = is_clear[0] = False
-    return is_object, is_clear & ~is_object
+        is_light |= (cues["see-through"] > _SEE_THROUGH) & (is_soft | is_pool)
+    verdicts = np.select([is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL)
+    verdicts[0] = QUIET
+    return verdicts.astype(np.uint8)
 
 
 def _stays(found: Candidates, blobs: Groups) -> np.ndarray:

@@ -139,7 +139,8 @@ def measure(
         # A penumbra takes a dozen pixels to reach its depth, and an outline two or three.
         out[NEW_EDGE, n] = new / (new + (0.5 * noise[0, n] + 0.06 * peaks[n]) ** 2)
 
-        expected = gain * gain * known / (gain * gain * known + 0.5)
+        lit = min(max(ratio, 0.3), 4) ** 2 * known
+        expected = lit / (lit + 0.5)
         out[TEXTURE, n] = max(expected, energy / (energy + 2))
         out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + 0.01)
         out[FRAME_SLOPE, n], out[GROUND_SLOPE, n] = math.sqrt(energy), math.sqrt(known)
@@ -147,16 +148,18 @@ def measure(
 
 
 @kernel(allocates=False)
-def add_products(picture: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    """Add the weighted products of the three planes, and the weights, to the 7 planes of `sums`."""
-    for row in range(weights.shape[0]):
-        for i in range(weights.shape[1]):
-            y, u, v, weight = (
-                picture[0, row, i],
-                picture[1, row, i],
-                picture[2, row, i],
-                weights[row, i],
-            )
+def add_products(
+    picture: np.ndarray, distances: np.ndarray, limit: float, hidden: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add the products of the three planes, and 1, to the 7 planes of `sums` where not hidden.
+
+    A pixel whose distance is beyond `limit` is first scaled down to it.
+    """
+    for row in range(hidden.shape[0]):
+        for i in range(hidden.shape[1]):
+            scale = _F(limit) / max(_F(distances[row, i]), _F(limit))
+            y, u, v = scale * picture[0, row, i], scale * picture[1, row, i], scale * picture[2, row, i]
+            weight = _F(hidden[row, i] == 0)
             sums[0, row, i] += weight * y * y
             sums[1, row, i] += weight * u * y
             sums[2, row, i] += weight * u * u

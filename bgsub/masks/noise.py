@@ -8,11 +8,13 @@ import numpy as np
 
 from bgsub.masks import kernels
 from bgsub.masks.canvas import Canvas
+from bgsub.video.geometry import resize
 
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
 _LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 0.8
 _JITTER = 0.1  # pixels by which any edge may tremble
 _POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
+_DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 
 
@@ -42,7 +44,11 @@ class Change:
     def residual(self) -> np.ndarray:
         """Frame minus background, in levels."""
         canvas = self.noise.canvas
-        return canvas.in_levels(self.samples) - canvas.in_levels(self.background)
+        rows, columns = map(np.arange, canvas.shape)
+        picture, zeros = np.zeros((3, *canvas.shape), np.float32), np.zeros(3, np.float32)
+        layout, difference = kernels.Layout.of(canvas.format), self.samples - self.background
+        kernels.unpack(difference, layout, rows, columns, zeros, 1 / canvas.level, picture)
+        return picture
 
 
 def least_noise(canvas: Canvas, plate: np.ndarray) -> Noise:
@@ -50,38 +56,51 @@ def least_noise(canvas: Canvas, plate: np.ndarray) -> Noise:
     return _from_covariance(np.zeros((6, *canvas.shape), np.float32), canvas, plate)
 
 
-def quiet_noise(changes: Sequence[Change], plate: np.ndarray) -> Noise:
-    """A first estimate, from each pixel's quieter frames, even if something mostly covers it."""
+def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> Noise:
+    """A first estimate, from each pixel's quieter frames, even if something mostly covers it.
+
+    Away from edges, no place is taken for more than `reach` times as noisy as its surroundings.
+    """
     canvas = changes[0].noise.canvas
-    sizes = np.array(
-        [[cv2.blur(plane, _POOLING) for plane in np.abs(change.residual())] for change in changes]
-    )
+    half = tuple((side + 1) // 2 for side in canvas.shape)
+    sizes = np.array([[cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(each.residual())] for each in changes])
     sizes.sort(axis=0)
-    # For Gaussian noise these would be about 0.7 σ and 0.55 σ; waves and leaves come in gusts.
+    # For Gaussian noise these would be about 0.7 σ and 0.6 σ; waves and leaves come in gusts.
     often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
     covariance = np.zeros((6, *canvas.shape), np.float32)
-    covariance[[0, 2, 5]] = np.square(np.minimum(1.8 * often, 3.5 * seldom))
+    edges = _slope(canvas, plate) / 4
+    for plane, spread in zip((0, 2, 5), np.minimum(1.8 * often, 3.5 * seldom), strict=True):
+        around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
+        limit = reach * cv2.resize(around, canvas.shape[::-1]) + edges
+        covariance[plane] = np.square(np.minimum(resize(spread, canvas.shape), limit))
     return _from_covariance(covariance, canvas, plate)
 
 
 def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray) -> Noise:
-    """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out."""
+    """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out.
+
+    Where hardly anything is left, the noise that the changes were measured in stays.
+    """
     sums = None
     for change, hidden in examples:
         noise = change.noise
         if sums is None:
             sums = np.zeros((7, *noise.canvas.shape), np.float32)
-        limit = np.float32(_CLIPPING * kernels.STEPS)
-        clipped = change.residual() * (limit / np.maximum(change.distances, limit))
-        kernels.add_products(clipped, (1 - hidden).astype(np.float32), sums)
+        limit = _CLIPPING * kernels.STEPS
+        kernels.add_products(change.residual(), change.distances, limit, hidden, sums)
     assert sums is not None
     pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
+    pooled[[0, 2, 5]] += 0.5 / np.square(noise.whitening[[0, 2, 5]])
     return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.canvas, plate)
 
 
-def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray) -> Noise:
+def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
     luma = canvas.in_levels(plate)[0]
-    slope = cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
+    return cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
+
+
+def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray) -> Noise:
+    slope = _slope(canvas, plate)
     yy, uy, uu, vy, vu, vv = covariance
     a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * slope) ** 2)
     b, d = uy / a, vy / a

@@ -18,7 +18,7 @@ _PRIOR = 3.0  # probes' worth of belief that the light is as in the sampled fram
 _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
-_PLAIN = 0.08  # a scene with less texture than this cannot be recognised by it
+_PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
 _MOST_UNREST = 2.5  # beyond this it is no noise, but something in the way
 
 
@@ -111,9 +111,11 @@ class Projection:
             np.diff(((look + self._expected) / self._per_noise).reshape(2, -1), axis=0)[0]
             for look in (seen, self._looks[nearest])
         )
-        clarity = np.minimum(np.square(scene * self._per_noise[: len(scene)] / 2), 1)
-        if clarity.mean() < _PLAIN:
+        slopes = np.abs(scene) * self._per_noise[: len(scene)]
+        if np.mean(slopes > 2) < _PLAIN:
             return None
+        # The steepest slopes count most, since only they outlast a dim light.
+        clarity = np.square(np.minimum(slopes, np.sort(slopes)[len(slopes) * 19 // 20]))
         return float(clarity @ np.sign(frame * scene) / clarity.sum())
 
 

@@ -1,0 +1,80 @@
+"""Fit the weights of the judge's cues by logistic regression."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from benchmarks.examples import Example
+from bgsub.analysis.evaluation import FOREGROUND, SHADOW, UNKNOWN
+from bgsub.masks import judge
+from bgsub.masks.candidates import Candidates, Groups, find_candidates
+from bgsub.masks.cues import blob_cues, pixel_cues
+
+_RIDGE = 3e-3
+_MOST_PIXELS = 6000  # of a scene
+_FALSE_COST = 0.45  # a false pixel costs about F/2 of what a true one gains
+
+
+class Table(NamedTuple):
+    cues: dict[str, np.ndarray]
+    gains: np.ndarray  # what taking each row adds to its scene's F, roughly
+
+
+def pixel_table(examples: list[Example]) -> Table:
+    """The clear pixels of the changes that hold an object."""
+
+    def rows(found: Candidates, truth: np.ndarray) -> Table:
+        groups = found.groups
+        true, false = found.at(truth) == FOREGROUND, found.at(truth) <= SHADOW
+        chosen = judge.clear_pixels(found, judge.Criteria()) & (groups.sum(true) > 0)[groups.of]
+        cues = {name: cue[chosen] for name, cue in pixel_cues(found).items()}
+        return Table(cues, (true - 1.0 * false)[chosen])
+
+    cues, gains = _table(examples, rows)
+    step = -(-len(gains) // _MOST_PIXELS)
+    return Table({name: cue[::step] for name, cue in cues.items()}, step * gains[::step])
+
+
+def blob_table(examples: list[Example]) -> Table:
+    """The blobs that today's pixel weights give."""
+
+    def rows(found: Candidates, truth: np.ndarray) -> Table:
+        criteria = judge.Criteria()
+        blobs = Groups(found, judge.object_pixels(found, judge.clear_pixels(found, criteria), criteria))
+        gains = blobs.sum((found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW))
+        return Table({name: cue[1:] for name, cue in blob_cues(found, blobs).items()}, gains[1:])
+
+    return _table(examples, rows)
+
+
+def fit(tables: Iterable[Table], names: Iterable[str]) -> dict[str, float]:
+    """The weights of the named cues, and a bias. Each table counts the same."""
+    tables, names = list(tables), list(names)
+    gains = np.concatenate([table.gains for table in tables])
+    columns = [np.concatenate([table.cues[name] for table in tables]) for name in names]
+    design = np.column_stack([np.ones(len(gains)), *columns])
+    weights, stakes = np.zeros(design.shape[1]), np.abs(gains)
+    for _ in range(12):
+        chance = 1 / (1 + np.exp(-design @ weights))
+        curvature = (design.T * (stakes * chance * (1 - chance))) @ design
+        slope = design.T @ (stakes * (chance - (gains > 0))) + _RIDGE * weights
+        weights -= np.linalg.solve(curvature + _RIDGE * np.eye(len(weights)), slope)
+    return dict(zip(["bias", *names], weights.round(1).tolist(), strict=True))
+
+
+def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Table]) -> Table:
+    parts, area = [], 0
+    for model, now, around, truth in examples:
+        truth = cv2.resize(truth, model.canvas.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+        if now.motion is not None:
+            flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+            truth = cv2.warpAffine(truth, now.motion, truth.shape[::-1], None, flags, borderValue=UNKNOWN)
+        area += np.count_nonzero(truth == FOREGROUND)
+        if found := find_candidates(now.change, around, judge.Criteria().threshold):
+            parts.append(rows(found, found.crop(truth)))
+    cues = {name: np.concatenate([part.cues[name] for part in parts]) for name in parts[0].cues}
+    # One labelled frame is thin evidence for a scene.
+    trust = min(1, 0.2 + len(examples) / 20)
+    return Table(cues, np.concatenate([part.gains for part in parts]) * trust / area)
