@@ -42,7 +42,7 @@ def blob_table(examples: list[Example]) -> Table:
 
     def rows(found: Candidates, truth: np.ndarray) -> Table:
         criteria = judge.Criteria()
-        blobs = Groups(found, judge.object_pixels(found, judge.clear_pixels(found, criteria), criteria))
+        blobs = Groups(found, judge.object_pixels(found, pixel_cues(found), criteria))
         gains = blobs.sum((found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW))
         return Table({name: cue[1:] for name, cue in blob_cues(found, blobs).items()}, gains[1:])
 
@@ -77,4 +77,5 @@ def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Tab
     cues = {name: np.concatenate([part.cues[name] for part in parts]) for name in parts[0].cues}
     # One labelled frame is thin evidence for a scene.
     trust = min(1, 0.2 + len(examples) / 20)
-    return Table(cues, np.concatenate([part.gains for part in parts]) * trust / area)
+    gains = np.concatenate([part.gains for part in parts])
+    return Table(cues, gains * trust / max(area, -gains[gains < 0].sum()))

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.masks.canvas import split, spread
+from bgsub.masks.canvas import split
 from bgsub.masks.judge import CAST, Criteria, judge
 from bgsub.model.model import Model
+from bgsub.model.projection import UNPROBED_ROWS
 
 _ONE_IN = 8  # sampled frames
 
@@ -24,8 +25,8 @@ def hold_out(frames: SampledFrames) -> tuple[SampledFrames, np.ndarray]:
 def held_out_errors(models: Sequence[Model], samples: np.ndarray) -> list[float | None]:
     """Each model's root mean square error on these frames, in sample values at the working size.
 
-    A frame's weights are found on its even samples, so the odd ones are measured, except where
-    any of the models sees an object or its shadow.
+    Luma is measured, in rows that the frames' weights are not fitted to, except where any of the
+    models sees an object or its shadow.
     """
     squares, count = np.zeros(len(models)), 0
     for row in samples:
@@ -36,8 +37,8 @@ def held_out_errors(models: Sequence[Model], samples: np.ndarray) -> list[float 
         for change in changes:
             if (verdicts := judge(change, Criteria())) is not None:
                 covered |= verdicts >= CAST
-        clear = ~spread(covered, working)
-        clear[::2] = False
+        clear = np.zeros(working.samples, bool)
+        split(clear, working)[0][UNPROBED_ROWS] = ~covered[UNPROBED_ROWS]
         count += int(clear.sum())
         squares += [
             np.square((each.samples - each.background)[clear], dtype=float).sum()

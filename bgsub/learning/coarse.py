@@ -8,8 +8,8 @@ import numpy as np
 from bgsub.learning.hiding import find_hidden, first_noise, painted_out
 from bgsub.learning.plate import starting_plate
 from bgsub.learning.solver import LowRank, Solver, Stage
-from bgsub.masks.canvas import Canvas, join, resized_format, split
-from bgsub.masks.noise import Noise, least_noise
+from bgsub.masks.canvas import Canvas, join, resized_format, smoothed, split
+from bgsub.masks.noise import Change, Noise, least_noise
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
@@ -59,11 +59,12 @@ def fit_coarse(
         changes, states = zip(*parallel_map(model.compare, samples), strict=True)
         noise = first_noise(changes, model.working_plate(), span)
         changes = tuple(noise.compare(each.samples, each.background) for each in changes)
-        hidden = find_hidden(changes, np.array(states))
+        lit = parallel_map(Change.relit, changes)
+        hidden = find_hidden(changes, lit, np.array(states))
         if solver.is_off:
             break
         empty = np.array(
-            parallel_map(lambda pair: painted_out(*pair), zip(changes, hidden, strict=True))
+            parallel_map(lambda pair: painted_out(*pair), zip(lit, hidden, strict=True))
         )
         fit = solver.fit(_STAGE, empty, before := len(fit.basis), fit)
         while len(fit.basis) < limit:
@@ -84,7 +85,10 @@ def typical_row(weights: np.ndarray) -> int:
 def _shows(fit: LowRank, noise: Noise) -> bool:
     """Whether the weakest component stands out from the noise."""
     canvas = noise.canvas
-    pattern = fit.basis[-1] * join(noise.whitening[[0, 2, 5]], canvas.format) / canvas.level
+    pattern = fit.basis[-1].copy()
+    luma = split(pattern, canvas.format)[0]
+    smoothed(luma, luma)
+    pattern *= join(noise.whitening[[0, 2, 5]], canvas.format) / canvas.level
     pattern, weights = np.abs(pattern), fit.weights[:, -1]
     is_broad = np.mean(np.sqrt(np.mean(weights**2)) * pattern > _BROAD) > _BROAD_AREA
     return bool(is_broad or np.mean(np.abs(weights).max() * pattern > _BRIGHT) > _BRIGHT_AREA)

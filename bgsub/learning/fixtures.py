@@ -21,6 +21,8 @@ _PROBES = 200  # pixels of a blob that are followed through the frames
 _SPECK = 3  # pixels; the solver copes with anything so small
 _SHAPE = 12  # pixels; a smaller blob has no outline to be known by
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
+_SCREEN = 40  # pixels; a smaller shape has no corners to count
+_GENTLE = 0.25  # of a change's peak, over two pixels
 _POOL = 4.0  # a lamp lights at least this many times its own area
 _ROOM = 0.05  # and this share of the picture
 
@@ -59,7 +61,8 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
             if _moves_in(on | filled, off, ~is_copy & overhangs & (inner > 1 - _MOST)):
                 continue
             if (
-                (len(inside) >= _SHAPE and _episodes(looks, filled, off) > 1)
+                (len(inside) >= _SHAPE and _episodes(looks, filled, off, _is_screen(blob)) > 1)
+                or _is_soft(lumas[row] - grounds[row], blob)
                 or _see_through(lumas[row], grounds[row], blob) > _SEE_THROUGH
                 or _comes_with_light(strengths, is_copy, inner > _MOST, states, grounds, len(inside))
             ):
@@ -81,14 +84,30 @@ def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
     return any(passages) and 2 * sum(passages) >= len(passages)
 
 
-def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray) -> int:
-    """How many times the outline was filled anew, and held for two frames or more."""
+def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen: bool) -> int:
+    """How many times the outline was filled anew, and held for two frames or more.
+
+    Only a screen may go from one look to the next without going off: people do that too.
+    """
 
     def alike(a: int, b: int) -> bool:
         return bool(_as_copies(looks[[a]], looks[b])[1][0])
 
     held = [row for row in np.flatnonzero(filled[:-1] & filled[1:]).tolist() if alike(row, row + 1)]
-    return bool(held) + sum(bool(off[a:b].any()) or not alike(a, b) for a, b in pairwise(held))
+    return bool(held) + sum(bool(off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held))
+
+
+def _is_screen(blob: np.ndarray) -> bool:
+    """Whether a blob is a quadrilateral."""
+    outline = max(cv2.findContours(blob, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0], key=len)
+    corners = cv2.approxPolyDP(outline, 1.5, closed=True)
+    return len(corners) == 4 and cv2.contourArea(corners) > _SCREEN
+
+
+def _is_soft(residual: np.ndarray, blob: np.ndarray) -> bool:
+    """Whether a change fades out so gently that it has no outline anywhere."""
+    steps = cv2.morphologyEx(residual, cv2.MORPH_GRADIENT, square(3))[blob > 0]
+    return bool(np.quantile(steps, 0.95) < _GENTLE * np.abs(residual[blob > 0]).max())
 
 
 def _see_through(luma: np.ndarray, ground: np.ndarray, blob: np.ndarray) -> float:

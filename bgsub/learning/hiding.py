@@ -8,13 +8,13 @@ import numpy as np
 
 from bgsub.learning.fixtures import find_fixtures
 from bgsub.masks.candidates import square
-from bgsub.masks.canvas import join, spaced, split
+from bgsub.masks.canvas import join, spaced, split, spread
 from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
 from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 
-_SHORT_CLIP = 60  # frames, in which a slow object need not leave its place
+_SHORT_CLIP = 100  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few percent
 _GENEROUS = Criteria(
     sensitivity=0.6
@@ -25,8 +25,7 @@ _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 def first_noise(changes: Sequence[Change], plate: np.ndarray, span: int) -> Noise:
     """The noise before the objects are known. The changes were sampled from `span` frames."""
     some = [changes[row] for row in spaced(len(changes), _NOISE_FRAMES)]
-    # In a short clip, a spot that is never quiet is likelier an object than a fountain.
-    return quiet_noise(some, plate, reach=1 + span / _SHORT_CLIP)
+    return quiet_noise(some, plate, _reach(span))
 
 
 def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
@@ -40,14 +39,14 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
         change = noise.compare(change.samples, change.background)
-        return change, _covering(_verdicts(change), CAST)
+        return change, _covering(_verdicts(change.relit()), CAST)
 
-    return replace(model, noise=measure_noise(parallel_map(example, changes), plate))
+    return replace(model, noise=measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples))))
 
 
-def find_hidden(changes: Sequence[Change], states: np.ndarray) -> np.ndarray:
+def find_hidden(changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
-    verdicts = np.array(parallel_map(_verdicts, changes))
+    verdicts = np.array(parallel_map(_verdicts, relit))
     things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
     verdicts[find_fixtures(changes, states, things) > 0] = QUIET
     return np.array([_covering(each, DOUBTFUL) for each in verdicts])
@@ -61,7 +60,8 @@ def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
     if not hidden.any():
         return change.samples
     format = change.noise.canvas.format
-    clear = (1 - hidden).astype(np.float32)
+    # What lies right beside an object is its own shade, or a part of it that was missed.
+    clear = (1 - cv2.dilate(hidden, square(7))).astype(np.float32)
     clear_planes = split(join((clear,) * 3, format), format)
     residuals = split(change.samples - change.background, format)
     light = []
@@ -69,10 +69,15 @@ def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
         total, count = (
             cv2.blur(cv2.blur(x, _LIGHT_REACH), _LIGHT_REACH) for x in (weight * residual, weight)
         )
-        light.append(total / (count + 0.05))
+        light.append(total / (count + 0.1))
     filling = change.background + np.concatenate(light, axis=None) + 0.5
     filling = filling.clip(0, (1 << format.depth) - 1).astype(format.dtype)
-    return np.where(np.concatenate(clear_planes, axis=None) < 0.9, filling, change.samples)
+    return np.where(spread(hidden, format), filling, change.samples)
+
+
+def _reach(span: int) -> float:
+    """In a short clip, a spot that is never quiet is likelier an object than a fountain."""
+    return 1 + span / _SHORT_CLIP
 
 
 def _verdicts(change: Change) -> np.ndarray:

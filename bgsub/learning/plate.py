@@ -7,15 +7,15 @@ import numpy as np
 
 from bgsub.masks.candidates import square
 from bgsub.masks.canvas import Canvas, spaced
+from bgsub.masks.light import directions, relit
 from bgsub.masks.noise import least_noise
 from bgsub.model.projection import Projection
 from bgsub.runtime.threads import parallel_map
 
-_COMPARED = 40  # pictures; they are compared in pairs
+_COMPARED = 56  # pictures; they are compared in pairs
 _END_FRAMES = 3
 _OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
-_LIGHT_REACH = (25, 25)  # pixels over which light is taken to be even
-_SLACK_PER_RELIEF = 1.0
+_SLACK_PER_RELIEF = 0.5
 _LEAST_CHANGE = 7.0  # levels
 _GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
 _GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
@@ -34,62 +34,32 @@ def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
     plate = _steadiest(pictures)
     contrasts = np.sort([_contrast(picture, plate) for picture in pictures], axis=0)
     noise = cv2.blur(contrasts[len(pictures) // 10], (5, 5))
-    threshold = np.maximum(_LEAST_CHANGE, 6 * np.minimum(noise, 1.5 * np.median(noise)))
+    threshold = np.maximum(_LEAST_CHANGE, 4 * np.minimum(noise, 1.5 * np.median(noise)))
     return canvas.in_values(_without_ghosts(plate, pictures, threshold))
 
 
 def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
     """Pictures in levels, all lit like the one that has most texture in common with the others."""
     rows = spaced(len(samples), _COMPARED)
-    directions = np.array([_directions(canvas.in_levels(samples[row])[0]).ravel() for row in rows])
-    shared = directions @ directions.T
+    slopes = np.array([directions(canvas.in_levels(samples[row])[0]).ravel() for row in rows])
+    shared = slopes @ slopes.T
     scene = samples[rows[(shared.sum(axis=0) - shared.diagonal()).argmax()]].astype(np.float32)
     project = Projection(scene[None], np.ones((1, 1)), least_noise(canvas, scene))
     typical = canvas.in_levels(scene)
 
-    def relit(frame: np.ndarray) -> np.ndarray | None:
+    def evened(frame: np.ndarray) -> np.ndarray | None:
         gain, *offsets = project(frame).state
         if not 1 / _OTHER_LIGHT < gain < _OTHER_LIGHT:
             return None
         picture = canvas.in_levels(frame)
         for plane, offset, zero in zip(picture, offsets, canvas.zeros, strict=False):
             plane -= (offset + (gain - 1) * zero) / canvas.level
-        return _evened(picture / np.float32(gain), typical)
+        return relit(picture / np.float32(gain), typical)
 
     # A scene may be empty only at one end, so the frames there are all looked at.
     ends = np.r_[: _END_FRAMES, -_END_FRAMES:0] % len(samples)
-    pictures = parallel_map(relit, samples[np.union1d(rows, ends)])
+    pictures = parallel_map(evened, samples[np.union1d(rows, ends)])
     return np.array([picture for picture in pictures if picture is not None])
-
-
-def _directions(luma: np.ndarray) -> np.ndarray:
-    """The gradient (2, h, w), with a length near 1 where it is clear and near 0 where it is not."""
-    x, y = (cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1)))
-    return np.array([x, y]) / np.sqrt(x * x + y * y + 1)
-
-
-def _evened(picture: np.ndarray, typical: np.ndarray) -> np.ndarray:
-    """`picture` without its uneven light. That is measured where it has the texture of `typical`,
-    which no object does, and spread smoothly from there."""
-    size = picture.shape[:0:-1]
-    half = ((size[0] + 1) // 2, (size[1] + 1) // 2)
-    ours, theirs = ([cv2.resize(plane, half) for plane in image] for image in (picture, typical))
-    seen, known = _directions(ours[0]), _directions(theirs[0])
-    clarity = np.maximum(np.square(seen).sum(axis=0), np.square(known).sum(axis=0))
-    trust = np.maximum(cv2.blur((seen * known).sum(axis=0) - 0.6 * clarity, (5, 5)), 0)
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        return cv2.blur(cv2.blur(values, _LIGHT_REACH), _LIGHT_REACH)
-
-    total = spread(trust) + 0.004  # where nothing is trusted, nothing changes
-    ratio = (np.maximum(theirs[0], 0) + 4) / (np.maximum(ours[0], 0) + 4)
-    gain = np.exp(spread(trust * np.log(ratio)) / total)
-    picture *= cv2.resize(gain, size)
-    for plane in (1, 2):
-        picture[plane] += cv2.resize(
-            spread(trust * (theirs[plane] - gain * ours[plane])) / total, size
-        )
-    return picture
 
 
 def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
@@ -111,7 +81,7 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
             np.abs(halves[first + 1 :] - halves[first]).sum(axis=1), first + 1
         ):
             apart[first, second] = apart[second, first] = cv2.blur(change, (5, 5))
-    noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.15, axis=(0, 1)))))
+    noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.05, axis=(0, 1)))))
 
     # Any two smooth patches of one colour are alike, while a pattern never recurs by chance.
     relief = [cv2.blur(np.abs(half[0] - cv2.blur(half[0], (3, 3))), (5, 5)) for half in halves]
@@ -147,7 +117,8 @@ def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarr
 def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """The changed blobs that join their surroundings better in the picture than in the plate."""
     changed = (_contrast(picture, plate) > threshold).view(np.uint8)
-    if cv2.countNonZero(changed) < _SPECK:
+    # A frame that has little in common with the plate is in another light, or is covered.
+    if not _SPECK <= cv2.countNonZero(changed) < changed.size / 2:
         return np.zeros(changed.shape, bool)
     blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, square(3))
     rows, columns = np.nonzero(blobs > cv2.erode(blobs, square(3)))
@@ -170,6 +141,9 @@ def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> 
 
     lost = (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE)
 
+    seen, known = directions(picture[0]), directions(plate[0])
+    kept = (seen * known - 0.4 * np.maximum(seen * seen, known * known)).sum(axis=0).ravel()
+
     def ghosts(parts: np.ndarray) -> np.ndarray:
         count, labels = cv2.connectedComponents(parts)
         owner = labels.take(inside)
@@ -179,6 +153,8 @@ def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> 
         # Most of its outline must lie against unchanged ground, or that says little.
         rim = np.bincount(labels[parts > cv2.erode(parts, square(3))], minlength=count)
         is_ghost &= np.bincount(owner, minlength=count) > 0.6 * rim
+        # A lamp that is on in the plate leaves its texture when it goes out.
+        is_ghost &= np.bincount(labels.ravel(), kept, count) < 0
         is_ghost[0] = False
         return is_ghost.take(labels)
 

@@ -7,21 +7,21 @@ import numpy as np
 from bgsub.learning.log import Fit
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.shake import camera_travels
-from bgsub.masks.canvas import join, spaced, split
+from bgsub.masks.canvas import spaced, split
 from bgsub.model.model import Model
+from bgsub.video.geometry import resize
 
-_TESTED = 24  # sampled frames
+_TESTED = 16  # pairs of sampled frames
+_APART = 8  # frames between the two of a pair; over fewer, flowing water moves like a pan
 
 
 def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
-    format = frames.working if frames.samples.shape[1] == frames.working.samples else frames.format
-    rows = spaced(len(frames.samples) - 1, _TESTED)
+    whole = frames.samples.shape[1] != frames.working.samples
+    lumas = split(frames.samples, frames.format if whole else frames.working)[0]
+    gap = max(1, min(round(_APART * len(lumas) / frames.span), len(lumas) // 3))
     pairs = [
-        [
-            split(join(split(row, format), frames.working), frames.working)[0]
-            for row in frames.samples[at : at + 2]
-        ]
-        for at in rows
+        [resize(lumas[row], model.canvas.shape) for row in (first, first + gap)]
+        for first in spaced(len(lumas) - gap, _TESTED)
     ]
     if pairs and camera_travels(np.array(pairs), model.canvas.level):
         yield (

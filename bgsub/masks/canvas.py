@@ -73,6 +73,11 @@ def planes_of(places: np.ndarray, format: PictureFormat) -> np.ndarray:
     return np.searchsorted(ends, places, "right") == np.arange(len(ends))[:, None]
 
 
+def smoothed(luma: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """A float32 difference with its grain averaged down, in which faint things stand out."""
+    return cv2.GaussianBlur(luma, (3, 3), 0, out)
+
+
 def spaced(count: int, most: int) -> np.ndarray:
     """At most `most` of `count` indices, evenly spread from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
@@ -96,8 +101,8 @@ class Canvas:
         peaks, noises, darkest = [], [], []
         for row in spaced(len(lumas) - 1, _MOST_PAIRS):
             before, after = lumas[row], lumas[row + 1]
-            change = cv2.absdiff(before, after).astype(np.float32)
-            peaks.append(float(cv2.blur(change, (3, 3)).max()))
+            change = np.abs(smoothed(cv2.subtract(before, after, dtype=cv2.CV_32F)))
+            peaks.append(float(change.max()))
             noises.append(cv2.resize(change, tiles, interpolation=cv2.INTER_AREA))
             darkest.append(float(np.minimum(before, after)[change >= peaks[-1] / 2].min()))
         if not any(peaks):

@@ -36,8 +36,6 @@ def pixel_cues(found: Candidates) -> Cues:
         "strength": saturate(size, 0.4 * strength[groups.of]),
         "tint": found.mean_within(tint * changed, (9, 9))
         / (found.mean_within(changed, (9, 9)) + 0.05),
-        "edges": found.mean_within(edge * changed, (9, 9))
-        / (found.mean_within(changed, (9, 9)) + 0.05),
         "brighter": (found.residual[0] > 0).astype(np.float32),
         "shade": darker * saturate(groups.mean(solid), 0.05)[groups.of],
         "upright": saturate(np.maximum(found.mean_within(solid, _COLUMN), 0), 0.05),
@@ -46,18 +44,6 @@ def pixel_cues(found: Candidates) -> Cues:
         "one colour": _uniformity(found, strength)[groups.of],
         "restless": saturate(found.noise[0], 4),
         "persistence": _around(found, found.around[:2], 3, cv2.blur),
-        "sharper": saturate(
-            found.mean_within(changed * measures[kernels.GROUND_SLOPE], (7, 7)) + 1,
-            found.mean_within(changed * measures[kernels.FRAME_SLOPE], (7, 7)) + 1,
-        ),
-        "thin": 1
-        - found.at(
-            cv2.morphologyEx(
-                found.paint((size > 0.4 * found.peak) & (found.distance > found.threshold)),
-                cv2.MORPH_OPEN,
-                square(3),
-            )
-        ).astype(np.float32),
     }
     return cues
 
@@ -117,7 +103,6 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
         cv2.blur(stir * ground, _SURROUNDINGS),
         cv2.blur(ground.astype(np.float32), _SURROUNDINGS),
     )
-    texture = blobs.sum(measures[kernels.TEXTURE]) + 3
     return {
         "area": np.log(np.minimum(blobs.area + 1, 3000)),
         "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
@@ -126,8 +111,7 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
         ),
         "noise": np.log(blobs.mean(found.noise[0]) + 0.5),
         "colour": blobs.mean(measures[kernels.TINT]),
-        "sharpness": blobs.mean(np.minimum(measures[kernels.SLOPE] / found.peak, 0.5)),
-        "see-through": blobs.sum(measures[kernels.TEXTURE_KEPT]) / texture,
+        "pinned": blobs.mean(saturate(measures[kernels.GROUND_SLOPE] / found.peak, 0.2)),
         "stir": blobs.mean(found.at(wide[0]) / (found.at(wide[1]) + 0.01)),
         "support": blobs.mean(_around(found, found.around[:4], 7, cv2.dilate)),
     }

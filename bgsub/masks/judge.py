@@ -23,12 +23,13 @@ _OUTLINE, _FAINT_OUTLINE = 0.33, 0.2  # of the largest change nearby; less is it
 _BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest faint part, in pixels
 _HOLE = 150  # pixels; a larger hole is a real one
 _CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
-_CLEAR = 7.0  # in noise: no sensor or codec does this by chance
+_CLEAR = 5.5  # in noise: no sensor or codec does this by chance
 _SHARP, _SOFT = 0.15, 0.1  # slopes, in peaks per pixel
 _CALM = 0.12  # the most stir around a blob that stands out by itself
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
-_POOL = 0.03  # of the picture: a sharp patch of light is at least this large
-_GHOST = 3.5  # how much sharper the outline of something that left is in the background
+_SHAPE = 12  # pixels
+_OWN_OUTLINE = 1.0
+_GHOST = 99  # how much sharper the outline of something that left is in the background
 _LIKELIER = 0.2  # log odds by which a pixel is given the benefit of the doubt
 
 
@@ -59,20 +60,18 @@ def judge(
     found = find_candidates(change, around, criteria.threshold)
     if found is None:
         return None
-    clear = clear_pixels(found, criteria)
-    blobs = Groups(found, object_pixels(found, clear, criteria))
+    cues = pixel_cues(found)
+    blobs = Groups(found, object_pixels(found, cues, criteria))
     by_blob = _judge_blobs(found, blobs, criteria)
-    is_object = by_blob == OBJECT
 
-    groups, in_object = found.groups, is_object[blobs.of]
-    has_caster = groups.sum(in_object) > _CASTER * groups.area
-    verdicts = np.where(has_caster[groups.of], CAST, LIGHT).astype(np.uint8)
-    verdicts *= found.distance > found.threshold
-    map = found.paint(np.maximum(verdicts, by_blob[blobs.of]))
-    if is_object.any():
-        np.maximum(
-            map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map
-        )
+    # What is left of a change goes with the blobs in it, unless it is light in its own right.
+    groups, verdicts = found.groups, by_blob[blobs.of]
+    has_caster, is_light = (groups.sum(where) > _CASTER * groups.area for where in (verdicts == OBJECT, (verdicts == LIGHT) | (verdicts == DROPPED)))
+    rest = np.where(is_light[groups.of] | (cues["texture kept"] > _SEE_THROUGH), LIGHT, DOUBTFUL)
+    rest = np.where(has_caster[groups.of], CAST, rest) * (found.distance > found.threshold)
+    map = found.paint(np.where(blobs.of > 0, verdicts, rest).astype(np.uint8))
+    if (is_object := by_blob == OBJECT).any():
+        np.maximum(map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map)
     return found.restore(map)
 
 
@@ -89,11 +88,13 @@ def clear_pixels(found: Candidates, criteria: Criteria) -> np.ndarray:
     return clear
 
 
-def object_pixels(found: Candidates, clear: np.ndarray, criteria: Criteria) -> np.ndarray:
+def object_pixels(found: Candidates, cues: Cues, criteria: Criteria) -> np.ndarray:
     """A map of the clear pixels without what objects cast, and with the faint parts between."""
-    solid = clear
+    solid = clear = clear_pixels(found, criteria)
     if criteria.shadows == "remove":
-        odds = log_odds(pixel_cues(found), weights.PIXEL) + _LIKELIER
+        odds = log_odds(cues, weights.PIXEL) + _LIKELIER
+        # The ground's own pattern, only darker: nothing else need be asked.
+        odds[(cues["texture kept"] > _SEE_THROUGH) & (found.residual[0] < 0) & (cues["tint"] < 0.5)] = -5
         solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
         # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
         groups, energy = found.groups, clear * found.size**2
@@ -112,30 +113,21 @@ def _judge_blobs(
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
     is_clear &= cues["stir"] < _CALM
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
-    # However faint beside the scene's other objects, this is no accident.
-    is_object |= (
-        is_clear & (cues["sharpness"] > _SHARP) & (cues["support"] > 0.5) & (blobs.area > 8)
-    )
 
     rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
-    slopes = found.measures[[kernels.FRAME_SLOPE, kernels.GROUND_SLOPE]] * rim
-    is_light = blobs.sum(slopes[1]) > _GHOST * blobs.sum(slopes[0])
+    in_frame, in_ground, slope = (blobs.sum(rim * row) for row in found.measures[kernels.FRAME_SLOPE :])
+    sharpness = slope / (blobs.sum(rim * found.peak) + 1e-3)
+    # However faint beside the scene's other objects, a lasting shape on calm ground is no accident.
+    is_shape = (sharpness > _SHARP) & (cues["support"] > 0.5) & (blobs.area > _SHAPE)
+    is_object |= is_clear & is_shape & (in_frame > _OWN_OUTLINE * in_ground)
+
+    is_light = in_ground > _GHOST * in_frame
     if criteria.shadows == "remove":
-        is_pool = (blobs.area > _POOL * np.prod(found.canvas.shape)) & _stays(found, blobs)
-        is_soft = blobs.sum(rim * found.measures[kernels.SLOPE]) < _SOFT * blobs.sum(
-            rim * found.peak
-        )
-        is_light |= (cues["see-through"] > _SEE_THROUGH) & (is_soft | is_pool)
+        texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
+        is_light |= (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
     verdicts = np.select([is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL)
     verdicts[0] = QUIET
     return verdicts.astype(np.uint8)
-
-
-def _stays(found: Candidates, blobs: Groups) -> np.ndarray:
-    """Whether a blob is wholly in the same place some frames earlier or later."""
-    limit = found.threshold * kernels.STEPS
-    shares = [blobs.mean(found.at(frame) > limit) for frame in found.around[-2:]]
-    return np.maximum(*shares) > 0.95 if shares else np.ones(blobs.count, bool)
 
 
 def fill_holes(mask: np.ndarray, largest: float) -> np.ndarray:

@@ -31,8 +31,7 @@ class Layout(NamedTuple):
 
 @kernel
 def distances(
-    samples: np.ndarray,
-    background: np.ndarray,
+    residual: np.ndarray,
     layout: Layout,
     whitening: np.ndarray,
     scale: float,
@@ -45,16 +44,16 @@ def distances(
         if chroma_height and not row & shift:
             for plane, line in enumerate((u, v)):
                 start = height * width + (plane * chroma_height + (row >> shift)) * chroma_width
-                seen, known = samples[start:], background[start:]
+                seen = residual[start:]
                 if shift:
                     for i in range(chroma_width):
-                        line[2 * i] = line[2 * i + 1] = _F(seen[i]) - known[i]
+                        line[2 * i] = line[2 * i + 1] = seen[i]
                 else:
                     for i in range(width):
-                        line[i] = _F(seen[i]) - known[i]
-        seen, known, result = samples[row * width :], background[row * width :], out[row]
+                        line[i] = seen[i]
+        seen, result = residual[row * width :], out[row]
         for i in range(width):
-            y = _F(seen[i]) - known[i]
+            y = seen[i]
             a = whitening[0, row, i] * y
             b = whitening[1, row, i] * y + whitening[2, row, i] * u[i]
             c = whitening[3, row, i] * y + whitening[4, row, i] * u[i] + whitening[5, row, i] * v[i]

@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from bgsub.masks import kernels
-from bgsub.masks.canvas import Canvas
+from bgsub.masks.canvas import Canvas, smoothed, split
+from bgsub.masks.light import relit
 from bgsub.video.geometry import resize
 
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
@@ -15,6 +16,11 @@ _LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 0.8
 _JITTER = 0.1  # pixels by which any edge may tremble
 _POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
+_EDGE_NOISE = 0.25
+_WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
+_RELIT = 0.75  # of that share, at most, is left once the light is made up for
+_OFTEN, _SELDOM = 1.8, 3.5
+_TAILS = 0.0
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 
 
@@ -28,7 +34,10 @@ class Noise:
         canvas = self.canvas
         distances = np.empty(canvas.shape, np.uint8)
         layout, scale = kernels.Layout.of(canvas.format), kernels.STEPS / canvas.level / unrest
-        kernels.distances(samples, background, layout, self.whitening, scale, distances)
+        residual = cv2.subtract(samples, background, dtype=cv2.CV_32F).ravel()
+        luma = split(residual, canvas.format)[0]
+        smoothed(luma, luma)
+        kernels.distances(residual, layout, self.whitening, scale, distances)
         return Change(self, samples, background, distances)
 
 
@@ -41,6 +50,19 @@ class Change:
     background: np.ndarray
     distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
 
+    def relit(self) -> "Change":
+        """The same frame against its background in its own light, if much of it has changed."""
+        if (before := self._changed_share()) < _WIDELY:
+            return self
+        canvas = self.noise.canvas
+        lit = relit(canvas.in_levels(self.background), canvas.in_levels(self.samples))
+        change = self.noise.compare(self.samples, canvas.in_values(lit))
+        # If that explains little, it is a large object and no light.
+        return change if change._changed_share() < _RELIT * before else self
+
+    def _changed_share(self) -> float:
+        return float(np.mean(self.distances[::4, ::4] > _WIDELY_CHANGED * kernels.STEPS))
+
     def residual(self) -> np.ndarray:
         """Frame minus background, in levels."""
         canvas = self.noise.canvas
@@ -48,6 +70,7 @@ class Change:
         picture, zeros = np.zeros((3, *canvas.shape), np.float32), np.zeros(3, np.float32)
         layout, difference = kernels.Layout.of(canvas.format), self.samples - self.background
         kernels.unpack(difference, layout, rows, columns, zeros, 1 / canvas.level, picture)
+        smoothed(picture[0], picture[0])
         return picture
 
 
@@ -68,15 +91,12 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
     # For Gaussian noise these would be about 0.7 σ and 0.6 σ; waves and leaves come in gusts.
     often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
     covariance = np.zeros((6, *canvas.shape), np.float32)
-    edges = _slope(canvas, plate) / 4
-    for plane, spread in zip((0, 2, 5), np.minimum(1.8 * often, 3.5 * seldom), strict=True):
-        around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
-        limit = reach * cv2.resize(around, canvas.shape[::-1]) + edges
-        covariance[plane] = np.square(np.minimum(resize(spread, canvas.shape), limit))
-    return _from_covariance(covariance, canvas, plate)
+    for plane, spread in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
+        covariance[plane] = np.square(resize(spread, canvas.shape))
+    return _from_covariance(covariance, canvas, plate, reach)
 
 
-def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray) -> Noise:
+def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray, reach: float) -> Noise:
     """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out.
 
     Where hardly anything is left, the noise that the changes were measured in stays.
@@ -91,7 +111,7 @@ def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarr
     assert sums is not None
     pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
     pooled[[0, 2, 5]] += 0.5 / np.square(noise.whitening[[0, 2, 5]])
-    return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.canvas, plate)
+    return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.canvas, plate, reach)
 
 
 def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
@@ -99,8 +119,13 @@ def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
     return cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
 
 
-def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray) -> Noise:
-    slope = _slope(canvas, plate)
+def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray, reach: float = 1) -> Noise:
+    slope, spread = _slope(canvas, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
+    around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
+    limit = reach * cv2.resize(around, canvas.shape[::-1]) + _EDGE_NOISE * slope
+    # Waves and leaves come in gusts, so their extremes lie further out than a sensor's.
+    tails = np.maximum(np.minimum(limit, spread), 1) ** _TAILS
+    covariance = covariance * np.square(np.minimum(limit / spread, 1) * tails)
     yy, uy, uu, vy, vu, vv = covariance
     a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * slope) ** 2)
     b, d = uy / a, vy / a

@@ -7,7 +7,11 @@ import numpy as np
 from bgsub.masks.canvas import join, planes_of
 from bgsub.masks.noise import Noise
 from bgsub.runtime.jit import kernel
+from bgsub.video import PictureFormat
 
+UNPROBED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
+
+_SMOOTHING = np.outer([1, 2, 1], [1, 2, 1]).ravel().astype(np.float32) / 16
 _PAIRS = 640  # of probes: each weight is then known to a twentieth of the noise
 _APART = 2  # samples between the probes of a pair, whose difference shows the texture
 _INLIER = 2.0  # in noise
@@ -19,6 +23,7 @@ _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
+_DARK = 0.2  # of the usual light
 _MOST_UNREST = 2.5  # beyond this it is no noise, but something in the way
 
 
@@ -39,12 +44,13 @@ class Projection:
         canvas, format = noise.canvas, noise.canvas.format
         states = np.pad(weights, ((0, 0), (0, len(canvas.zeros))))
         self._mean, self._axes = _prior(states, noise)
-        self.probes = _probes(basis, weights)
-        self._per_noise = join(noise.whitening[[0, 2, 5]], format)[self.probes]
+        probes = _probes(basis, weights, format)
+        self._taps = _taps(probes, format)
+        self._per_noise = join(noise.whitening[[0, 2, 5]], format)[probes]
         self._per_noise /= np.float32(canvas.level * _INLIER)
 
-        planes = planes_of(self.probes, format)
-        design = np.vstack([basis[:, self.probes], planes]) * self._per_noise
+        planes = planes_of(probes, format)
+        design = np.vstack([_SMOOTHING @ basis[:, self._taps], planes]) * self._per_noise
         self._black = np.array(format.black) @ planes * self._per_noise
         self._expected = (self._mean @ design).astype(np.float32)
         self._design = (self._axes @ design).astype(np.float32)
@@ -53,7 +59,7 @@ class Projection:
         self._looks = self._known.astype(np.float32) @ self._design
 
     def __call__(self, samples: np.ndarray) -> Projected:
-        seen = samples[self.probes] * self._per_noise - self._expected
+        seen = _SMOOTHING @ samples[self._taps] * self._per_noise - self._expected
         nearest = _nearest(self._looks, seen)
         z, errors = self._fit(self._known[nearest], seen, _NEARBY)
         inliers = errors < 1
@@ -95,28 +101,41 @@ class Projection:
         if before.mean() > 0.5 and (before & after).sum() > 0.8 * before.sum():
             return True
         kept = self._texture_kept(nearest, seen)
-        if share > 0.995 or (kept or 0) > _IN_VIEW:
+        if share > 0.995:
             return True
-        if (np.abs(self._looks[nearest] - seen) < 1).mean() > 0.5 or share < 0.6:
-            return False
+        if kept is not None and kept > _IN_VIEW:
+            # The texture that shows must also have the strength that the rival gives it.
+            frame, known, new = map(self._slopes, (seen, self._looks[nearest], rival @ self._design))
+            clarity = _clarity(known)
+            old_miss, new_miss = (clarity @ np.minimum(np.abs(frame - each) / (np.abs(known) + 1), 0.5) for each in (known, new))
+            return bool(new_miss < old_miss + 0.02 and (share > 0.4 or new_miss < 0.7 * old_miss))
         unchanged = (np.abs(self._looks[nearest] - seen) < 1) & ~after
-        if unchanged.mean() > 0.05:
+        if share < 0.6 or unchanged.mean() > 0.05:
             return False
+        # Only darkness takes the texture from a scene. One that has none may be hidden by
+        # something dark, and then what is left of it shows that.
         lit, usual = (look + self._expected - self._black for look in (rival @ self._design, 0))
-        return kept is not None or np.abs(lit).mean() > 0.12 * np.abs(usual).mean()
+        is_dark = np.abs(lit).mean() < _DARK * np.abs(usual).mean()
+        return bool(is_dark) != (kept is None)
 
     def _texture_kept(self, nearest: int, seen: np.ndarray) -> float | None:
         """Near 1 if the scene's slopes still run the same way, and None if it has too few."""
-        frame, scene = (
-            np.diff(((look + self._expected) / self._per_noise).reshape(2, -1), axis=0)[0]
-            for look in (seen, self._looks[nearest])
-        )
-        slopes = np.abs(scene) * self._per_noise[: len(scene)]
-        if np.mean(slopes > 2) < _PLAIN:
+        frame, scene = self._slopes(seen), self._slopes(self._looks[nearest])
+        if np.mean(np.abs(scene) > 2) < _PLAIN:
             return None
-        # The steepest slopes count most, since only they outlast a dim light.
-        clarity = np.square(np.minimum(slopes, np.sort(slopes)[len(slopes) * 19 // 20]))
-        return float(clarity @ np.sign(frame * scene) / clarity.sum())
+        return float(_clarity(scene) @ np.sign(frame * scene))
+
+    def _slopes(self, look: np.ndarray) -> np.ndarray:
+        """The difference within each pair of probes, in inliers."""
+        left, right = ((look + self._expected) / self._per_noise).reshape(2, -1)
+        return (right - left) * self._per_noise[: len(left)]
+
+
+def _clarity(slopes: np.ndarray) -> np.ndarray:
+    """Weights that sum to 1. The steepest slopes count most, since only they outlast a dim light."""
+    sizes = np.abs(slopes)
+    weights = np.square(np.minimum(sizes, np.sort(sizes)[len(sizes) * 19 // 20]))
+    return weights / (weights.sum() + 1e-9)
 
 
 def _prior(states: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +149,7 @@ def _prior(states: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.vstack([as_seen, gain, offset * np.eye(len(mean))[rank:]])
 
 
-def _probes(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _probes(basis: np.ndarray, weights: np.ndarray, format: PictureFormat) -> np.ndarray:
     """Indices of samples: first all left ones of the pairs, then all right ones.
 
     Up to a third lie where light varies most, so that a small lamp has enough of them.
@@ -142,8 +161,19 @@ def _probes(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
         _, _, axes = np.linalg.svd(np.linalg.qr(weights, "r") @ basis[:, pool], full_matrices=False)
         odds = np.square(axes[1:].astype(float)).sum(axis=0) + 1e-12
         lefts[: _PAIRS // 3] = rng.choice(pool, _PAIRS // 3, p=odds / odds.sum())
-    lefts = np.sort(lefts) // 2 * 2  # which leaves the odd samples for `compare` to measure on
+    rows, columns = np.divmod(lefts := np.sort(lefts), format.width)
+    probed_rows = np.minimum(rows // 4 * 4 + 1, format.height - 1)  # see UNPROBED_ROWS
+    lefts = np.where(rows < format.height, probed_rows * format.width + columns, lefts)
     return np.concatenate([lefts, np.where(lefts + _APART < count, lefts + _APART, lefts)])
+
+
+def _taps(probes: np.ndarray, format: PictureFormat) -> np.ndarray:
+    """9 × probes: the samples around each one. Luma is smoothed, as it was to measure its noise."""
+    rows, columns = np.divmod(probes, format.width)
+    down, across = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
+    around = (rows + down).clip(0, format.height - 1) * format.width
+    around += (columns + across).clip(0, format.width - 1)
+    return np.where(rows < format.height, around, probes)
 
 
 @kernel(allocates=False)
