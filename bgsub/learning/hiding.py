@@ -14,7 +14,7 @@ from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 
-_SHORT_CLIP = 100  # frames, in which a slow object need not leave its place
+_SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few percent
 _GENEROUS = Criteria(
     sensitivity=0.6

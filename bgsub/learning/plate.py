@@ -48,7 +48,7 @@ def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
     typical = canvas.in_levels(scene)
 
     def evened(frame: np.ndarray) -> np.ndarray | None:
-        gain, *offsets = project(frame).state
+        gain, *offsets = project(frame)
         if not 1 / _OTHER_LIGHT < gain < _OTHER_LIGHT:
             return None
         picture = canvas.in_levels(frame)

@@ -33,7 +33,9 @@ def pixel_cues(found: Candidates) -> Cues:
     solid = edge * changed * (1 - darker * (1 - tint))
     kept, openness = _region_cues(found)
     cues = {
-        "strength": saturate(size, 0.4 * strength[groups.of]),
+        "contrast": saturate(size, 0.2 * found.canvas.contrast),
+        "peak": saturate(found.peak, 0.3 * found.canvas.contrast),
+        "lasting": _around(found, found.around[2:], 5, cv2.blur),
         "tint": found.mean_within(tint * changed, (9, 9))
         / (found.mean_within(changed, (9, 9)) + 0.05),
         "brighter": (found.residual[0] > 0).astype(np.float32),
@@ -42,8 +44,6 @@ def pixel_cues(found: Candidates) -> Cues:
         "texture kept": kept,
         "no outline": openness,
         "one colour": _uniformity(found, strength)[groups.of],
-        "restless": saturate(found.noise[0], 4),
-        "persistence": _around(found, found.around[:2], 3, cv2.blur),
     }
     return cues
 
@@ -103,6 +103,7 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
         cv2.blur(stir * ground, _SURROUNDINGS),
         cv2.blur(ground.astype(np.float32), _SURROUNDINGS),
     )
+    rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
     return {
         "area": np.log(np.minimum(blobs.area + 1, 3000)),
         "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
@@ -111,7 +112,7 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
         ),
         "noise": np.log(blobs.mean(found.noise[0]) + 0.5),
         "colour": blobs.mean(measures[kernels.TINT]),
-        "pinned": blobs.mean(saturate(measures[kernels.GROUND_SLOPE] / found.peak, 0.2)),
+        "outline": blobs.sum(rim * measures[kernels.SLOPE]) / (blobs.sum(rim * found.peak) + 1e-3),
         "stir": blobs.mean(found.at(wide[0]) / (found.at(wide[1]) + 0.01)),
         "support": blobs.mean(_around(found, found.around[:4], 7, cv2.dilate)),
     }

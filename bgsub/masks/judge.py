@@ -18,19 +18,21 @@ QUIET, LIGHT, DROPPED, DOUBTFUL, CAST, OBJECT = range(6)
 AROUND = (-1, 1, -2, 2, -4, 4)  # the frames whose distances `judge` takes, in this order
 
 _CHANGED = 2.7  # in noise, at the default sensitivity
-_FAINT = 0.6  # of that, for a pixel that an object surrounds
-_OUTLINE, _FAINT_OUTLINE = 0.33, 0.2  # of the largest change nearby; less is its blur
+_FAINT = 0.4  # of that, for a pixel that an object surrounds
+_OUTLINE, _FAINT_OUTLINE = 0.33, 0.1  # of the largest change nearby; less is its blur
 _BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest faint part, in pixels
 _HOLE = 150  # pixels; a larger hole is a real one
 _CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _CLEAR = 5.5  # in noise: no sensor or codec does this by chance
 _SHARP, _SOFT = 0.15, 0.1  # slopes, in peaks per pixel
-_CALM = 0.12  # the most stir around a blob that stands out by itself
+_CALM = 0.06  # the most stir around a blob that stands out by itself
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
 _SHAPE = 12  # pixels
-_OWN_OUTLINE = 1.0
-_GHOST = 99  # how much sharper the outline of something that left is in the background
-_LIKELIER = 0.2  # log odds by which a pixel is given the benefit of the doubt
+_WIDE = 0.01
+_PALE = 0.3
+_DIFFUSE = 0.15
+_ONE_COLOUR = 0.7
+_LIKELIER = 0.4  # log odds by which a pixel is given the benefit of the doubt
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def object_pixels(found: Candidates, cues: Cues, criteria: Criteria) -> np.ndarr
         odds = log_odds(cues, weights.PIXEL) + _LIKELIER
         # The ground's own pattern, only darker: nothing else need be asked.
         odds[(cues["texture kept"] > _SEE_THROUGH) & (found.residual[0] < 0) & (cues["tint"] < 0.5)] = -5
+        odds[cues["one colour"] > _ONE_COLOUR] = 5
         solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
         # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
         groups, energy = found.groups, clear * found.size**2
@@ -114,17 +117,17 @@ def _judge_blobs(
     is_clear &= cues["stir"] < _CALM
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
 
-    rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
-    in_frame, in_ground, slope = (blobs.sum(rim * row) for row in found.measures[kernels.FRAME_SLOPE :])
-    sharpness = slope / (blobs.sum(rim * found.peak) + 1e-3)
+    sharpness = cues["outline"]
     # However faint beside the scene's other objects, a lasting shape on calm ground is no accident.
     is_shape = (sharpness > _SHARP) & (cues["support"] > 0.5) & (blobs.area > _SHAPE)
-    is_object |= is_clear & is_shape & (in_frame > _OWN_OUTLINE * in_ground)
+    is_object |= is_clear & is_shape
 
-    is_light = in_ground > _GHOST * in_frame
+    is_light = np.zeros_like(is_object)
     if criteria.shadows == "remove":
         texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
-        is_light |= (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
+        is_light = (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
+        is_wide = blobs.area > _WIDE * np.prod(found.canvas.shape)
+        is_light |= is_wide & (sharpness < _DIFFUSE) & (cues["contrast"] < np.log(_PALE))
     verdicts = np.select([is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL)
     verdicts[0] = QUIET
     return verdicts.astype(np.uint8)

@@ -11,6 +11,12 @@ from bgsub.video import PictureFormat
 STEPS = 8  # distances are stored as bytes, in eighths of the noise
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 
+DEEPEST_SHADE = 0.27  # of the light; anything darker is a dark thing
+SHADE_TINT = 0.14  # of a shadow's depth: the sky lends it some colour
+PENUMBRA = 0.06  # of the depth per pixel. An outline takes two or three pixels, and this a dozen.
+SLOPE_NOISE = 0.5  # the noise of a slope, in that of a pixel
+FAINT_SLOPE = 0.7  # levels per pixel, at which texture half counts
+
 # Rows of `measure`'s table.
 DARKER, TINT, NEW_EDGE, TEXTURE, TEXTURE_KEPT, FRAME_SLOPE, GROUND_SLOPE, SLOPE = range(8)
 MEASURES = 8
@@ -115,8 +121,7 @@ def measure(
         i, j = divmod(np.uint32(places[n]), np.uint32(luma.shape[1]))
         row, column = np.int64(i), np.int64(j)
         ratio = (max(luma[i, j], 0) + dark) / (max(ground[i, j], 0) + dark)
-        # Shade leaves at least a fifth of the light: anything darker is a dark thing.
-        out[DARKER, n] = min(max((ratio - 0.2) / 0.15, 0), 1) * (ratio < 1)
+        out[DARKER, n] = min(max((ratio - DEEPEST_SHADE) / 0.15, 0), 1) * (ratio < 1)
         gain = min(max(ratio, 0.3), 1.5)
 
         u, v, known_u, known_v = (
@@ -127,7 +132,7 @@ def measure(
         )
         dimmed = (u - gain * known_u) ** 2 + (v - gain * known_v) ** 2
         tint = min(dimmed, (u - known_u) ** 2 + (v - known_v) ** 2)
-        slack = 2 * noise[1, n] + 0.08 * abs(luma[i, j] - ground[i, j])  # the sky tints shade
+        slack = 2 * noise[1, n] + SHADE_TINT * abs(luma[i, j] - ground[i, j])
         out[TINT, n] = tint / (tint + slack * slack)
 
         x, y = _gradient(luma, row, column)
@@ -135,12 +140,11 @@ def measure(
         energy, known, shared = x * x + y * y, known_x**2 + known_y**2, x * known_x + y * known_y
         fitted = min(max(shared / (known + 1e-3), 0.6 * min(gain, 1)), 1.2 * max(gain, 1))
         new = (x - fitted * known_x) ** 2 + (y - fitted * known_y) ** 2
-        # A penumbra takes a dozen pixels to reach its depth, and an outline two or three.
-        out[NEW_EDGE, n] = new / (new + (0.5 * noise[0, n] + 0.06 * peaks[n]) ** 2)
+        out[NEW_EDGE, n] = new / (new + (SLOPE_NOISE * noise[0, n] + PENUMBRA * peaks[n]) ** 2)
 
         lit = min(max(ratio, 0.3), 4) ** 2 * known
-        expected = lit / (lit + 0.5)
-        out[TEXTURE, n] = max(expected, energy / (energy + 2))
+        expected = lit / (lit + FAINT_SLOPE**2)
+        out[TEXTURE, n] = max(expected, energy / (energy + 4 * FAINT_SLOPE**2))
         out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + 0.01)
         out[FRAME_SLOPE, n], out[GROUND_SLOPE, n] = math.sqrt(energy), math.sqrt(known)
         out[SLOPE, n] = math.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)

@@ -12,7 +12,7 @@ from bgsub.masks.light import relit
 from bgsub.video.geometry import resize
 
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
-_LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 0.8
+_LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
 _POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
@@ -20,7 +20,6 @@ _EDGE_NOISE = 0.25
 _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
 _RELIT = 0.75  # of that share, at most, is left once the light is made up for
 _OFTEN, _SELDOM = 1.8, 3.5
-_TAILS = 0.0
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 
 
@@ -29,11 +28,11 @@ class Noise:
     canvas: Canvas
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
-    def compare(self, samples: np.ndarray, background: np.ndarray, unrest: float = 1) -> "Change":
-        """A frame against its float32 background. `unrest` is how much noisier it is than usual."""
+    def compare(self, samples: np.ndarray, background: np.ndarray) -> "Change":
+        """A frame against its float32 background."""
         canvas = self.canvas
         distances = np.empty(canvas.shape, np.uint8)
-        layout, scale = kernels.Layout.of(canvas.format), kernels.STEPS / canvas.level / unrest
+        layout, scale = kernels.Layout.of(canvas.format), kernels.STEPS / canvas.level
         residual = cv2.subtract(samples, background, dtype=cv2.CV_32F).ravel()
         luma = split(residual, canvas.format)[0]
         smoothed(luma, luma)
@@ -123,9 +122,7 @@ def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray, 
     slope, spread = _slope(canvas, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
     around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
     limit = reach * cv2.resize(around, canvas.shape[::-1]) + _EDGE_NOISE * slope
-    # Waves and leaves come in gusts, so their extremes lie further out than a sensor's.
-    tails = np.maximum(np.minimum(limit, spread), 1) ** _TAILS
-    covariance = covariance * np.square(np.minimum(limit / spread, 1) * tails)
+    covariance = covariance * np.square(np.minimum(limit / spread, 1))
     yy, uy, uu, vy, vu, vv = covariance
     a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * slope) ** 2)
     b, d = uy / a, vy / a

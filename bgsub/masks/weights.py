@@ -1,4 +1,2 @@
-"""What each cue counts for, in log odds. `python -m benchmarks.weights` fits them."""
-
-PIXEL = {'bias': -4.0, 'strength': 4.0, 'tint': 1.9, 'brighter': -1.5, 'shade': -1.7, 'upright': 3.5, 'texture kept': -1.0, 'no outline': -2.5, 'one colour': 0.5, 'restless': 0.8, 'persistence': 2.3}
-BLOB = {'bias': 4.4, 'area': 0.2, 'distance': 1.2, 'contrast': 4.9, 'noise': -2.8, 'colour': 2.5, 'pinned': 2.2, 'stir': -5.3, 'support': 0.7}
+PIXEL={'bias':-4,'contrast':3.2,'peak':3.8,'lasting':1.4,'tint':2.5,'brighter':-1.2,'shade':-2,'upright':3,'texture kept':-.6,'no outline':-2.2}
+BLOB={'bias':3.5,'area':.3,'distance':.4,'contrast':5.4,'noise':-3.1,'colour':3.1,'outline':6.4,'stir':-5.6,'support':1.4}

@@ -51,10 +51,10 @@ class Model:
     def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Change, np.ndarray]:
         """How the reduced frame of this index differs from its background, and that one's state."""
         if self.solved and index in self.solved:
-            state, unrest = self.state_of(self.solved[index]), 1.0
+            state = self.state_of(self.solved[index])
         else:
-            state, unrest = self._project(samples)
-        return self.noise.compare(samples, self.working_background(state), unrest), state
+            state = self._project(samples)
+        return self.noise.compare(samples, self.working_background(state)), state
 
     def state_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))

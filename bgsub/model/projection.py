@@ -1,7 +1,5 @@
 """Find a frame's few weights, by a robust fit of a basis to some of its samples."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bgsub.masks.canvas import join, planes_of
@@ -24,12 +22,6 @@ _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
 _DARK = 0.2  # of the usual light
-_MOST_UNREST = 2.5  # beyond this it is no noise, but something in the way
-
-
-class Projected(NamedTuple):
-    state: np.ndarray  # the weights, then an offset for each plane
-    unrest: float  # the frame's noise over the usual, at least 1
 
 
 class Projection:
@@ -58,7 +50,8 @@ class Projection:
         self._known = ((states - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
         self._looks = self._known.astype(np.float32) @ self._design
 
-    def __call__(self, samples: np.ndarray) -> Projected:
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """A frame's state: its weights, then an offset for each plane."""
         seen = _SMOOTHING @ samples[self._taps] * self._per_noise - self._expected
         nearest = _nearest(self._looks, seen)
         z, errors = self._fit(self._known[nearest], seen, _NEARBY)
@@ -66,15 +59,10 @@ class Projection:
         if inliers.mean() < _SETTLED:
             rival, rival_errors = self._fit(z, seen, _AFAR)
             if self._is_light(nearest, seen, inliers, rival, rival_errors < 1):
-                z, errors = rival, rival_errors
+                z = rival
             elif (np.abs(self._looks[nearest] - seen) < 1).mean() < 0.1:
                 z = self._known[nearest]
-        # A quarter of Gaussian errors are within 0.32 σ.
-        quiet = float(np.partition(errors, len(errors) // 4)[len(errors) // 4]) * _INLIER / 0.32
-        unrest = 1.0
-        if quiet > 1 and (self._texture_kept(nearest, seen) or 0) > 2 * _IN_VIEW:
-            unrest = min(quiet, _MOST_UNREST)
-        return Projected(self._mean + z @ self._axes, unrest)
+        return self._mean + z @ self._axes
 
     def _fit(
         self, z: np.ndarray, seen: np.ndarray, scales: np.ndarray
