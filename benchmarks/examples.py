@@ -59,7 +59,7 @@ def drawn_examples(seeds: Iterable[int]) -> list[Example]:
 
 
 def _examples(frames: Iterable[Frame], model: Model, truths: dict[int, np.ndarray]) -> list[Example]:
-    stretch = Stretch(Span(model, 0, 0), None)
+    stretch = Stretch(Span(model, 0, 0), None, 0)
     near = {index + step for index in truths for step in range(-max(AROUND), max(AROUND) + 1)}
     compared = (stream._compare(frame, stretch, model.format) for frame in frames if frame.index in near)
     return [
