@@ -42,7 +42,7 @@ def blob_table(examples: list[Example]) -> Table:
 
     def rows(found: Candidates, truth: np.ndarray) -> Table:
         criteria = judge.Criteria()
-        blobs = Groups(found, judge.object_pixels(found, pixel_cues(found), criteria))
+        blobs = Groups(found, judge.object_pixels(found, pixel_cues(found), judge.find_pools(found, criteria), criteria))
         gains = blobs.sum((found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW))
         return Table({name: cue[1:] for name, cue in blob_cues(found, blobs).items()}, gains[1:])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.learning.hiding import find_hidden, first_noise, painted_out
-from bgsub.learning.plate import starting_plate
+from bgsub.learning.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.canvas import Canvas, join, resized_format, smoothed, split
 from bgsub.masks.noise import Change, Noise, least_noise
@@ -49,9 +49,9 @@ def fit_coarse(
     )
     samples = np.array(parallel_map(lambda row: join(split(row, format), small), samples))
     canvas = Canvas.measure(samples, small)
-    plate = starting_plate(samples, canvas)
-    fit, noise = LowRank(np.ones((len(samples), 1)), plate[None]), least_noise(canvas, plate)
     most = min(rank or max(2, len(samples) // _FRAMES_PER_RANK), *samples.shape)
+    fit = starting_plates(samples, canvas, 1 if solver.is_off else most)
+    noise = least_noise(canvas, fit.basis[0])
     limits = [min(limit, most) for limit in (*_RANKS[:-1], rank or _RANKS[-1])]
 
     for limit in (*limits, limits[-1]):
@@ -72,7 +72,7 @@ def fit_coarse(
             if not (rank or _shows(grown, noise)):
                 break
             fit = grown
-        if len(fit.basis) == before and (not rank or before == most):
+        if len(fit.basis) == before and (not rank or before == most) and (before == 1 or limit > limits[0]):
             break
     return Coarse(small, samples, hidden, fit)
 

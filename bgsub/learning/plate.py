@@ -16,6 +16,7 @@ _COMPARED = 56  # pictures; they are compared in pairs
 _END_FRAMES = 3
 _OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
 _SLACK_PER_RELIEF = 0.5
+_RECURS = 2.5  # levels
 _LEAST_CHANGE = 7.0  # levels
 _GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
 _GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
@@ -77,15 +78,18 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
     halves = np.array([[cv2.resize(plane, half) for plane in picture] for picture in pictures])
     apart = np.zeros((count, count, *half[::-1]), np.float32)
     for first in range(count):
-        for second, change in enumerate(
+        for other, change in enumerate(
             np.abs(halves[first + 1 :] - halves[first]).sum(axis=1), first + 1
         ):
-            apart[first, second] = apart[second, first] = cv2.blur(change, (5, 5))
+            apart[first, other] = apart[other, first] = cv2.blur(change, (5, 5))
     noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.05, axis=(0, 1)))))
 
     # Any two smooth patches of one colour are alike, while a pattern never recurs by chance.
     relief = [cv2.blur(np.abs(half[0] - cv2.blur(half[0], (3, 3))), (5, 5)) for half in halves]
     slack = np.square(noise + _SLACK_PER_RELIEF * np.array(relief))
+    # Successive frames are alike in any case.
+    nearest = np.array([np.delete(apart[row], np.s_[max(0, row - 2) : row + 3], 0).min(axis=0, initial=np.inf) for row in range(count)])
+    recurs = (nearest < _RECURS + _SLACK_PER_RELIEF * np.array(relief)).any(axis=0)
     alike = np.square(apart, out=apart)
     alike += slack
     np.divide(slack, alike, out=alike)
@@ -95,7 +99,19 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
     like_best = np.take_along_axis(alike, best[None], axis=0)[0]
     np.put_along_axis(like_best, best, like_best.max(axis=0)[None], axis=0)
     weights = np.array([cv2.resize(weight, (width, height)) for weight in like_best])
-    return _median_where(pictures, weights >= weights.max(axis=0) / 2)
+    chosen = weights >= weights.max(axis=0) / 2
+    # In water or in a swarm no patch recurs, but each pixel still has its commonest value.
+    restless = cv2.resize(recurs.view(np.uint8), (width, height)) == 0
+    chosen[:, restless] = _commonest(pictures[:, 0, restless])
+    return _median_where(pictures, chosen)
+
+
+def _commonest(values: np.ndarray) -> np.ndarray:
+    """For frames × pixels, which are the third of each pixel's values that lie closest together."""
+    ordered, span = np.sort(values, axis=0), max(1, len(values) // 3)
+    first = (ordered[span:] - ordered[:-span]).argmin(axis=0)[None]
+    low, high = (np.take_along_axis(ordered, rows, axis=0) for rows in (first, first + span))
+    return (values >= low) & (values <= high)
 
 
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ _LASTING = 2.0  # seconds for which a view must hold on either side, unless the 
 _FEWEST_FRAMES, _MOST_FRAMES = 3, 120  # the same in frames, for time-lapse and for slow motion
 _SETTLING = 0.3  # seconds for which a knocked camera moves, or a switch shows no clear picture
 _UNBROKEN = 0.5  # the similarity of frames three apart, above which no cut lies between them
+_STILL = 0.5  # of the similarity of successive frames, which a still view keeps for seconds
 _COMPARED = 4  # frames of each side
 _FEWEST_SAMPLES = 16  # that are looked at; beyond them, two for each view that could last
 _MOST_DECODED = 400  # frames between two samples; a longer gap is halved first
@@ -119,6 +120,9 @@ class ViewFinder:
         early = before[: max(_FEWEST_FRAMES, len(before) - self._settling)]
         late = after[min(self._settling, len(after) - _FEWEST_FRAMES) :]
         kind = change_between(_spread(early), _spread(late), comes_back=comes_back)
+        # A knock comes out of a still view, while things that drift together move all the time.
+        if kind == "knock" and min(each[0].similarity(each[-1]) for each in (early, late)) < _STILL * max(a.similarity(b) for a, b in pairwise(early)):
+            return None
         # What passes before the lens takes its time, and a cut takes two frames at most.
         if kind == "cut" and before[-2].similarity(after[1]) > _UNBROKEN:
             return None

@@ -14,10 +14,13 @@ from bgsub.video import Planes
 Box = tuple[int, int, int, int]  # left, top, width, height
 
 _F = np.float32
-_OUTSIDE, _RIM, _EDGE, _INSIDE = range(4)  # what a working pixel is to the objects
-# By that role: how far a pixel must be from its background, in noise and in nearby peaks.
-_NOISES = np.array([0, 4.0, 2.5, 2.0], _F)
-_PEAKS = np.array([0, 0.45, 0.33, 0.12], _F)
+_RIM, _EDGE, _INSIDE = 1, 2, 3  # what a working pixel is to the objects; 0 is none of these
+# By that role, how far a pixel must be from its background: in noise, and as a share of the largest
+# change in the working pixels around.
+_NOISES = np.array([0, 4.0, 3.0, 2.0], _F)
+_PEAKS = np.array([0, 0.2, 0.12, 0.08], _F)
+_BLUR = np.array([0, 0.42, 0.38, 0.15], _F)  # the same within two pixels, which is an outline's blur
+_CRUMB, _CRUMB_CONTRAST = 2, 0.5  # working pixels, and a share of the contrast of the object beside it
 _HOLE = 12  # working pixels; a smaller hole is a part that happens to match the ground
 
 
@@ -42,9 +45,7 @@ def full_size_mask(
     """
     objects = (verdicts == judge.OBJECT).view(np.uint8)
     near = cv2.dilate(objects, square(3))
-    roles = near & (verdicts != judge.CAST) | objects
-    roles += objects + cv2.erode(objects, square(3))
-    height, width = mask.shape
+    roles = near + objects + cv2.erode(objects, square(3))
     tops, lefts = (
         np.arange(small + 1) * full // small
         for small, full in zip(verdicts.shape, mask.shape, strict=True)
@@ -56,11 +57,26 @@ def full_size_mask(
         sizes = _sizes(planes, background, slice(ys[0], ys[-1]), slice(xs[0], xs[-1]))
         spread = np.hypot(1 / noise.whitening[0][cells], _F(fine_noise)) * _F(noise.canvas.level)
         found = np.zeros(sizes.shape, np.uint8)
-        _decide(sizes, roles[cells].copy(), spread, ys - ys[0], xs - xs[0], found)
-        judge.fill_holes(found, _HOLE * height * width / verdicts.size)
+        _decide(sizes, cv2.dilate(sizes, square(5)), roles[cells].copy(), spread, ys - ys[0], xs - xs[0], found)
+        _tidy(found, sizes, mask.size / verdicts.size)
         mask[ys[0] : ys[-1], xs[0] : xs[-1]] |= found * np.uint8(255)
         boxes.append((int(xs[0]), int(ys[0]), int(xs[-1] - xs[0]), len(found)))
     return boxes
+
+
+def _tidy(found: np.ndarray, sizes: np.ndarray, cell: float) -> None:
+    """Fill small holes, and clear faint crumbs. `cell` is a working pixel's area."""
+    outlines, family = cv2.findContours(found, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    if len(outlines) < 2:
+        return
+    faint = _CRUMB_CONTRAST * sizes.max()
+    for outline, (*_, parent) in zip(outlines, family[0], strict=True):
+        left, top, wide, tall = cv2.boundingRect(outline)
+        if parent >= 0:
+            if cv2.contourArea(outline) < _HOLE * cell:
+                cv2.drawContours(found, [outline], 0, (1,), cv2.FILLED)
+        elif cv2.contourArea(outline) < _CRUMB * cell and sizes[top : top + tall, left : left + wide].max() < faint:
+            cv2.drawContours(found, [outline], 0, (0,), cv2.FILLED)
 
 
 def _sizes(
@@ -84,6 +100,7 @@ def _sizes(
 @kernel
 def _decide(
     sizes: np.ndarray,
+    nearby: np.ndarray,
     roles: np.ndarray,
     noise: np.ndarray,
     tops: np.ndarray,
@@ -111,11 +128,12 @@ def _decide(
                 peak = max(peak, peaks[row, j], peaks[row, j + 1], peaks[row, j + 2])
             limit = max(_NOISES[role] * noise[i, j], _PEAKS[role] * peak)
             # The judge enclosed a part that looks like the ground: nothing here can say better.
+            blur = _BLUR[role]
             if role == _INSIDE and peak < 3 * limit:
-                limit = _F(-1)
+                limit = blur = _F(-1)
             for row in range(tops[i], tops[i + 1]):
                 for column in range(lefts[j], lefts[j + 1]):
-                    out[row, column] = sizes[row, column] > limit
+                    out[row, column] = sizes[row, column] > max(limit, blur * nearby[row, column])
 
 
 def drop_small(mask: np.ndarray, min_area: int) -> np.ndarray:

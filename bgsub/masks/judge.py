@@ -29,9 +29,10 @@ _CALM = 0.06  # the most stir around a blob that stands out by itself
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
 _SHAPE = 12  # pixels
 _WIDE = 0.01
-_PALE = 0.3
-_DIFFUSE = 0.15
+_PALE = 0.2
+_DIFFUSE = 0.12
 _ONE_COLOUR = 0.7
+_POOL, _POOL_TEXTURE = 0.1, 0.35
 _LIKELIER = 0.4  # log odds by which a pixel is given the benefit of the doubt
 
 
@@ -63,14 +64,16 @@ def judge(
     if found is None:
         return None
     cues = pixel_cues(found)
-    blobs = Groups(found, object_pixels(found, cues, criteria))
+    pools = find_pools(found, criteria)
+    blobs = Groups(found, object_pixels(found, cues, pools, criteria))
     by_blob = _judge_blobs(found, blobs, criteria)
 
     # What is left of a change goes with the blobs in it, unless it is light in its own right.
     groups, verdicts = found.groups, by_blob[blobs.of]
     has_caster, is_light = (groups.sum(where) > _CASTER * groups.area for where in (verdicts == OBJECT, (verdicts == LIGHT) | (verdicts == DROPPED)))
     rest = np.where(is_light[groups.of] | (cues["texture kept"] > _SEE_THROUGH), LIGHT, DOUBTFUL)
-    rest = np.where(has_caster[groups.of], CAST, rest) * (found.distance > found.threshold)
+    rest = np.where(pools, LIGHT, np.where(has_caster[groups.of], CAST, rest))
+    rest *= (found.distance > found.threshold)
     map = found.paint(np.where(blobs.of > 0, verdicts, rest).astype(np.uint8))
     if (is_object := by_blob == OBJECT).any():
         np.maximum(map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map)
@@ -90,9 +93,21 @@ def clear_pixels(found: Candidates, criteria: Criteria) -> np.ndarray:
     return clear
 
 
-def object_pixels(found: Candidates, cues: Cues, criteria: Criteria) -> np.ndarray:
+def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
+    """The candidates that show the ground's texture, within a change too wide for any caster."""
+    groups = found.groups
+    texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
+    is_pool = groups.area > _POOL * np.prod(found.canvas.shape)
+    if criteria.shadows == "remove" and is_pool.any():
+        is_pool &= groups.sum(kept) > _SEE_THROUGH * groups.sum(texture)
+        if is_pool.any():
+            return is_pool[groups.of] & (found.mean_within(kept - _POOL_TEXTURE * texture, (7, 7)) > -0.01)
+    return np.zeros(len(kept), bool)
+
+
+def object_pixels(found: Candidates, cues: Cues, pools: np.ndarray, criteria: Criteria) -> np.ndarray:
     """A map of the clear pixels without what objects cast, and with the faint parts between."""
-    solid = clear = clear_pixels(found, criteria)
+    solid = clear = clear_pixels(found, criteria) & ~pools
     if criteria.shadows == "remove":
         odds = log_odds(cues, weights.PIXEL) + _LIKELIER
         # The ground's own pattern, only darker: nothing else need be asked.
@@ -104,7 +119,7 @@ def object_pixels(found: Candidates, cues: Cues, criteria: Criteria) -> np.ndarr
         solid |= clear & (groups.sum(solid * energy) < _CASTER * groups.sum(energy))[groups.of]
     map = found.paint(solid)
     faint = (found.distance > _FAINT * found.threshold) & (found.size > _FAINT_OUTLINE * found.peak)
-    map |= cv2.morphologyEx(map, cv2.MORPH_CLOSE, _BRIDGE) & found.paint(faint)
+    map |= cv2.morphologyEx(map, cv2.MORPH_CLOSE, _BRIDGE) & found.paint(faint & ~pools)
     return map
 
 

@@ -51,16 +51,17 @@ class Change:
 
     def relit(self) -> "Change":
         """The same frame against its background in its own light, if much of it has changed."""
-        if (before := self._changed_share()) < _WIDELY:
+        if (before := self.share_beyond(_WIDELY_CHANGED)) < _WIDELY:
             return self
         canvas = self.noise.canvas
         lit = relit(canvas.in_levels(self.background), canvas.in_levels(self.samples))
         change = self.noise.compare(self.samples, canvas.in_values(lit))
         # If that explains little, it is a large object and no light.
-        return change if change._changed_share() < _RELIT * before else self
+        return change if change.share_beyond(_WIDELY_CHANGED) < _RELIT * before else self
 
-    def _changed_share(self) -> float:
-        return float(np.mean(self.distances[::4, ::4] > _WIDELY_CHANGED * kernels.STEPS))
+    def share_beyond(self, distance: float) -> float:
+        """The share of the picture that is more than `distance` times its noise away."""
+        return float(np.mean(self.distances[::4, ::4] > distance * kernels.STEPS))
 
     def residual(self) -> np.ndarray:
         """Frame minus background, in levels."""

@@ -54,22 +54,21 @@ class Projection:
         """A frame's state: its weights, then an offset for each plane."""
         seen = _SMOOTHING @ samples[self._taps] * self._per_noise - self._expected
         nearest = _nearest(self._looks, seen)
-        z, errors = self._fit(self._known[nearest], seen, _NEARBY)
-        inliers = errors < 1
-        if inliers.mean() < _SETTLED:
-            rival, rival_errors = self._fit(z, seen, _AFAR)
-            if self._is_light(nearest, seen, inliers, rival, rival_errors < 1):
-                z = rival
-            elif (np.abs(self._looks[nearest] - seen) < 1).mean() < 0.1:
-                z = self._known[nearest]
+        known, as_known = self._known[nearest], np.abs(self._looks[nearest] - seen) < 1
+        fits = [self._fit(known, seen, _NEARBY)]
+        if fits[0][1].mean() < _SETTLED:
+            fits.append(self._fit(fits[0][0], seen, _AFAR))
+        fits.sort(key=lambda fit: -np.count_nonzero(fit[1]))
+        z = next((z for z, inliers in fits if self._is_light(nearest, seen, as_known, z, inliers)), known)
         return self._mean + z @ self._axes
 
     def _fit(
         self, z: np.ndarray, seen: np.ndarray, scales: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """z refined, and which probes it explains."""
         z, errors = z.copy(), np.empty_like(seen)
         _reweighted_fit(self._design, seen, scales, _PRIOR / _INLIER**2, z, errors)
-        return z, errors
+        return z, errors < 1
 
     def _is_light(
         self,
@@ -84,9 +83,7 @@ class Projection:
         A large, plain object fits a dim, flat background well, but light leaves the texture.
         """
         share = after.mean()
-        if share <= before.mean():
-            return False
-        if before.mean() > 0.5 and (before & after).sum() > 0.8 * before.sum():
+        if (before & after).sum() > 0.7 * before.sum() and before.mean() > min(share / 2, 0.3):
             return True
         kept = self._texture_kept(nearest, seen)
         if share > 0.995:
@@ -97,7 +94,7 @@ class Projection:
             clarity = _clarity(known)
             old_miss, new_miss = (clarity @ np.minimum(np.abs(frame - each) / (np.abs(known) + 1), 0.5) for each in (known, new))
             return bool(new_miss < old_miss + 0.02 and (share > 0.4 or new_miss < 0.7 * old_miss))
-        unchanged = (np.abs(self._looks[nearest] - seen) < 1) & ~after
+        unchanged = before & ~after
         if share < 0.6 or unchanged.mean() > 0.05:
             return False
         # Only darkness takes the texture from a scene. One that has none may be hidden by
