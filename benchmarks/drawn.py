@@ -35,7 +35,16 @@ def drawn_scene(seed: int) -> tuple[PictureFormat, np.ndarray, Draw]:
         x, y = 40 + 40 * place, 25 + 35 * place
         shape, shadow = np.zeros(SHAPE, np.float32), np.zeros(SHAPE, np.float32)
         if rng.random() < 0.5:
-            cv2.ellipse(shape, (x, y), (int(1.4 * size), int(0.8 * size)), rng.uniform(0, 180), 0, 360, 1, -1)
+            cv2.ellipse(
+                shape,
+                (x, y),
+                (int(1.4 * size), int(0.8 * size)),
+                rng.uniform(0, 180),
+                0,
+                360,
+                1,
+                -1,
+            )
         else:
             shape[y - size : y + size, x - size : x + size] = 1
         if rng.random() < 0.3 and size > 4:  # a tail
@@ -60,7 +69,9 @@ def drawn_scene(seed: int) -> tuple[PictureFormat, np.ndarray, Draw]:
     def draw(time: int, down: int) -> tuple[np.ndarray, np.ndarray]:
         picture, truth = ground.copy(), np.zeros(SHAPE, np.uint8)
         for *layers, through, speed in things:
-            shape, shadow, look = (np.roll(a, (down, speed * time + 3 * down), (-2, -1)) for a in layers)
+            shape, shadow, look = (
+                np.roll(a, (down, speed * time + 3 * down), (-2, -1)) for a in layers
+            )
             truth[shape > 0] = 255
             picture *= 1 - shadow
             cover = cv2.GaussianBlur(shape, (0, 0), blur) if blur else shape

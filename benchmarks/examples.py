@@ -33,10 +33,17 @@ class Example(NamedTuple):
 
 
 def real_examples(scene: Path) -> list[Example]:
-    labels = [(truth == FOREGROUND).any() or (truth <= SHADOW).any() for truth in truth_frames(scene / "truth.mkv")]
+    labels = [
+        (truth == FOREGROUND).any() or (truth <= SHADOW).any()
+        for truth in truth_frames(scene / "truth.mkv")
+    ]
     scored = np.flatnonzero(labels)
     chosen = set(scored[spaced(len(scored), FRAMES)])
-    truths = {index: truth for index, truth in enumerate(truth_frames(scene / "truth.mkv")) if index in chosen}
+    truths = {
+        index: truth
+        for index, truth in enumerate(truth_frames(scene / "truth.mkv"))
+        if index in chosen
+    }
     options = make_options(outputs="mask")
     source = open_input(scene / "video.mp4", options)
     span = next(Learner(source, options, Progress()).spans())
@@ -52,16 +59,23 @@ def drawn_examples(seeds: Iterable[int]) -> list[Example]:
         noise = least_noise(Canvas.measure(samples, format), ground)
         model = Model(format, noise, ground[None], ground[None], np.ones((1, 1)), 0)
         drawn = [draw(time, 0) for time in range(-stream.REACH, stream.REACH + 1)]
-        frames = [Frame(i, Fraction(i), lambda row=row, format=format: split(row, format)) for i, (row, _) in enumerate(drawn)]
+        frames = [
+            Frame(i, Fraction(i), lambda row=row, format=format: split(row, format))
+            for i, (row, _) in enumerate(drawn)
+        ]
         truths = {stream.REACH: drawn[stream.REACH][1]}
         examples += _examples(frames, with_noise(model, samples, 1000), truths)
     return examples
 
 
-def _examples(frames: Iterable[Frame], model: Model, truths: dict[int, np.ndarray]) -> list[Example]:
+def _examples(
+    frames: Iterable[Frame], model: Model, truths: dict[int, np.ndarray]
+) -> list[Example]:
     stretch = Stretch(Span(model, 0, 0), None, 0)
     near = {index + step for index in truths for step in range(-max(AROUND), max(AROUND) + 1)}
-    compared = (stream._compare(frame, stretch, model.format) for frame in frames if frame.index in near)
+    compared = (
+        stream._compare(frame, stretch, model.format) for frame in frames if frame.index in near
+    )
     return [
         Example(model, now, around, truths[now.frame.index])
         for now, around in stream._with_neighbours(compared)

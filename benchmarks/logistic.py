@@ -42,8 +42,15 @@ def blob_table(examples: list[Example]) -> Table:
 
     def rows(found: Candidates, truth: np.ndarray) -> Table:
         criteria = judge.Criteria()
-        blobs = Groups(found, judge.object_pixels(found, pixel_cues(found), judge.find_pools(found, criteria), criteria))
-        gains = blobs.sum((found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW))
+        blobs = Groups(
+            found,
+            judge.object_pixels(
+                found, pixel_cues(found), judge.find_pools(found, criteria), criteria
+            ),
+        )
+        gains = blobs.sum(
+            (found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW)
+        )
         return Table({name: cue[1:] for name, cue in blob_cues(found, blobs).items()}, gains[1:])
 
     return _table(examples, rows)
@@ -70,7 +77,9 @@ def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Tab
         truth = cv2.resize(truth, model.canvas.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
         if now.motion is not None:
             flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
-            truth = cv2.warpAffine(truth, now.motion, truth.shape[::-1], None, flags, borderValue=UNKNOWN)
+            truth = cv2.warpAffine(
+                truth, now.motion, truth.shape[::-1], None, flags, borderValue=UNKNOWN
+            )
         area += np.count_nonzero(truth == FOREGROUND)
         if found := find_candidates(now.change, around, judge.Criteria().threshold):
             parts.append(rows(found, found.crop(truth)))

@@ -72,7 +72,11 @@ def fit_coarse(
             if not (rank or _shows(grown, noise)):
                 break
             fit = grown
-        if len(fit.basis) == before and (not rank or before == most) and (before == 1 or limit > limits[0]):
+        if (
+            len(fit.basis) == before
+            and (not rank or before == most)
+            and (before == 1 or limit > limits[0])
+        ):
             break
     return Coarse(small, samples, hidden, fit)
 

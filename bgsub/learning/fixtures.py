@@ -64,7 +64,9 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
                 (len(inside) >= _SHAPE and _episodes(looks, filled, off, _is_screen(blob)) > 1)
                 or _is_soft(lumas[row] - grounds[row], blob)
                 or _see_through(lumas[row], grounds[row], blob) > _SEE_THROUGH
-                or _comes_with_light(strengths, is_copy, inner > _MOST, states, grounds, len(inside))
+                or _comes_with_light(
+                    strengths, is_copy, inner > _MOST, states, grounds, len(inside)
+                )
             ):
                 fixtures[on | filled] |= cv2.dilate(blob, square(3))
     return fixtures
@@ -94,7 +96,9 @@ def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen:
         return bool(_as_copies(looks[[a]], looks[b])[1][0])
 
     held = [row for row in np.flatnonzero(filled[:-1] & filled[1:]).tolist() if alike(row, row + 1)]
-    return bool(held) + sum(bool(off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held))
+    return bool(held) + sum(
+        bool(off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held)
+    )
 
 
 def _is_screen(blob: np.ndarray) -> bool:

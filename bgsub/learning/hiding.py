@@ -41,10 +41,15 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
         change = noise.compare(change.samples, change.background)
         return change, _covering(_verdicts(change.relit()), CAST)
 
-    return replace(model, noise=measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples))))
+    return replace(
+        model,
+        noise=measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples))),
+    )
 
 
-def find_hidden(changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray) -> np.ndarray:
+def find_hidden(
+    changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray
+) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
     verdicts = np.array(parallel_map(_verdicts, relit))
     things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)

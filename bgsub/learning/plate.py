@@ -58,7 +58,7 @@ def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
         return relit(picture / np.float32(gain), typical)
 
     # A scene may be empty only at one end, so the frames there are all looked at.
-    ends = np.r_[: _END_FRAMES, -_END_FRAMES:0] % len(samples)
+    ends = np.r_[:_END_FRAMES, -_END_FRAMES:0] % len(samples)
     pictures = parallel_map(evened, samples[np.union1d(rows, ends)])
     return np.array([picture for picture in pictures if picture is not None])
 
@@ -88,7 +88,12 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
     relief = [cv2.blur(np.abs(half[0] - cv2.blur(half[0], (3, 3))), (5, 5)) for half in halves]
     slack = np.square(noise + _SLACK_PER_RELIEF * np.array(relief))
     # Successive frames are alike in any case.
-    nearest = np.array([np.delete(apart[row], np.s_[max(0, row - 2) : row + 3], 0).min(axis=0, initial=np.inf) for row in range(count)])
+    nearest = np.array(
+        [
+            np.delete(apart[row], np.s_[max(0, row - 2) : row + 3], 0).min(axis=0, initial=np.inf)
+            for row in range(count)
+        ]
+    )
     recurs = (nearest < _RECURS + _SLACK_PER_RELIEF * np.array(relief)).any(axis=0)
     alike = np.square(apart, out=apart)
     alike += slack

@@ -121,7 +121,9 @@ class ViewFinder:
         late = after[min(self._settling, len(after) - _FEWEST_FRAMES) :]
         kind = change_between(_spread(early), _spread(late), comes_back=comes_back)
         # A knock comes out of a still view, while things that drift together move all the time.
-        if kind == "knock" and min(each[0].similarity(each[-1]) for each in (early, late)) < _STILL * max(a.similarity(b) for a, b in pairwise(early)):
+        if kind == "knock" and min(
+            each[0].similarity(each[-1]) for each in (early, late)
+        ) < _STILL * max(a.similarity(b) for a, b in pairwise(early)):
             return None
         # What passes before the lens takes its time, and a cut takes two frames at most.
         if kind == "cut" and before[-2].similarity(after[1]) > _UNBROKEN:

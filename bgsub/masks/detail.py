@@ -19,8 +19,13 @@ _RIM, _EDGE, _INSIDE = 1, 2, 3  # what a working pixel is to the objects; 0 is n
 # change in the working pixels around.
 _NOISES = np.array([0, 4.0, 3.0, 2.0], _F)
 _PEAKS = np.array([0, 0.2, 0.12, 0.08], _F)
-_BLUR = np.array([0, 0.42, 0.38, 0.15], _F)  # the same within two pixels, which is an outline's blur
-_CRUMB, _CRUMB_CONTRAST = 2, 0.5  # working pixels, and a share of the contrast of the object beside it
+_BLUR = np.array(
+    [0, 0.42, 0.38, 0.15], _F
+)  # the same within two pixels, which is an outline's blur
+_CRUMB, _CRUMB_CONTRAST = (
+    2,
+    0.5,
+)  # working pixels, and a share of the contrast of the object beside it
 _HOLE = 12  # working pixels; a smaller hole is a part that happens to match the ground
 
 
@@ -57,7 +62,15 @@ def full_size_mask(
         sizes = _sizes(planes, background, slice(ys[0], ys[-1]), slice(xs[0], xs[-1]))
         spread = np.hypot(1 / noise.whitening[0][cells], _F(fine_noise)) * _F(noise.canvas.level)
         found = np.zeros(sizes.shape, np.uint8)
-        _decide(sizes, cv2.dilate(sizes, square(5)), roles[cells].copy(), spread, ys - ys[0], xs - xs[0], found)
+        _decide(
+            sizes,
+            cv2.dilate(sizes, square(5)),
+            roles[cells].copy(),
+            spread,
+            ys - ys[0],
+            xs - xs[0],
+            found,
+        )
         _tidy(found, sizes, mask.size / verdicts.size)
         mask[ys[0] : ys[-1], xs[0] : xs[-1]] |= found * np.uint8(255)
         boxes.append((int(xs[0]), int(ys[0]), int(xs[-1] - xs[0]), len(found)))
@@ -75,7 +88,10 @@ def _tidy(found: np.ndarray, sizes: np.ndarray, cell: float) -> None:
         if parent >= 0:
             if cv2.contourArea(outline) < _HOLE * cell:
                 cv2.drawContours(found, [outline], 0, (1,), cv2.FILLED)
-        elif cv2.contourArea(outline) < _CRUMB * cell and sizes[top : top + tall, left : left + wide].max() < faint:
+        elif (
+            cv2.contourArea(outline) < _CRUMB * cell
+            and sizes[top : top + tall, left : left + wide].max() < faint
+        ):
             cv2.drawContours(found, [outline], 0, (0,), cv2.FILLED)
 
 

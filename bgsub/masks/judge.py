@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks import kernels, weights
-from bgsub.masks.candidates import Candidates, Groups, find_candidates, square
+from bgsub.masks.candidates import Candidates, Groups, find_candidates
 from bgsub.masks.cues import Cues, blob_cues, pixel_cues
 from bgsub.masks.noise import Change
 
@@ -70,13 +70,18 @@ def judge(
 
     # What is left of a change goes with the blobs in it, unless it is light in its own right.
     groups, verdicts = found.groups, by_blob[blobs.of]
-    has_caster, is_light = (groups.sum(where) > _CASTER * groups.area for where in (verdicts == OBJECT, (verdicts == LIGHT) | (verdicts == DROPPED)))
+    has_caster, is_light = (
+        groups.sum(where) > _CASTER * groups.area
+        for where in (verdicts == OBJECT, (verdicts == LIGHT) | (verdicts == DROPPED))
+    )
     rest = np.where(is_light[groups.of] | (cues["texture kept"] > _SEE_THROUGH), LIGHT, DOUBTFUL)
     rest = np.where(pools, LIGHT, np.where(has_caster[groups.of], CAST, rest))
-    rest *= (found.distance > found.threshold)
+    rest *= found.distance > found.threshold
     map = found.paint(np.where(blobs.of > 0, verdicts, rest).astype(np.uint8))
     if (is_object := by_blob == OBJECT).any():
-        np.maximum(map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map)
+        np.maximum(
+            map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map
+        )
     return found.restore(map)
 
 
@@ -101,17 +106,23 @@ def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
     if criteria.shadows == "remove" and is_pool.any():
         is_pool &= groups.sum(kept) > _SEE_THROUGH * groups.sum(texture)
         if is_pool.any():
-            return is_pool[groups.of] & (found.mean_within(kept - _POOL_TEXTURE * texture, (7, 7)) > -0.01)
+            return is_pool[groups.of] & (
+                found.mean_within(kept - _POOL_TEXTURE * texture, (7, 7)) > -0.01
+            )
     return np.zeros(len(kept), bool)
 
 
-def object_pixels(found: Candidates, cues: Cues, pools: np.ndarray, criteria: Criteria) -> np.ndarray:
+def object_pixels(
+    found: Candidates, cues: Cues, pools: np.ndarray, criteria: Criteria
+) -> np.ndarray:
     """A map of the clear pixels without what objects cast, and with the faint parts between."""
     solid = clear = clear_pixels(found, criteria) & ~pools
     if criteria.shadows == "remove":
         odds = log_odds(cues, weights.PIXEL) + _LIKELIER
         # The ground's own pattern, only darker: nothing else need be asked.
-        odds[(cues["texture kept"] > _SEE_THROUGH) & (found.residual[0] < 0) & (cues["tint"] < 0.5)] = -5
+        odds[
+            (cues["texture kept"] > _SEE_THROUGH) & (found.residual[0] < 0) & (cues["tint"] < 0.5)
+        ] = -5
         odds[cues["one colour"] > _ONE_COLOUR] = 5
         solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
         # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
@@ -123,9 +134,7 @@ def object_pixels(found: Candidates, cues: Cues, pools: np.ndarray, criteria: Cr
     return map
 
 
-def _judge_blobs(
-    found: Candidates, blobs: Groups, criteria: Criteria
-) -> np.ndarray:
+def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.ndarray:
     """The verdict on each blob."""
     cues = blob_cues(found, blobs)
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
@@ -143,7 +152,9 @@ def _judge_blobs(
         is_light = (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
         is_wide = blobs.area > _WIDE * np.prod(found.canvas.shape)
         is_light |= is_wide & (sharpness < _DIFFUSE) & (cues["contrast"] < np.log(_PALE))
-    verdicts = np.select([is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL)
+    verdicts = np.select(
+        [is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL
+    )
     verdicts[0] = QUIET
     return verdicts.astype(np.uint8)
 

@@ -161,7 +161,11 @@ def add_products(
     for row in range(hidden.shape[0]):
         for i in range(hidden.shape[1]):
             scale = _F(limit) / max(_F(distances[row, i]), _F(limit))
-            y, u, v = scale * picture[0, row, i], scale * picture[1, row, i], scale * picture[2, row, i]
+            y, u, v = (
+                scale * picture[0, row, i],
+                scale * picture[1, row, i],
+                scale * picture[2, row, i],
+            )
             weight = _F(hidden[row, i] == 0)
             sums[0, row, i] += weight * y * y
             sums[1, row, i] += weight * u * y

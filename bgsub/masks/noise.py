@@ -86,7 +86,12 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
     """
     canvas = changes[0].noise.canvas
     half = tuple((side + 1) // 2 for side in canvas.shape)
-    sizes = np.array([[cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(each.residual())] for each in changes])
+    sizes = np.array(
+        [
+            [cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(each.residual())]
+            for each in changes
+        ]
+    )
     sizes.sort(axis=0)
     # For Gaussian noise these would be about 0.7 σ and 0.6 σ; waves and leaves come in gusts.
     often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
@@ -96,7 +101,9 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
     return _from_covariance(covariance, canvas, plate, reach)
 
 
-def measure_noise(examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray, reach: float) -> Noise:
+def measure_noise(
+    examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray, reach: float
+) -> Noise:
     """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out.
 
     Where hardly anything is left, the noise that the changes were measured in stays.
@@ -119,7 +126,9 @@ def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
     return cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
 
 
-def _from_covariance(covariance: np.ndarray, canvas: Canvas, plate: np.ndarray, reach: float = 1) -> Noise:
+def _from_covariance(
+    covariance: np.ndarray, canvas: Canvas, plate: np.ndarray, reach: float = 1
+) -> Noise:
     slope, spread = _slope(canvas, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
     around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
     limit = reach * cv2.resize(around, canvas.shape[::-1]) + _EDGE_NOISE * slope

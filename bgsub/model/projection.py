@@ -59,7 +59,9 @@ class Projection:
         if fits[0][1].mean() < _SETTLED:
             fits.append(self._fit(fits[0][0], seen, _AFAR))
         fits.sort(key=lambda fit: -np.count_nonzero(fit[1]))
-        z = next((z for z, inliers in fits if self._is_light(nearest, seen, as_known, z, inliers)), known)
+        z = next(
+            (z for z, inliers in fits if self._is_light(nearest, seen, as_known, z, inliers)), known
+        )
         return self._mean + z @ self._axes
 
     def _fit(
@@ -83,16 +85,23 @@ class Projection:
         A large, plain object fits a dim, flat background well, but light leaves the texture.
         """
         share = after.mean()
-        if (before & after).sum() > 0.7 * before.sum() and before.mean() > min(share / 2, 0.3):
+        if (before & after).sum() > 0.7 * before.sum() and before.mean() > np.clip(
+            share / 2, 0.15, 0.3
+        ):
             return True
         kept = self._texture_kept(nearest, seen)
         if share > 0.995:
             return True
         if kept is not None and kept > _IN_VIEW:
             # The texture that shows must also have the strength that the rival gives it.
-            frame, known, new = map(self._slopes, (seen, self._looks[nearest], rival @ self._design))
+            frame, known, new = map(
+                self._slopes, (seen, self._looks[nearest], rival @ self._design)
+            )
             clarity = _clarity(known)
-            old_miss, new_miss = (clarity @ np.minimum(np.abs(frame - each) / (np.abs(known) + 1), 0.5) for each in (known, new))
+            old_miss, new_miss = (
+                clarity @ np.minimum(np.abs(frame - each) / (np.abs(known) + 1), 0.5)
+                for each in (known, new)
+            )
             return bool(new_miss < old_miss + 0.02 and (share > 0.4 or new_miss < 0.7 * old_miss))
         unchanged = before & ~after
         if share < 0.6 or unchanged.mean() > 0.05:

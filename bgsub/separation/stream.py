@@ -73,7 +73,9 @@ def _compare(frame: Frame, stretch: Stretch, format: PictureFormat) -> _Compared
     planes = convert(frame.planes, format, model.format)
     samples, motion = model.reduce(planes)
     change, state = model.compare(samples, frame.index)
-    return _Compared(frame, planes, stretch, motion, state, stretch.reconciled(change, other).relit())
+    return _Compared(
+        frame, planes, stretch, motion, state, stretch.reconciled(change, other).relit()
+    )
 
 
 def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
