@@ -59,8 +59,6 @@ def separate_in_segments(
     home = folder.kept if options.resume else folder.scratch("segments")
     store = Store(home.absolute() / store_name(facts, options))
     learner.silence()
-    if "convergence" in target.files:
-        plots.preload()
     portable = target.in_folder(SegmentFolder(store.path))
     work = Work(store, portable, learner, settings, list_frames(source)[0])
 
@@ -81,6 +79,8 @@ def separate_in_segments(
         else:
             with connect(scheduler) as client:
                 schedule = run_on_cluster(work, plan, client, jobs, progress)
+    if "convergence" in target.files:
+        plots.preload()  # only now that the workers have ended, to keep the peak of memory low
     return _gather(work, schedule, target, time.perf_counter() - began, progress)
 
 

@@ -21,6 +21,7 @@ from bgsub.model.model import Model, Span
 from bgsub.outputs.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.runtime.computing import computing
+from bgsub.runtime.memory import release_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import Segment, models_for
 from bgsub.segments.records import Record, SegmentRecord, StoredSpan, WindowRecord
@@ -77,6 +78,9 @@ class Work:
         """Put a task's files in the store. `progress` advances by the frames that are separated."""
         began = time.perf_counter()
         record: Record
+        if isinstance(task, Learn):
+            self._models.clear()
+        release_freed_memory()
         with self.store.draft() as draft:
             if isinstance(task, Learn):
                 record, place = self._learn(task.window, draft), self.store.window(task.window)
@@ -99,7 +103,6 @@ class Work:
         return model
 
     def _learn(self, number: int, folder: Path) -> WindowRecord:
-        self._models.clear()
         spans: list[StoredSpan] = []
         for span, lesson in self.learner.learn(self.learner.windows[number]):
             write_model(folder / (file := f"model-{len(spans)}.npz"), span.model)

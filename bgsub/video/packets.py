@@ -104,6 +104,8 @@ class Cursor:
         self._open()
 
     def close(self) -> None:
+        # The generator refers back to this, and would keep the decoder's frames until a collection.
+        self._packets: Iterator[av.Packet] = iter(())
         self._container.close()
 
     def go_to(self, row: int) -> None:

@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 from fractions import Fraction
@@ -198,3 +199,13 @@ def test_codec_threads_follow_the_cores_that_may_be_used(monkeypatch):
     assert (codec_threads(None), codec_threads(3)) == (1, 3)
     with limit_threads(2):
         assert codec_threads(None) == 2
+
+
+def test_a_pass_frees_its_decoder_without_the_collector(clip):
+    gc.collect()
+    gc.disable()
+    try:
+        listed(open_source(clip).frames(30, 33))
+        assert not [each for each in gc.get_objects() if type(each).__name__ == "Cursor"]
+    finally:
+        gc.enable()
