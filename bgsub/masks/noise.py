@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from bgsub.masks import kernels
-from bgsub.masks.canvas import Canvas, smoothed, split
+from bgsub.masks.canvas import Canvas, smoothed
+from bgsub.masks.distances import distance_map
 from bgsub.masks.light import relit
 from bgsub.video.geometry import resize
 
@@ -30,13 +31,8 @@ class Noise:
 
     def compare(self, samples: np.ndarray, background: np.ndarray) -> "Change":
         """A frame against its float32 background."""
-        canvas = self.canvas
-        distances = np.empty(canvas.shape, np.uint8)
-        layout, scale = kernels.Layout.of(canvas.format), kernels.STEPS / canvas.level
-        residual = cv2.subtract(samples, background, dtype=cv2.CV_32F).ravel()
-        luma = split(residual, canvas.format)[0]
-        smoothed(luma, luma)
-        kernels.distances(residual, layout, self.whitening, scale, distances)
+        format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
+        distances = distance_map(samples, background, format, self.whitening, scale)
         return Change(self, samples, background, distances)
 
 
@@ -61,7 +57,8 @@ class Change:
 
     def share_beyond(self, distance: float) -> float:
         """The share of the picture that is more than `distance` times its noise away."""
-        return float(np.mean(self.distances[::4, ::4] > distance * kernels.STEPS))
+        beyond = self.distances[::4, ::4] > int(distance * kernels.STEPS)
+        return np.count_nonzero(beyond) / beyond.size
 
     def residual(self) -> np.ndarray:
         """Frame minus background, in levels."""

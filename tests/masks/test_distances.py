@@ -1,0 +1,29 @@
+import cv2
+import numpy as np
+import pytest
+
+from bgsub.masks.canvas import split
+from bgsub.masks.distances import distance_map
+from bgsub.video import PictureFormat
+
+
+@pytest.mark.parametrize(("chroma", "depth"), [("gray", 8), ("420", 8), ("444", 8), ("420", 16)])
+@pytest.mark.parametrize("size", [(70, 40), (37, 23), (2, 2), (5, 1), (1, 5)])
+def test_distances_are_whitened_lengths_of_the_smoothed_difference(chroma, depth, size):
+    format, rng = PictureFormat(*size, chroma, depth), np.random.default_rng(0)
+    samples = rng.integers(90, 160, format.samples).astype(format.dtype)
+    background = rng.uniform(90, 160, format.samples).astype(np.float32)
+    whitening = rng.uniform(-1, 1, (6, format.height, format.width)).astype(np.float32)
+
+    luma, *colours = split(samples - background.astype(float), format)
+    difference = np.zeros((3, *luma.shape))
+    difference[0] = cv2.sepFilter2D(luma, -1, *[np.array([0.25, 0.5, 0.25])] * 2)
+    step = 2 if chroma == "420" else 1
+    for plane, values in zip(difference[1:], colours, strict=False):
+        plane[:] = values.repeat(step, 0).repeat(step, 1)[: format.height, : format.width]
+    factor = np.zeros((3, 3, *luma.shape))
+    factor[np.tril_indices(3)] = whitening
+    lengths = np.linalg.norm(np.einsum("abij,bij->aij", factor, difference), axis=0)
+
+    found = distance_map(samples, background, format, whitening, 5.0)
+    np.testing.assert_allclose(found + 0.5, np.minimum(5 * lengths, 255), atol=0.501)
