@@ -26,7 +26,7 @@ def distance_map(
 @kernel(inline=True)
 def _mirrored(index: int, length: int) -> int:
     """A place just beyond an end, reflected as OpenCV does."""
-    return max(0, min(abs(index), 2 * length - 2 - index))
+    return max(0, min(abs(index), 2 * length - 2 - index, length - 1))
 
 
 @kernel(inline=True)
