@@ -1,6 +1,7 @@
 """Decide each pixel at full size, where the judge found an object."""
 
 from collections.abc import Callable
+from functools import cache
 
 import cv2
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bgsub.masks import judge
 from bgsub.masks.candidates import square
 from bgsub.masks.noise import Noise
+from bgsub.masks.specks import paint_tidied
 from bgsub.runtime.jit import kernel
 from bgsub.video import Planes
 
@@ -19,13 +21,10 @@ _RIM, _EDGE, _INSIDE = 1, 2, 3  # what a working pixel is to the objects; 0 is n
 # change in the working pixels around.
 _NOISES = np.array([0, 4.0, 3.0, 2.0], _F)
 _PEAKS = np.array([0, 0.2, 0.12, 0.08], _F)
-_BLUR = np.array(
-    [0, 0.42, 0.38, 0.15], _F
-)  # the same within two pixels, which is an outline's blur
-_CRUMB, _CRUMB_CONTRAST = (
-    2,
-    0.5,
-)  # working pixels, and a share of the contrast of the object beside it
+# The same within two pixels, which is an outline's blur.
+_BLUR = np.array([0, 0.42, 0.38, 0.15], _F)
+_CRUMB = 2  # working pixels
+_CRUMB_CONTRAST = 0.5  # of the contrast of the object beside it
 _HOLE = 12  # working pixels; a smaller hole is a part that happens to match the ground
 
 
@@ -51,48 +50,28 @@ def full_size_mask(
     objects = (verdicts == judge.OBJECT).view(np.uint8)
     near = cv2.dilate(objects, square(3))
     roles = near + objects + cv2.erode(objects, square(3))
-    tops, lefts = (
-        np.arange(small + 1) * full // small
-        for small, full in zip(verdicts.shape, mask.shape, strict=True)
-    )
+    tops, lefts = map(_cell_edges, verdicts.shape, mask.shape)
+    cell = mask.size / verdicts.size
     boxes: list[Box] = []
     for left, top, wide, tall in boxes_of(near):
         cells = np.s_[top : top + tall, left : left + wide]
         ys, xs = tops[top : top + tall + 1], lefts[left : left + wide + 1]
-        sizes = _sizes(planes, background, slice(ys[0], ys[-1]), slice(xs[0], xs[-1]))
-        spread = np.hypot(1 / noise.whitening[0][cells], _F(fine_noise)) * _F(noise.canvas.level)
-        found = np.zeros(sizes.shape, np.uint8)
-        _decide(
-            sizes,
-            cv2.dilate(sizes, square(5)),
-            roles[cells].copy(),
-            spread,
-            ys - ys[0],
-            xs - xs[0],
-            found,
+        rows, columns = slice(int(ys[0]), int(ys[-1])), slice(int(xs[0]), int(xs[-1]))
+        sizes = _sizes(planes, background, rows, columns)
+        noises = noise.whitening[0][cells].copy(), fine_noise, noise.canvas.level
+        found, peak = _decide(
+            sizes, cv2.dilate(sizes, square(5)), roles[cells].copy(), *noises, ys, xs
         )
-        _tidy(found, sizes, mask.size / verdicts.size)
-        mask[ys[0] : ys[-1], xs[0] : xs[-1]] |= found * np.uint8(255)
-        boxes.append((int(xs[0]), int(ys[0]), int(xs[-1] - xs[0]), len(found)))
+        limits = _HOLE * cell, _CRUMB * cell, _CRUMB_CONTRAST * peak
+        paint_tidied(found, sizes, limits, mask, (rows.start, columns.start))
+        boxes.append((columns.start, rows.start, sizes.shape[1], len(sizes)))
     return boxes
 
 
-def _tidy(found: np.ndarray, sizes: np.ndarray, cell: float) -> None:
-    """Fill small holes, and clear faint crumbs. `cell` is a working pixel's area."""
-    outlines, family = cv2.findContours(found, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
-    if len(outlines) < 2:
-        return
-    faint = _CRUMB_CONTRAST * sizes.max()
-    for outline, (*_, parent) in zip(outlines, family[0], strict=True):
-        left, top, wide, tall = cv2.boundingRect(outline)
-        if parent >= 0:
-            if cv2.contourArea(outline) < _HOLE * cell:
-                cv2.drawContours(found, [outline], 0, (1,), cv2.FILLED)
-        elif (
-            cv2.contourArea(outline) < _CRUMB * cell
-            and sizes[top : top + tall, left : left + wide].max() < faint
-        ):
-            cv2.drawContours(found, [outline], 0, (0,), cv2.FILLED)
+@cache
+def _cell_edges(small: int, full: int) -> np.ndarray:
+    """Where each working pixel begins at full size along one side, and where the last ends."""
+    return np.arange(small + 1) * full // small
 
 
 def _sizes(
@@ -102,15 +81,38 @@ def _sizes(
     columns: slice,
 ) -> np.ndarray:
     """The length of frame minus background in a box, in values."""
-    luma = planes[0][rows, columns] - background(0, rows, columns)
+
+    def difference(plane: int, rows: slice, columns: slice) -> np.ndarray:
+        known = background(plane, rows, columns)
+        return cv2.subtract(planes[plane][rows, columns], known, known, dtype=cv2.CV_32F)
+
+    luma = difference(0, rows, columns)
     if len(planes) == 1:
-        return np.abs(luma)
+        return np.abs(luma, luma)
     step = 1 + (planes[1].shape != planes[0].shape)
-    box = tuple(slice(part.start // step, -(-part.stop // step)) for part in (rows, columns))
-    chroma = cv2.magnitude(*(planes[plane][box] - background(plane, *box) for plane in (1, 2)))
+    box = [slice(part.start // step, -(-part.stop // step)) for part in (rows, columns)]
+    chroma = cv2.magnitude(difference(1, *box), difference(2, *box))
     if step > 1:
         chroma = cv2.resize(chroma, None, fx=step, fy=step)[rows.start % 2 :, columns.start % 2 :]
-    return cv2.magnitude(luma, chroma[: luma.shape[0], : luma.shape[1]])
+    return cv2.magnitude(luma, chroma[: luma.shape[0], : luma.shape[1]], luma)
+
+
+@kernel(inline=True)
+def _cell_peaks(sizes: np.ndarray, tops: np.ndarray, lefts: np.ndarray, out: np.ndarray) -> None:
+    """The largest size in each working pixel. `out` has a margin of one."""
+    line = np.empty(sizes.shape[1], _F)
+    for i in range(len(tops) - 1):
+        for x in range(len(line)):
+            line[x] = 0
+        for row in range(tops[i] - tops[0], tops[i + 1] - tops[0]):
+            seen = sizes[row]
+            for x in range(len(line)):
+                line[x] = max(line[x], seen[x])
+        for j in range(len(lefts) - 1):
+            peak = _F(0)
+            for x in range(np.uint64(lefts[j] - lefts[0]), np.uint64(lefts[j + 1] - lefts[0])):
+                peak = max(peak, line[x])
+            out[i + 1, j + 1] = peak
 
 
 @kernel
@@ -118,38 +120,45 @@ def _decide(
     sizes: np.ndarray,
     nearby: np.ndarray,
     roles: np.ndarray,
-    noise: np.ndarray,
+    per_noise: np.ndarray,
+    fine_noise: float,
+    level: float,
     tops: np.ndarray,
     lefts: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Threshold the pixels of each working pixel by its role, its noise and the peak around it."""
-    tall, wide = roles.shape
-    peaks = np.zeros((tall + 2, wide + 2), _F)
+) -> tuple[np.ndarray, float]:
+    """Threshold the pixels of each working pixel by its role, its noise and the peak around it.
+
+    Returns those that pass, with a clear margin of one pixel, and the largest size of all.
+    """
+    (tall, wide), (height, width) = roles.shape, sizes.shape
+    peaks, largest = np.zeros((tall + 2, wide + 2), _F), _F(0)
+    _cell_peaks(sizes, tops, lefts, peaks)
     for i in range(tall):
         for j in range(wide):
-            if roles[i, j]:
+            largest = max(largest, peaks[i + 1, j + 1])
+            peaks[i + 1, j + 1] *= roles[i, j] > 0
+
+    found = np.zeros((height + 2, width + 2), np.bool_)
+    limits, blurs = np.empty(width, _F), np.empty(width, _F)  # along a row of working pixels
+    for i in range(tall):
+        for j in range(wide):
+            role, limit, blur = roles[i, j], _F(np.inf), _F(0)
+            if role:
                 peak = _F(0)
-                for row in range(tops[i], tops[i + 1]):
-                    for column in range(lefts[j], lefts[j + 1]):
-                        peak = max(peak, sizes[row, column])
-                peaks[i + 1, j + 1] = peak
-    for i in range(tall):
-        for j in range(wide):
-            role = roles[i, j]
-            if not role:
-                continue
-            peak = _F(0)
-            for row in range(i, i + 3):
-                peak = max(peak, peaks[row, j], peaks[row, j + 1], peaks[row, j + 2])
-            limit = max(_NOISES[role] * noise[i, j], _PEAKS[role] * peak)
-            # The judge enclosed a part that looks like the ground: nothing here can say better.
-            blur = _BLUR[role]
-            if role == _INSIDE and peak < 3 * limit:
-                limit = blur = _F(-1)
-            for row in range(tops[i], tops[i + 1]):
-                for column in range(lefts[j], lefts[j + 1]):
-                    out[row, column] = sizes[row, column] > max(limit, blur * nearby[row, column])
+                for row in range(i, i + 3):
+                    peak = max(peak, peaks[row, j], peaks[row, j + 1], peaks[row, j + 2])
+                noise = _F(level) * np.sqrt(_F(1) / per_noise[i, j] ** 2 + _F(fine_noise) ** 2)
+                limit, blur = max(_NOISES[role] * noise, _PEAKS[role] * peak), _BLUR[role]
+                # The judge enclosed a part that looks like the ground: nothing here can say better.
+                if role == _INSIDE and peak < 3 * limit:
+                    limit = blur = _F(-1)
+            for x in range(np.uint64(lefts[j] - lefts[0]), np.uint64(lefts[j + 1] - lefts[0])):
+                limits[x], blurs[x] = limit, blur
+        for row in range(tops[i] - tops[0], tops[i + 1] - tops[0]):
+            seen, around, out = sizes[row], nearby[row], found[row + 1, 1:]
+            for x in range(width):
+                out[x] = seen[x] > max(limits[x], blurs[x] * around[x])
+    return found, float(largest)
 
 
 def drop_small(mask: np.ndarray, min_area: int) -> np.ndarray:

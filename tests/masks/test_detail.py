@@ -1,0 +1,84 @@
+import cv2
+import numpy as np
+import pytest
+
+from bgsub.masks import detail
+from bgsub.masks.canvas import Canvas, working_format
+from bgsub.masks.judge import OBJECT
+from bgsub.masks.noise import Noise
+from bgsub.masks.specks import paint_tidied
+from bgsub.video import PictureFormat
+
+
+def tidied_by_outlines(found, sizes, hole, crumb, faint):
+    outlines, family = cv2.findContours(found, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_NONE)
+    _, parts = cv2.connectedComponents(found)
+    mask = np.zeros_like(found)
+    for outline, (*_, parent) in zip(outlines, family[0], strict=True):
+        outer = outline if parent < 0 else outlines[parent]
+        part = parts == parts[outer[0, 0, 1], outer[0, 0, 0]]
+        if cv2.contourArea(outer) >= crumb or sizes[part].max() >= faint:
+            mask[part] = 255
+            if parent >= 0 and cv2.contourArea(outline) < hole:
+                cv2.drawContours(mask, [outline], 0, (255,), cv2.FILLED)
+    return mask
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
+    rng = np.random.default_rng(seed)
+    grain = cv2.GaussianBlur(rng.normal(size=(41, 67)), (0, 0), rng.uniform(0.3, 1.5))
+    found = grain > np.quantile(grain, rng.uniform(0.25, 0.7))
+    sizes = rng.random(found.shape, np.float32)
+    limits = float(rng.integers(3, 20)), float(rng.integers(2, 30)), 0.97
+
+    mask = np.zeros((50, 80), np.uint8)
+    paint_tidied(np.pad(found, 1), sizes, limits, mask, (9, 2))
+
+    expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
+    assert not np.array_equal(expected > 0, found)
+    np.testing.assert_array_equal(mask, np.pad(expected, ((9, 0), (2, 11))))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed):
+    rng = np.random.default_rng(seed)
+    roles = rng.integers(4, size=(9, 13)).astype(np.uint8)
+    tops, lefts = (np.arange(3, side + 4) * 37 // 9 for side in roles.shape)
+    sizes = rng.exponential(6, (np.ptp(tops), np.ptp(lefts))).astype(np.float32)
+    nearby, noise = cv2.dilate(sizes, np.ones((5, 5))), rng.uniform(0.3, 5, roles.shape)
+
+    found, largest = detail._decide(
+        sizes, nearby, roles, (1 / noise).astype(np.float32), 0.7, 1.5, tops, lefts
+    )
+
+    def enlarged(values):
+        return values.repeat(np.diff(tops), 0).repeat(np.diff(lefts), 1)
+
+    peaks = np.maximum.reduceat(sizes, tops[:-1] - tops[0], 0)
+    peaks = np.maximum.reduceat(peaks, lefts[:-1] - lefts[0], 1)
+    peaks = cv2.dilate(peaks * (roles > 0), np.ones((3, 3)))
+    noise = 1.5 * np.hypot(noise, 0.7)
+    limits = np.maximum(detail._NOISES[roles] * noise, detail._PEAKS[roles] * peaks)
+    passes = sizes > np.maximum(enlarged(limits), enlarged(detail._BLUR[roles]) * nearby)
+    passes |= enlarged((roles == detail._INSIDE) & (peaks < 3 * limits))
+    np.testing.assert_array_equal(found, np.pad(passes & enlarged(roles > 0), 1))
+    assert largest == sizes.max()
+
+
+@pytest.mark.parametrize("chroma", ["gray", "420", "444"])
+def test_an_outline_is_found_to_the_pixel(chroma):
+    format = PictureFormat(1001, 701, chroma)
+    canvas = Canvas(working_format(format), 16, 1.0, 100)
+    truth = cv2.circle(np.zeros((701, 1001), np.uint8), (970, 301), 45, 255, cv2.FILLED)
+    planes = [np.full(shape, 128, np.uint8) for shape in format.plane_shapes]
+    planes[0][truth > 0] = 60
+    verdicts = cv2.resize(truth, canvas.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
+
+    def background(_plane, rows, columns):
+        return np.full((rows.stop - rows.start, columns.stop - columns.start), 128, np.float32)
+
+    noise, mask = Noise(canvas, np.ones((6, *canvas.shape), np.float32)), np.zeros_like(truth)
+    ((left, top, wide, tall),) = detail.full_size_mask(verdicts, noise, 1, planes, background, mask)
+    np.testing.assert_array_equal(mask, truth)
+    assert mask[top : top + tall, left : left + wide].sum() == mask.sum()
