@@ -43,7 +43,7 @@ class SavedModel:
         stream = (self._frame(index, array) for index, array in enumerate(frames))
         spans = [Span(self._model, 0, 0)]
         separations = separate_frames(stream, format, spans, MaskSettings.of(settings, format))
-        return ((to_rgb(each.background, format), each.mask) for each in separations)
+        return ((to_rgb(each.background, format), each.mask.copy()) for each in separations)
 
     def _frame(self, index: int, array: np.ndarray) -> Frame:
         format, array = self._model.format, np.array(array, order="C")  # callers reuse buffers

@@ -46,13 +46,14 @@ class Blob(NamedTuple):
 FIELDS = len(Blob._fields)
 
 
-def find_objects(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def find_objects(mask: np.ndarray, rows: slice = np.s_[:]) -> tuple[np.ndarray, np.ndarray]:
     """A table with a row of `Blob`'s fields for each object, and the mask as runs.
 
     A run is (row, first column, end column), and those of one object lie together. An empty row
-    of the mask costs one vectorised test; all later work is per run, not per pixel.
+    of the mask costs one vectorised test; all later work is per run, not per pixel. Outside its
+    `rows`, the mask is known to be empty.
     """
-    return _measure(_runs(read_only(np.ascontiguousarray(mask))))
+    return _measure(_runs(read_only(np.ascontiguousarray(mask[rows])), rows.start or 0))
 
 
 def paint(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -145,7 +146,7 @@ def _any(pixels: np.ndarray) -> bool:
 
 
 @kernel
-def _runs(mask: np.ndarray) -> np.ndarray:
+def _runs(mask: np.ndarray, top: int) -> np.ndarray:
     height, width = mask.shape
     busy = np.empty(height, np.bool_)
     busy_rows = 0
@@ -163,7 +164,7 @@ def _runs(mask: np.ndarray) -> np.ndarray:
                 column = stop
             while column < stop:
                 if mask[row, column]:
-                    runs[count, 0], runs[count, 1] = row, column
+                    runs[count, 0], runs[count, 1] = top + row, column
                     while column < width and mask[row, column]:
                         column += 1
                     runs[count, 2] = column

@@ -79,7 +79,7 @@ class SpoolWriter:
 
     def write(self, separation: Separation) -> None:
         frame, mask = separation.frame, separation.mask
-        table, runs = find_objects(mask)
+        table, runs = find_objects(mask, separation.rows)
         if len(table) and self._past:
             mark_changed(table, frame.planes, mask, *self._past[0])
         self.remember(separation)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from bgsub.masks.reduction import shrunk
 from bgsub.video import PictureFormat, Planes
 from bgsub.video.geometry import resize
 
@@ -59,7 +60,7 @@ def split(samples: np.ndarray, format: PictureFormat) -> Planes:
 def join(planes: Planes | np.ndarray, format: PictureFormat) -> np.ndarray:
     """The sample vector of these planes at the size of `format`; spare planes are dropped."""
     pairs = zip(planes, format.plane_shapes, strict=False)
-    return np.concatenate([resize(plane, shape) for plane, shape in pairs], axis=None)
+    return np.concatenate([shrunk(plane, shape) for plane, shape in pairs], axis=None)
 
 
 def spread(mask: np.ndarray, format: PictureFormat) -> np.ndarray:

@@ -4,8 +4,6 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-import cv2
-
 from bgsub.analysis.spool import SpoolWriter
 from bgsub.outputs import pictures
 from bgsub.outputs.names import mask_image
@@ -43,7 +41,7 @@ class Layers:
         for write in self._writers:
             write(separation)
         self.frames += 1
-        self.foreground_pixels += cv2.countNonZero(separation.mask)
+        self.foreground_pixels += separation.area
 
 
 @contextmanager
@@ -108,7 +106,7 @@ def _viewing_copy(
         case "residual":
             return format, lambda s: target.stretch.show_difference(residual(s))
         case "foreground":
-            return format, lambda s: pictures.on_black(show(s.frame.planes), s.mask, format)
+            return format, lambda s: pictures.on_black(show(s.frame.planes), s.mask, format, s.rows)
         case "overlay":
             screen = pictures.screen_format(format)
             return screen, lambda s: pictures.highlighted(show(s.frame.planes), s.mask, format)

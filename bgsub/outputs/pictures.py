@@ -27,9 +27,14 @@ def shown_size(format: PictureFormat, longer_side: int) -> tuple[int, int]:
     return max(2, round(width * scale)), max(2, round(height * scale))
 
 
-def on_black(planes: Planes, mask: np.ndarray, format: PictureFormat) -> Planes:
-    """The frame where the mask is set. Every empty mask gives the same arrays."""
-    (used,) = mask.max(axis=1).nonzero()
+def on_black(
+    planes: Planes, mask: np.ndarray, format: PictureFormat, within: slice = np.s_[:]
+) -> Planes:
+    """The frame where the mask is set, which is only `within` some rows.
+
+    Every empty mask gives the same arrays.
+    """
+    used = np.flatnonzero(mask[within].max(axis=1)) + (within.start or 0)
     if not len(used):
         return _shared_black(format)
     top, bottom = used[0] // 2 * 2, used[-1] + 1

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import cv2
-
 from bgsub.separation.result import Separation
 
 _FLOODED = 0.6  # of the picture
@@ -68,9 +66,8 @@ class BlindSpots:
 
 
 def _kind(separation: Separation) -> str | None:
-    mask, boxes = separation.mask, separation.boxes
-    if boxes is None or sum(box[2] * box[3] for box in boxes) > _FLOODED * mask.size:
-        return "flooded" if cv2.countNonZero(mask) > _FLOODED * mask.size else None
+    if separation.area > _FLOODED * separation.mask.size:
+        return "flooded"
     return "dropped" if separation.dropped else None
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from bgsub.masks.detail import Box
@@ -19,6 +20,19 @@ class Separation:
     render: Callable[[], Planes]
     boxes: list[Box] | None = None  # outside which the mask is empty, if they are known
     dropped: bool = False  # a clear change was taken for light or for a ghost
+
+    @cached_property
+    def rows(self) -> slice:
+        """Of the mask, outside which it is empty. Writers need look no further."""
+        if self.boxes is None:
+            return slice(0, len(self.mask))
+        top = min((top for _, top, _, _ in self.boxes), default=0)
+        return slice(top, max((top + tall for _, top, _, tall in self.boxes), default=0))
+
+    @cached_property
+    def area(self) -> int:
+        """Of the foreground, in pixels."""
+        return 0 if self.boxes == [] else cv2.countNonZero(self.mask[self.rows])
 
     @cached_property
     def background(self) -> Planes:

@@ -6,7 +6,7 @@ A frame's mask depends only on the models and on the frames of its view within R
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, groupby
 
 import cv2
@@ -100,13 +100,13 @@ def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, l
 def _mask(
     now: _Compared, model: Model, verdicts: np.ndarray | None, settings: MaskSettings
 ) -> tuple[np.ndarray, list[Box]]:
-    mask = np.zeros(now.planes[0].shape, np.uint8)
+    shape, boxes = now.planes[0].shape, None
     if verdicts is None or verdicts.max() < OBJECT:
-        return mask, []
-    boxes = None
-    if verdicts.shape == mask.shape:
+        return _empty_mask(shape), []
+    if verdicts.shape == shape:
         mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
+        mask = np.zeros(shape, np.uint8)
         planes = model.moved(now.planes, now.motion, undo=True)
         background = partial(model.background_part, now.state)
         boxes = full_size_mask(verdicts, model.noise, model.fine_noise, planes, background, mask)
@@ -118,6 +118,14 @@ def _mask(
     if settings.min_area:
         mask = drop_small(mask, settings.min_area)
     return mask, boxes_of(mask) if boxes is None else boxes
+
+
+@lru_cache(maxsize=1)
+def _empty_mask(shape: tuple[int, ...]) -> np.ndarray:
+    """Always the same array, which costs a writer nothing."""
+    mask = np.zeros(shape, np.uint8)
+    mask.flags.writeable = False
+    return mask
 
 
 def _has_dropped(verdicts: np.ndarray, watched: np.ndarray | None) -> bool:

@@ -1,7 +1,7 @@
 """Between FFmpeg's frames, in any of its pixel formats, and planes."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import av
@@ -34,36 +34,43 @@ def pixel_format(format: PictureFormat) -> str:
 
 def format_of(frame: av.VideoFrame) -> PictureFormat:
     """The format of `planes_of(frame)`."""
-    layout = frame.format
-    colours, bits = _colours_and_bits(layout.name)
+    tags = frame.color_range, frame.colorspace, frame.color_primaries, frame.color_trc
+    return _format(frame.width, frame.height, frame.format.name, *tags)
+
+
+@lru_cache(maxsize=64)
+def _format(
+    width: int, height: int, layout: str, levels: int, matrix: int, primaries: int, transfer: int
+) -> PictureFormat:
+    colours, bits = _colours_and_bits(layout)
     chroma: Literal["gray", "420", "444"]
-    if _is_rgb(frame):
+    if _is_rgb(layout):
         chroma, full_range = "444", True
     elif colours == 1:
-        chroma, full_range = "gray", frame.color_range != LIMITED_RANGE
+        chroma, full_range = "gray", levels != LIMITED_RANGE
     else:
-        chroma = "420" if layout.name.startswith(_SUBSAMPLED) else "444"
-        full_range = frame.color_range == FULL_RANGE or layout.name.startswith("yuvj")
-    has_matrix = chroma != "gray" and not _is_rgb(frame)
+        chroma = "420" if layout.startswith(_SUBSAMPLED) else "444"
+        full_range = levels == FULL_RANGE or layout.startswith("yuvj")
+    has_matrix = chroma != "gray" and not _is_rgb(layout)
     return PictureFormat(
-        frame.width,
-        frame.height,
+        width,
+        height,
         chroma,
         depth=next((depth for depth in _DEPTHS if depth >= bits), 16),
         full_range=full_range,
-        matrix=_MATRICES.get(frame.colorspace, "bt601") if has_matrix else "bt601",
-        primaries=_unreserved(frame.color_primaries),
-        transfer=_unreserved(frame.color_trc),
-        matrix_guessed=has_matrix and frame.colorspace == UNSPECIFIED,
+        matrix=_MATRICES.get(matrix, "bt601") if has_matrix else "bt601",
+        primaries=_unreserved(primaries),
+        transfer=_unreserved(transfer),
+        matrix_guessed=has_matrix and matrix == UNSPECIFIED,
     )
 
 
 def planes_of(frame: av.VideoFrame, format: PictureFormat) -> Planes:
     """The frame's planes: views of its own memory wherever the layout allows."""
-    if _is_rgb(frame):
+    if _is_rgb(layout := frame.format.name):
         rgb = frame.to_ndarray(format="rgb24" if format.depth == 8 else "rgb48le", threads=1)
         return from_rgb(rgb, format)
-    if not _PLANAR.fullmatch(frame.format.name):
+    if not _PLANAR.fullmatch(layout):
         levels = FULL_RANGE if format.full_range else LIMITED_RANGE
         frame = frame.reformat(
             format=pixel_format(format), src_color_range=levels, dst_color_range=levels, threads=1
@@ -95,8 +102,9 @@ def _colours_and_bits(layout: str) -> tuple[int, int]:
     return len(colours), max(each.bits for each in colours)
 
 
-def _is_rgb(frame: av.VideoFrame) -> bool:
-    return frame.format.is_rgb or frame.format.has_palette
+@cache
+def _is_rgb(layout: str) -> bool:
+    return av.VideoFormat(layout).is_rgb or av.VideoFormat(layout).has_palette
 
 
 def _unreserved(code: int) -> int:

@@ -43,6 +43,8 @@ def convert(planes: Planes, source_format: PictureFormat, target_format: Picture
     Planes that need no change are returned as they are. Primaries and transfer are not converted.
     """
     source, target = source_format, target_format
+    if source is target or source == target:
+        return tuple(planes[: len(target.plane_shapes)])
     if source.matrix != target.matrix and "gray" not in (source.chroma, target.chroma):
         matrix = _encoding(target) @ np.linalg.inv(_encoding(source))
         yuv = _transform(_interleave(planes, source), matrix[:3], target.depth)

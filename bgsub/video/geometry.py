@@ -19,15 +19,15 @@ def check_size(path: Path, width: int, height: int) -> None:
 
 def resize(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A plane at another size: averaged when it shrinks, and interpolated when it grows."""
+    height, width = plane.shape
     # Exact halving is OpenCV's fast path; area averaging at any other ratio is ten times slower.
-    while all(
-        side % 2 == 0 and side >= 2 * new for side, new in zip(plane.shape, shape, strict=True)
-    ):
-        plane = cv2.resize(plane, (plane.shape[1] // 2, plane.shape[0] // 2))
+    while height >= 2 * shape[0] and width >= 2 * shape[1] and height % 2 == width % 2 == 0:
+        height, width = height // 2, width // 2
+        plane = cv2.resize(plane, (width, height))
     if plane.shape == shape:
         return plane
     # Linear interpolation reads every pixel while the ratio is below 2.
-    is_steep = plane.shape[0] > 1.5 * shape[0] or plane.shape[1] > 1.5 * shape[1]
+    is_steep = height > 1.5 * shape[0] or width > 1.5 * shape[1]
     method = cv2.INTER_AREA if is_steep else cv2.INTER_LINEAR
     return cv2.resize(plane, shape[::-1], interpolation=method)
 

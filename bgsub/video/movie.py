@@ -151,7 +151,7 @@ class Movie:
 
     def _planes(self, frame: av.VideoFrame) -> Planes:
         own = format_of(frame)
-        if own.matrix_guessed:
+        if own.matrix_guessed and own.matrix != self._stored.matrix:
             own = replace(own, matrix=self._stored.matrix)
         try:
             planes = planes_of(frame, own)

@@ -29,11 +29,11 @@ class PictureFormat:
     pixel_aspect: Fraction = Fraction(1)
     matrix_guessed: bool = field(default=False, compare=False)  # the input did not name one
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return np.dtype(np.uint8 if self.depth == 8 else np.uint16)
 
-    @property
+    @cached_property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
         luma = (self.height, self.width)
         if self.chroma == "gray":
@@ -42,11 +42,11 @@ class PictureFormat:
         chroma = half if self.chroma == "420" else luma
         return (luma, chroma, chroma)
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return sum(rows * columns for rows, columns in self.plane_shapes)
 
-    @property
+    @cached_property
     def black(self) -> tuple[int, ...]:
         """The value of each plane in a black picture."""
         luma = 0 if self.full_range else 16 << (self.depth - 8)
