@@ -22,19 +22,30 @@ def shrunk(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel(inline=True)
-def _halved(upper: np.uint32, lower: np.uint32) -> np.uint32:
-    """The rounded means of the two squares in four pixels of two rows, one in each half."""
-    sums = (upper & _EVEN_BYTES) + (upper >> _U(8) & _EVEN_BYTES)
-    sums += (lower & _EVEN_BYTES) + (lower >> _U(8) & _EVEN_BYTES)
+def _pairs(word: np.uint32) -> np.uint32:
+    """The sums of a word's first two pixels and of its last two, one in each half."""
+    return _U((word & _EVEN_BYTES) + (word >> _U(8) & _EVEN_BYTES))
+
+
+@kernel(inline=True)
+def _means(sums: np.uint32) -> np.uint32:
+    """Of four pixels in each half of a word, rounded."""
     return _U(sums + _U(0x00020002)) >> _U(2) & _EVEN_BYTES
 
 
-@kernel(allocates=False)
+@kernel
 def _quarter(words: np.ndarray, out: np.ndarray) -> None:
-    """Halve twice, rounding each time. A word holds four pixels of a row."""
+    """Halve twice, rounding each time. A word holds four pixels of a row.
+
+    Rows are read one after the other: memory gives four at once at half the speed.
+    """
+    sums = np.empty((4, out.shape[1]), _U)
     for row in range(len(out)):
-        a, b, c, d = words[4 * row], words[4 * row + 1], words[4 * row + 2], words[4 * row + 3]
+        for part in range(4):
+            line, pairs = words[4 * row + part], sums[part]
+            for i in range(len(pairs)):
+                pairs[i] = _pairs(line[i])
         result = out[row]
         for i in range(len(result)):
-            pair = _U(_halved(a[i], b[i]) + _halved(c[i], d[i]))
-            result[i] = _U(pair + (pair >> _U(16)) + _U(2)) >> _U(2)
+            both = _U(_means(sums[0, i] + sums[1, i]) + _means(sums[2, i] + sums[3, i]))
+            result[i] = _U(both + (both >> _U(16)) + _U(2)) >> _U(2)
