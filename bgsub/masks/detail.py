@@ -1,6 +1,5 @@
 """Decide each pixel at full size, where the judge found an object."""
 
-from collections.abc import Callable
 from functools import cache
 
 import cv2
@@ -8,10 +7,10 @@ import numpy as np
 
 from bgsub.masks import judge
 from bgsub.masks.candidates import square
+from bgsub.masks.differences import Differences
 from bgsub.masks.noise import Noise
 from bgsub.masks.specks import paint_tidied
 from bgsub.runtime.jit import kernel
-from bgsub.video import Planes
 
 Box = tuple[int, int, int, int]  # left, top, width, height
 
@@ -38,14 +37,12 @@ def full_size_mask(
     verdicts: np.ndarray,
     noise: Noise,
     fine_noise: float,
-    planes: Planes,
-    background: Callable[[int, slice, slice], np.ndarray],
+    differences: Differences,
     mask: np.ndarray,
 ) -> list[Box]:
     """Set the objects of a verdict map to 255 in the full-size `mask`, and return their boxes.
 
-    `fine_noise` is what the frame's `planes` have beyond the working size's, in levels.
-    `background` renders a plane's rows and columns.
+    `fine_noise` is what full-size pixels have beyond the working size's, in levels.
     """
     objects = (verdicts == judge.OBJECT).view(np.uint8)
     near = cv2.dilate(objects, square(3))
@@ -57,7 +54,7 @@ def full_size_mask(
         cells = np.s_[top : top + tall, left : left + wide]
         ys, xs = tops[top : top + tall + 1], lefts[left : left + wide + 1]
         rows, columns = slice(int(ys[0]), int(ys[-1])), slice(int(xs[0]), int(xs[-1]))
-        sizes = _sizes(planes, background, rows, columns)
+        sizes = differences.sizes(rows, columns)
         noises = noise.whitening[0][cells].copy(), fine_noise, noise.canvas.level
         found, peak = _decide(
             sizes, cv2.dilate(sizes, square(5)), roles[cells].copy(), *noises, ys, xs
@@ -72,29 +69,6 @@ def full_size_mask(
 def _cell_edges(small: int, full: int) -> np.ndarray:
     """Where each working pixel begins at full size along one side, and where the last ends."""
     return np.arange(small + 1) * full // small
-
-
-def _sizes(
-    planes: Planes,
-    background: Callable[[int, slice, slice], np.ndarray],
-    rows: slice,
-    columns: slice,
-) -> np.ndarray:
-    """The length of frame minus background in a box, in values."""
-
-    def difference(plane: int, rows: slice, columns: slice) -> np.ndarray:
-        known = background(plane, rows, columns)
-        return cv2.subtract(planes[plane][rows, columns], known, known, dtype=cv2.CV_32F)
-
-    luma = difference(0, rows, columns)
-    if len(planes) == 1:
-        return np.abs(luma, luma)
-    step = 1 + (planes[1].shape != planes[0].shape)
-    box = [slice(part.start // step, -(-part.stop // step)) for part in (rows, columns)]
-    chroma = cv2.magnitude(difference(1, *box), difference(2, *box))
-    if step > 1:
-        chroma = cv2.resize(chroma, None, fx=step, fy=step)[rows.start % 2 :, columns.start % 2 :]
-    return cv2.magnitude(luma, chroma[: luma.shape[0], : luma.shape[1]], luma)
 
 
 @kernel(inline=True)

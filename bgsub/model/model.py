@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bgsub.masks.canvas import Canvas, join, split
+from bgsub.masks.differences import Background, Differences
 from bgsub.masks.noise import Change, Noise
 from bgsub.model.alignment import Aligner, warp
 from bgsub.model.projection import Projection
@@ -69,17 +70,9 @@ class Model:
     def background(self, state: np.ndarray) -> Planes:
         return split(render(state, self.full_basis, self.format, self.format.dtype), self.format)
 
-    def background_part(
-        self, state: np.ndarray, plane: int, rows: slice, columns: slice
-    ) -> np.ndarray:
-        """A box of one plane of `background`, in float32."""
-        rank, width = len(self.basis), self.format.plane_shapes[plane][1]
-        start = sum(tall * wide for tall, wide in self.format.plane_shapes[:plane])
-        part = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.float32)
-        start += rows.start * width + columns.start
-        weights, peak = state[:rank].astype(np.float32), (1 << self.format.depth) - 1.0
-        _combine(weights, self.full_basis, start, width, float(state[rank + plane]), peak, part)
-        return part
+    def differences(self, planes: Planes, state: np.ndarray) -> Differences:
+        """Of an aligned frame from its `background`, which is rendered only where it is asked."""
+        return Differences(planes, Background(state, self.full_basis, 2.0**self.format.depth - 1))
 
     def plate(self) -> Planes:
         return self.background(self.state_of(self.typical))
@@ -102,7 +95,7 @@ def render(
     weights, out = state[: len(basis)].astype(np.float32), np.empty(format.samples, dtype)
     start, peak, rounding = 0, (1 << format.depth) - 1.0, 0.5 * (dtype.kind != "f")
     for plane, offset in zip(split(out, format), state[len(basis) :], strict=True):
-        _combine(weights, basis, start, plane.shape[1], float(offset + rounding), peak, plane)
+        _combine(weights, basis, start, float(offset + rounding), peak, plane)
         start += plane.size
     return out
 
@@ -112,19 +105,18 @@ def _combine(
     weights: np.ndarray,
     basis: np.ndarray,
     start: int,
-    stride: int,
     offset: float,
     peak: float,
     out: np.ndarray,
 ) -> None:
-    """Fill `out`, whose first row is at sample `start` and whose rows are `stride` apart."""
+    """Fill the plane `out`, which begins at sample `start`."""
     sums = np.empty(out.shape[1], np.float32)
     for row in range(len(out)):
         line = out[row]
         for i in range(len(sums)):
             sums[i] = offset
         for k in range(len(weights)):
-            component, weight = basis[k, start + row * stride :], weights[k]
+            component, weight = basis[k, start + row * len(sums) :], weights[k]
             for i in range(len(sums)):
                 sums[i] += weight * component[i]
         for i in range(len(sums)):

@@ -107,9 +107,8 @@ def _mask(
         mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
         mask = np.zeros(shape, np.uint8)
-        planes = model.moved(now.planes, now.motion, undo=True)
-        background = partial(model.background_part, now.state)
-        boxes = full_size_mask(verdicts, model.noise, model.fine_noise, planes, background, mask)
+        differences = model.differences(model.moved(now.planes, now.motion, undo=True), now.state)
+        boxes = full_size_mask(verdicts, model.noise, model.fine_noise, differences, mask)
     if now.motion is not None:
         (moved,), boxes = model.moved((mask,), now.motion), None
         mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from bgsub.masks import detail
-from bgsub.masks.canvas import Canvas, working_format
+from bgsub.masks.canvas import Canvas, split, working_format
+from bgsub.masks.differences import Background, Differences
 from bgsub.masks.judge import OBJECT
 from bgsub.masks.noise import Noise
 from bgsub.masks.specks import paint_tidied
@@ -75,10 +76,33 @@ def test_an_outline_is_found_to_the_pixel(chroma):
     planes[0][truth > 0] = 60
     verdicts = cv2.resize(truth, canvas.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
 
-    def background(_plane, rows, columns):
-        return np.full((rows.stop - rows.start, columns.stop - columns.start), 128, np.float32)
-
+    grey = Background(np.array([128.0, 0, 0, 0]), np.ones((1, format.samples), np.float32), 255.0)
     noise, mask = Noise(canvas, np.ones((6, *canvas.shape), np.float32)), np.zeros_like(truth)
-    ((left, top, wide, tall),) = detail.full_size_mask(verdicts, noise, 1, planes, background, mask)
+    ((left, top, wide, tall),) = detail.full_size_mask(
+        verdicts, noise, 1.0, Differences(planes, grey), mask
+    )
     np.testing.assert_array_equal(mask, truth)
     assert mask[top : top + tall, left : left + wide].sum() == mask.sum()
+
+
+@pytest.mark.parametrize(("chroma", "depth"), [("gray", 8), ("420", 8), ("444", 8), ("420", 10)])
+@pytest.mark.parametrize("box", [np.s_[0:23, 0:71], np.s_[3:20, 5:64], np.s_[4:5, 9:10]])
+def test_sizes_are_lengths_of_the_difference_with_chroma_enlarged(chroma, depth, box):
+    format, rng, peak = PictureFormat(71, 23, chroma, depth), np.random.default_rng(0), 2**depth - 1
+    samples = rng.integers(peak, size=format.samples).astype(format.dtype)
+    basis = rng.uniform(0, peak, (2, format.samples)).astype(np.float32)
+    state = np.array([1.2, -0.3, 4, -7, 2])
+
+    planes, known = split(samples, format), split(state[:2] @ basis, format)
+    luma, *colours = (
+        plane - (ground + offset).clip(0, peak)
+        for plane, ground, offset in zip(planes, known, state[2:], strict=False)
+    )
+    colour = np.hypot(*colours) if colours else 0 * luma
+    if chroma == "420":
+        halved = np.s_[tuple(slice(part.start // 2, (part.stop + 1) // 2) for part in box)]
+        doubled = cv2.resize(colour[halved], None, fx=2, fy=2)
+        colour = np.pad(doubled, [(2 * part.start, 0) for part in halved])
+
+    sizes = Differences(planes, Background(state, basis, float(peak))).sizes(*box)
+    np.testing.assert_allclose(sizes, np.hypot(luma[box], colour[box]), atol=0.01)
