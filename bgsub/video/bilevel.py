@@ -2,11 +2,16 @@
 
 import struct
 import zlib
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
 from bgsub.video.encodings import Coded
 from bgsub.video.picture import Planes
+
+_BAND = 32  # rows; each change between empty and busy bands costs some twenty bytes
+_ZLIB_HEADER = b"\x78\x01"
 
 
 class BilevelEncoder:
@@ -24,14 +29,38 @@ class BilevelEncoder:
         bits = np.packbits(planes[0], axis=1)
         if self._last is None or not np.array_equal(bits, self._rows[:, 1:]):
             self._rows[:, 1:] = bits
-            runs = zlib.compressobj(1, strategy=zlib.Z_RLE)
-            pixels = _chunk(b"IDAT", runs.compress(self._rows.data) + runs.flush())
+            pixels = _chunk(b"IDAT", _compressed(self._rows))
             self._last = Coded(self._start + pixels + _chunk(b"IEND", b""), True)
         return self._last
 
     def repeat(self) -> Coded:
         assert self._last is not None
         return self._last
+
+
+def _compressed(rows: np.ndarray) -> bytes:
+    """A zlib stream. Deflating takes as long for zeros, so empty bands come ready-made."""
+    is_busy = np.maximum.reduceat(rows.ravel(), range(0, rows.size, _BAND * rows.shape[1])) > 0
+    deflater, parts, top = _deflater(), [_ZLIB_HEADER], 0
+    for busy, bands in groupby(is_busy.tolist()):
+        part = rows[top : top + _BAND * len(list(bands))]
+        if busy:
+            parts += deflater.compress(part.data), deflater.flush(zlib.Z_FULL_FLUSH)
+        else:
+            parts.append(_deflated_zeros(part.size))
+        top += len(part)
+    return b"".join([*parts, deflater.flush(), struct.pack(">I", zlib.adler32(rows.data))])
+
+
+@lru_cache(maxsize=1024)
+def _deflated_zeros(count: int) -> bytes:
+    deflater = _deflater()
+    return deflater.compress(bytes(count)) + deflater.flush(zlib.Z_FULL_FLUSH)
+
+
+def _deflater() -> "zlib._Compress":
+    """Of bare blocks. After a full flush, others may be put between them."""
+    return zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
 
 
 def _chunk(name: bytes, data: bytes) -> bytes:

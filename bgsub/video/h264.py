@@ -7,7 +7,7 @@ gets a ready-made frame, and one that changed in a few horizontal bands has only
 from dataclasses import replace
 from itertools import groupby
 
-import numpy as np
+import cv2
 
 from bgsub.video import slices
 from bgsub.video.encodings import Codec, Coded, Encoding
@@ -101,8 +101,8 @@ def _rows(planes: Planes, band: range) -> Planes:
 
 
 def _changed_bands(planes: Planes, others: Planes, height: int) -> list[bool]:
-    luma, u, v = (
-        (first != second).any(axis=1) for first, second in zip(planes, others, strict=True)
-    )
-    rows = luma | (u | v).repeat(2)[: len(luma)]
-    return np.logical_or.reduceat(rows, range(0, len(rows), height)).tolist()
+    def differs(band: range) -> bool:
+        pairs = zip(_rows(planes, band), _rows(others, band), strict=True)
+        return any(cv2.norm(first, second, cv2.NORM_INF) for first, second in pairs)
+
+    return [differs(range(top, top + height)) for top in range(0, len(planes[0]), height)]

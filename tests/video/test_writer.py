@@ -79,6 +79,14 @@ def test_extreme_rates_keep_their_times(tmp_path, kind, rate):
     assert read_times(path) == [index / rate for index in range(9)]
 
 
+def test_masks_with_empty_bands_are_exact(tmp_path):
+    rng = np.random.default_rng(0)
+    masks = (rng.random((30, 203, 1)) < 0.015) * rng.integers(2, size=(30, 203, 37), dtype="u1")
+    masks[3] = 0
+    path = write(tmp_path / "mask.mkv", PictureFormat(37, 203), "mask", 255 * masks[:, None])
+    assert np.array_equal(pictures(open_source(path, strict=True)), 255 * masks)
+
+
 def test_a_player_can_seek_in_a_mask(tmp_path):
     masks = np.random.default_rng(0).integers(0, 2, (200, 32, 48), np.uint8) * 255
     capture = cv2.VideoCapture(str(write(tmp_path / "a.mkv", SMALL, "mask", masks[:, None])))
