@@ -7,10 +7,13 @@ import cv2
 import numpy as np
 
 from bgsub.learning.solver import LowRank
-from bgsub.masks.canvas import join, split
+from bgsub.masks.canvas import split
 from bgsub.runtime.jit import kernel
+from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat, Planes
 from bgsub.video.geometry import resize
+
+_SIGNED = {1: cv2.CV_16S, 2: cv2.CV_32F}  # by the bytes of a sample: what holds a difference
 
 
 class Example(NamedTuple):
@@ -37,21 +40,40 @@ def upsample(
     """The detail is the mean of what enlarging loses, where that is not hidden. It fades with the
     light of the whole picture; where lamps have sharp edges, the solver has more to do."""
     gains = _gains(fit, typical, small)
-    sums = np.zeros((4, large.samples), np.float32)
-    for example in examples:
-        gain, start = float(fit.weights[example.row] @ gains), 0
-        for plane, reduced in zip(example.large, example.small, strict=True):
-            hidden = cv2.resize(example.hidden, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
-            _add_detail(np.array(plane), resize(reduced, plane.shape), hidden, gain, start, sums)
-            start += plane.size
-    along, energy, squares, count = sums
-    detail = along / (energy + np.float32(0.05))
-    basis = np.empty((len(gains), large.samples), np.float32)
-    for enlarged, component, gain in zip(basis, fit.basis, gains, strict=True):
-        cv2.scaleAdd(detail, float(gain), join(split(component, small), large), enlarged)
-    squares -= along * detail
-    squares /= np.maximum(count, 1)
-    return Upsampled(basis, squares.copy())
+    examples = list(examples)
+    lights = np.array([fit.weights[example.row] @ gains for example in examples], np.float32)
+    basis, misfit = np.empty((len(gains), large.samples), np.float32), np.zeros(large.samples, "f4")
+
+    def fill(plane: int) -> None:
+        detail = _detail(examples, lights, plane, split(misfit, large)[plane])
+        components = zip(split(fit.basis, small)[plane], split(basis, large)[plane], strict=True)
+        for (component, enlarged), gain in zip(components, gains, strict=True):
+            cv2.scaleAdd(detail, float(gain), resize(component, detail.shape), enlarged)
+
+    parallel_map(fill, range(len(large.plane_shapes)))
+    return Upsampled(basis, misfit)
+
+
+def _detail(
+    examples: list[Example], lights: np.ndarray, plane: int, misfit: np.ndarray
+) -> np.ndarray:
+    """One plane's detail at a light of 1. `misfit` comes as zeros, and is filled."""
+    (height, width), along = misfit.shape, np.zeros_like(misfit)
+    # The masks are small. Only their rows are widened, and each serves many of the plane's.
+    short = len(examples[0].hidden)
+    rows = np.arange(height) * short // height
+    energy, count = np.zeros((2, short, width), np.float32)
+    for example, light in zip(examples, lights, strict=True):
+        seen = cv2.resize(1 - example.hidden, (width, short), interpolation=cv2.INTER_NEAREST)
+        blurred = resize(example.small[plane], misfit.shape)
+        lost = cv2.subtract(example.large[plane], blurred, dtype=_SIGNED[blurred.itemsize])
+        _add_detail(lost, seen, rows, light, along, misfit)
+        energy += light * light * seen
+        count += seen
+    detail = along / (energy + np.float32(0.05))[rows]
+    misfit -= along * detail
+    misfit /= np.maximum(count, 1)[rows]
+    return detail
 
 
 def _gains(fit: LowRank, typical: int, format: PictureFormat) -> np.ndarray:
@@ -66,22 +88,16 @@ def _gains(fit: LowRank, typical: int, format: PictureFormat) -> np.ndarray:
 
 @kernel(allocates=False)
 def _add_detail(
-    plane: np.ndarray,
-    blurred: np.ndarray,
-    hidden: np.ndarray,
-    gain: float,
-    start: int,
-    sums: np.ndarray,
+    lost: np.ndarray,
+    seen: np.ndarray,
+    rows: np.ndarray,
+    light: float,
+    along: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
-    light = np.float32(gain)
-    for row in range(len(plane)):
-        first = start + row * plane.shape[1]
-        along, energy = sums[0, first:], sums[1, first:]
-        squares, count = sums[2, first:], sums[3, first:]
-        for i in range(plane.shape[1]):
-            seen = np.float32(hidden[row, i] == 0)
-            detail = seen * (np.float32(plane[row, i]) - np.float32(blurred[row, i]))
-            along[i] += light * detail
-            energy[i] += light * light * seen
-            squares[i] += detail * detail
-            count[i] += seen
+    for row in range(len(lost)):
+        is_seen = seen[rows[row]]
+        for i in range(lost.shape[1]):
+            detail = np.float32(is_seen[i]) * np.float32(lost[row, i])
+            along[row, i] += light * detail
+            squares[row, i] += detail * detail
