@@ -35,7 +35,9 @@ def run_command(
 ) -> Cost:
     """Run a program to its end. The peak is that of its largest process."""
     began, words = time.perf_counter(), list(map(str, command))
-    process = subprocess.Popen(words, cwd=CHECKOUT, env=os.environ | (env or {}), **popen)
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (env or {})
+    process = subprocess.Popen(words, cwd=CHECKOUT, env=variables, **popen)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

@@ -23,7 +23,9 @@ from bgsub.options import Options
 from bgsub.runtime.progress import Progress
 from bgsub.video import Frame, Input, Source, open_source
 
-_MOST_KEPT = 1 << 30  # bytes of a short clip's decoded frames, which then are not decoded again
+# Bytes of a short clip's decoded frames, which then are not decoded again. Fresh memory costs about
+# as much as decoding H.264, and it holds up learning, while a second decode runs beside the masks.
+_MOST_KEPT = 256 << 20
 _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its place in most
 _SELECTION = (
     "start",
