@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.analysis.assignment import cheapest_pairs
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.objects import Blob, gap_between, joined, moved, runs_of
 from bgsub.analysis.splitting import cut, pixels_of, split
@@ -286,15 +287,13 @@ def assign(costs: np.ndarray) -> list[tuple[int, int]]:
     """The rows and columns of the cheapest one-to-one matching, without pairs out of reach."""
     rows = np.flatnonzero(costs.min(axis=1) < _OUT_OF_REACH)
     columns = costs[rows].argmin(axis=1).tolist()
-    if len(set(columns)) == len(columns):  # no two want the same, so scipy need not be loaded
+    if len(set(columns)) == len(columns):  # no two want the same
         return list(zip(rows.tolist(), columns, strict=True))
-    from scipy.optimize import linear_sum_assignment
-
     # A pair out of reach costs little more than the worst within it. If it cost far more, good
     # pairs would be broken up to make room for one more bad one.
     allowed = costs < _OUT_OF_REACH
-    pairs = linear_sum_assignment(np.where(allowed, costs, costs[allowed].max() + 1))
-    return [(int(r), int(c)) for r, c in zip(*pairs, strict=True) if allowed[r, c]]
+    pairs = cheapest_pairs(np.where(allowed, costs, costs[allowed].max() + 1))
+    return [pair for pair in pairs if allowed[pair]]
 
 
 def _ratio(a: float, b: float) -> float:

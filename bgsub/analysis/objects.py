@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -79,24 +80,20 @@ def gap_between(a: Blob, b: Blob) -> float:
 
 def joined(blobs: Sequence[Blob]) -> Blob:
     """Several objects measured as one, which has no runs."""
-    if len(blobs) == 1:
-        return blobs[0]
-    area = sum(b.area for b in blobs)
-    x, y = sum(b.x * b.area for b in blobs) / area, sum(b.y * b.area for b in blobs) / area
-    left, top = min(b.left for b in blobs), min(b.top for b in blobs)
-    return Blob(
-        x,
-        y,
-        left,
-        top,
-        width=max(b.left + b.width for b in blobs) - left,
-        height=max(b.top + b.height for b in blobs) - top,
-        area=area,
-        xx=sum(b.area * (b.xx + (b.x - x) ** 2) for b in blobs) / area,
-        xy=sum(b.area * (b.xy + (b.x - x) * (b.y - y)) for b in blobs) / area,
-        yy=sum(b.area * (b.yy + (b.y - y) ** 2) for b in blobs) / area,
-        changed=max(b.changed for b in blobs),
-    )
+    return reduce(_both, blobs)
+
+
+def _both(a: Blob, b: Blob) -> Blob:
+    area, dx, dy = a.area + b.area, b.x - a.x, b.y - a.y
+    p, q = a.area / area, b.area / area
+    left, top = min(a.left, b.left), min(a.top, b.top)
+    width = max(a.left + a.width, b.left + b.width) - left
+    height = max(a.top + a.height, b.top + b.height) - top
+    xx = p * a.xx + q * (b.xx + p * dx * dx)
+    xy = p * a.xy + q * (b.xy + p * dx * dy)
+    yy = p * a.yy + q * (b.yy + p * dy * dy)
+    x, y, changed = a.x + q * dx, a.y + q * dy, max(a.changed, b.changed)
+    return Blob(x, y, left, top, width, height, area, xx, xy, yy, 0, 0, changed)
 
 
 def moved(blob: Blob, shift: complex) -> Blob:

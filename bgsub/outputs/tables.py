@@ -4,12 +4,14 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 from bgsub.errors import OutputError
 
 Row = Iterable[object]
 
+_PLAIN = (int, float, type(None))
 # Control characters, line separators and text-direction overrides.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 # Where the comma is the decimal mark, a spreadsheet splits at semicolons, even between our quotes.
@@ -34,8 +36,12 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
     writer = csv.writer(file)
 
     def write_row(row: Row) -> None:
-        with _explained(path):
-            writer.writerow(map(_cell, row))
+        try:
+            writer.writerow(
+                [each if isinstance(each, _PLAIN) else _text(str(each)) for each in row]
+            )
+        except OSError as error:
+            raise _output_error(path, error) from error
 
     try:
         write_row(header)
@@ -48,10 +54,9 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
         file.close()
 
 
-def _cell(value: object) -> object:
-    if value is None or isinstance(value, int | float):
-        return value
-    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(value))
+@lru_cache(maxsize=16)  # a file's name comes in every row
+def _text(value: str) -> str:
+    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], value)
     return _BEFORE_FORMULA.sub(r"\g<0>'", text)
 
 
@@ -60,4 +65,8 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(f"{path}: {error.strerror or error}") from error
+        raise _output_error(path, error) from error
+
+
+def _output_error(path: Path, error: OSError) -> OutputError:
+    return OutputError(f"{path}: {error.strerror or error}")
