@@ -37,6 +37,13 @@ def test_no_event_in_the_lobby_is_only_light(tmp_path):
 
 
 @needs_footage
+def test_the_deer_are_in_events(tmp_path):
+    events = event_frames(ANIMALS / "night-deer.mp4", tmp_path)
+    frames = [int(p["frame"]) for p in rows(ANIMALS / "points.csv") if p["clip"] == "night-deer"]
+    assert frames and all(any(frame in event for event in events) for frame in frames)
+
+
+@needs_footage
 def test_fourteen_fish_keep_their_ids(tmp_path):
     bgsub.separate(ANIMALS / "zebrafish-14.mp4", tmp_path, outputs="tracks", count=14)
     tracks = read_tracks(tmp_path / "tracks.csv")

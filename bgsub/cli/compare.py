@@ -78,18 +78,20 @@ def compare(
     if json:
         terminal.print_json({**comparison.model_dump(), "folder": comparison.folder})
     elif not quiet:
-        header = ("method", "seconds", "iterations", "stop reason", *(["F"] if truth else []))
+        figures = ("held-out error", *(["F"] if truth else []))
+        header = ("method", "seconds", "iterations", "stop reason", *figures)
         rows = (
             (
                 row.label,
                 terminal.number(row.seconds, ".2f"),
                 row.iterations,
                 row.stop_reason,
+                terminal.number(row.held_out_error, ".3f"),
                 terminal.number(row.f_measure, ".3f"),
             )[: len(header)]
             for row in comparison.rows
         )
-        terminal.print_table(header, rows, numeric=("seconds", "iterations", "F"))
+        terminal.print_table(header, rows, numeric=("seconds", "iterations", *figures))
         terminal.print_files(comparison.folder, comparison.files)
 
 

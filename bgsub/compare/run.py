@@ -20,6 +20,7 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES
 from bgsub.outputs.panels import Sheet, stacked_sheet
 from bgsub.outputs.run_record import describe_input, describe_options
+from bgsub.outputs.viewing import ContrastStretch
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
@@ -49,7 +50,8 @@ def run_comparison(
     source = open_input(input, options)
     facts = describe_input(source, options)
     labels = [*variants, *[BASELINE_LABEL] * mog2]
-    sheet, places = stacked_sheet(source.format, labels)
+    stretch = ContrastStretch.of(source)
+    sheet, places = stacked_sheet(stretch.format, labels)
     learner = Learner(source, left_to_learn(source, [*variants.values()], mog2, sheet), progress)
     settings = MaskSettings.of(options, source.format)
     folder = ResultFolder(
@@ -91,7 +93,8 @@ def run_comparison(
             ]
             count = 0
             for separations in zip(*streams, strict=True):
-                video.write(_drawn(sheet, places, separations), separations[0].frame.time)
+                picture = _drawn(sheet, places, stretch, separations)
+                video.write(picture, separations[0].frame.time)
                 judge.add(separations)
                 count += 1
                 progress.advance()
@@ -153,9 +156,11 @@ def _copies(frames: Iterator[Frame], count: int) -> list[Iterator[Frame]]:
     return [copy(queue) for queue in queues]
 
 
-def _drawn(sheet: Sheet, places: Sequence[int], separations: Sequence[Separation]) -> Planes:
-    frame = sheet.panel(separations[0].frame.planes)
+def _drawn(
+    sheet: Sheet, places: Sequence[int], stretch: ContrastStretch, separations: Sequence[Separation]
+) -> Planes:
+    frame = sheet.panel(stretch.show(separations[0].frame.planes))
     for place, separation in zip(places, separations, strict=True):
         # Not `.background`, which would keep a full-size picture for every row.
-        sheet.show(place, frame, sheet.panel(separation.render()), separation.mask)
+        sheet.show(place, frame, sheet.panel(stretch.show(separation.render())), separation.mask)
     return sheet.picture()

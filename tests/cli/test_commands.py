@@ -4,6 +4,7 @@ import shutil
 import signal
 import sys
 import tomllib
+import json
 from pathlib import Path
 
 import pytest
@@ -87,8 +88,9 @@ def test_compare_has_a_row_for_each_solver_and_rate():
 
 def test_compare_prints_a_table():
     lines = bgsub("compare", "clip.mp4", "--solvers", "factorized").out.splitlines()
-    assert lines[0].split() == ["method", "seconds", "iterations", "stop", "reason"]
-    assert "factorized" in lines[1]
+    assert " ".join(lines[0].split()) == "method seconds iterations stop reason held-out error"
+    (row,) = json.loads(Path("clip_bgsub_compare/run.json").read_text())["rows"]
+    assert lines[1].startswith("factorized") and lines[1].endswith(f"{row['held_out_error']:.3f}")
     assert "  comparison.mp4" in lines
 
 

@@ -66,7 +66,7 @@ def test_help_loads_nothing_heavy_and_lists_a_new_solver():
         (["seperate", "a.mp4"], "separate"),
         (["separate"], "INPUT"),
         (["separate", "a.mp4", "--solvr", "x"], "--solver"),
-        (["separate", "a.mp4", "--max-iter", "0"], "--max-iter '0': should be"),
+        (["separate", "a.mp4", "--max-iter", "-1"], "--max-iter '-1': should be"),
         (["separate", "a.mp4", "--config", "absent.toml"], "absent.toml: No such file"),
         (["compare", "a.mp4", "--solvers", "manifold,manpg"], "--solvers 'manpg': should be"),
         (["compare", "a.mp4", "--samples", "1,50"], "--samples '50': should be"),

@@ -82,8 +82,8 @@ def test_another_size_is_refused_by_name(tmp_path, model, sleeper):
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path, model):
-    newer = rewritten(model, tmp_path / "newer.npz", header=json.dumps({"format_version": 2}))
-    with pytest.raises(bgsub.BgsubError, match=r"newer.npz: model format 2 is newer"):
+    newer = rewritten(model, tmp_path / "newer.npz", header=json.dumps({"format_version": 3}))
+    with pytest.raises(bgsub.BgsubError, match=r"newer.npz: model format 3 is newer"):
         bgsub.load_model(newer)
 
 
@@ -91,7 +91,7 @@ def test_damage_is_refused_by_name(tmp_path, model):
     cut, empty = tmp_path / "cut.npz", tmp_path / "empty.npz"
     cut.write_bytes(model.read_bytes()[:5000])
     empty.touch()
-    short = rewritten(model, tmp_path / "short.npz", opacity=np.ones(3))
+    short = rewritten(model, tmp_path / "short.npz", whitening=np.ones(3))
     pickled = rewritten(model, tmp_path / "pickled.npz", basis=np.array([{}]))
     for path in (cut, empty, short, pickled):
         with pytest.raises(bgsub.BgsubError, match=f"{path.name}: damaged"):

@@ -57,7 +57,7 @@ def test_a_model_that_was_packed_still_opens(path):
     assert np.array_equal(bgsub.load_model(path).plate(), bgsub.load_model(FIXTURE).plate())
 
 
-@pytest.mark.parametrize("name", ["header", "basis", "key_weights", "whitening", "opacity"])
+@pytest.mark.parametrize("name", ["header", "basis", "key_weights", "whitening"])
 def test_an_array_of_the_wrong_shape_is_not_read(path, name):
     save(path, **{name: zeros(2000, 2000)})
     refusal(path)

@@ -1,14 +1,15 @@
 """Stand-ins for what the pipeline hands to the outputs."""
 
-from bgsub.algorithms.result import Record
-from bgsub.learning.log import Fit
+from bgsub.learning.log import Fit, Step
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.run_record import InputFacts, Report
 
 
 def make_fit(window=0, iterations=12, stop_reason="converged", size=1.0):
     history = tuple(
-        Record(i, 0.01 * i, size * 900 / i, size * (0.02 + 0.01 / i), size * 0.5**i)
+        Step(i, 0.01 * i, size * 900 / i, size * (0.02 + 0.01 / i), size * 0.5**i)._replace(
+            stage="coarse" if i <= 3 else "working", rank=min(i, 3)
+        )
         for i in range(1, iterations + 1)
     )
     first = 100 * window

@@ -27,10 +27,11 @@ def test_every_iteration_is_logged_and_drawn(tmp_path, fits):
         table, plot = map(folder.stage, write_convergence(folder, fits))
         header, *rows = csv.reader(table.read_text().splitlines())
         picture = read_image(plot)
-    columns = "window,iteration,seconds,objective,relative_residual,relative_change"
+    columns = "window,iteration,seconds,objective,relative_residual,relative_change,stage,rank"
     assert header == columns.split(",")
-    expected = [(fit.window, *record) for fit in fits for record in fit.history]
-    np.testing.assert_allclose(np.array(rows, float), expected)
+    expected = np.array([(fit.window, *step) for fit in fits for step in fit.history], object)
+    np.testing.assert_allclose(np.array(rows)[:, :6].astype(float), expected[:, :6].astype(float))
+    assert [(stage, int(rank)) for *_, stage, rank in rows] == [*map(tuple, expected[:, 6:])]
     coloured = np.ptp(picture, axis=2) > 40
     assert coloured[:, :450].any() and coloured[:, 500:880].any()
 
