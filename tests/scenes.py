@@ -59,14 +59,20 @@ class Result:
     def f(self, truth):
         return 2 * (self.masks & truth).sum() / (self.masks.sum() + truth.sum())
 
-    def backgrounds(self):
-        return read_clip(self.run.folder / self.run.files["background"][0]).astype(float)
+    def objects(self):
+        """How many separate patches each mask has."""
+        return np.array([cv2.connectedComponents(mask.view("u1"))[0] - 1 for mask in self.masks])
+
+    def backgrounds(self, pix_fmt="rgb24"):
+        return read_clip(self.run.folder / self.run.files["background"][0], pix_fmt).astype(float)
 
     def plate(self):
         return read_clip(self.run.folder / "background.png")[0].astype(float)
 
 
 def separate(clip, folder, outputs="mask,plate", **options):
+    if isinstance(clip, np.ndarray):
+        options.setdefault("fps", 25)  # or the lack of timestamps would be a warning
     run = bgsub.separate(clip, folder / "result", outputs=outputs, overwrite=True, **options)
     return Result(run, read_clip(run.folder / "mask.mkv", "gray") > 127)
 

@@ -2,9 +2,13 @@
 
 import csv
 
+import cv2
+import numpy as np
+import pytest
+
 import bgsub
 from benchmarks.answers import idf1, read_tracks
-from tests.footage import FOOTAGE, needs_footage
+from tests.footage import FOOTAGE, marked_points, needs_footage, read_masks
 from tests.yard import misses, write_yard
 
 ANIMALS = FOOTAGE / "animals"
@@ -14,8 +18,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def event_frames(clip, folder):
-    bgsub.separate(clip, folder, outputs="events")
+def event_frames(folder):
     return [range(int(e["start_frame"]), int(e["end_frame"])) for e in rows(folder / "events.csv")]
 
 
@@ -30,17 +33,34 @@ def test_ten_minutes_have_exactly_their_events(tmp_path):
 def test_no_event_in_the_lobby_is_only_light(tmp_path):
     # Frames, model-labelled. The lamps go off from about 420, and are on again by 1130.
     someone_walks, nobody = [180, 370, 645, 1000, 1260, 1370], [410, 430, 500, 1130]
-    events = event_frames(FOOTAGE / "clips" / "i2r-lobby-lights.mp4", tmp_path)
+    bgsub.separate(FOOTAGE / "clips" / "i2r-lobby-lights.mp4", tmp_path, outputs="events")
+    events = event_frames(tmp_path)
     assert all(any(frame in event for event in events) for frame in someone_walks)
     assert all(any(frame in event for frame in [*someone_walks, 1440, 1520]) for event in events)
     assert not any(frame in event for event in events for frame in nobody)
 
 
+@pytest.fixture(scope="module")
+def deer(tmp_path_factory):
+    """The result for an infrared clip in which lamps come on."""
+    folder = tmp_path_factory.mktemp("deer")
+    return bgsub.separate(ANIMALS / "night-deer.mp4", folder, outputs="mask,events").folder
+
+
 @needs_footage
-def test_the_deer_are_in_events(tmp_path):
-    events = event_frames(ANIMALS / "night-deer.mp4", tmp_path)
-    frames = [int(p["frame"]) for p in rows(ANIMALS / "points.csv") if p["clip"] == "night-deer"]
+def test_the_deer_are_in_events(deer):
+    events, frames = event_frames(deer), marked_points("night-deer")
     assert frames and all(any(frame in event for event in events) for frame in frames)
+
+
+@needs_footage
+def test_the_deer_are_in_the_masks_and_the_light_is_not(deer):
+    points, found, shares = marked_points("night-deer"), [], []
+    for index, mask in enumerate(read_masks(deer)):
+        found += [mask[place] > 0 for place in points.get(index, [])]
+        shares.append(cv2.countNonZero(mask) / mask.size)
+    assert found == [True] * 5
+    assert np.quantile(shares, 0.98) <= 0.04
 
 
 @needs_footage

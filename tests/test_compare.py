@@ -15,6 +15,7 @@ from bgsub.options import make_options
 from bgsub.outputs.run_record import is_current
 from bgsub.pipeline import run_separation
 from bgsub.video import write_png
+from tests import kinds
 from tests.clips import moving_scene, read_clip, read_times, write_clip, write_masks
 
 FRAMES, MASKS = moving_scene(30)
@@ -46,16 +47,21 @@ def read_table(path):
 
 
 def test_each_row_is_in_the_video_the_tables_and_the_report(monkeypatch):
-    prepared, prepare = [], compare.prepare
-    monkeypatch.setattr(compare, "prepare", lambda *given: prepared.append(1) or prepare(*given))
+    matrices, timed_fit = [], compare.timed_fit
+    monkeypatch.setattr(
+        compare, "timed_fit", lambda *given: matrices.append(given[0]) or timed_fit(*given)
+    )
     result = run(("manifold", "amanpgc"), (1, 0.5), truth="truth.mkv", mog2=True)
-    assert len(prepared) == 1
+    assert len(matrices) == 4 and all(matrix is matrices[0] for matrix in matrices)
     labels = [f"{solver}, p = {p}" for solver in ("manifold", "amanpgc") for p in (1, 0.5)]
     assert [row.label for row in result.rows] == [*labels, "MOG2 (OpenCV)"]
     assert all(row.f_measure > 0.8 and row.seconds > 0 for row in result.rows[:-1])
 
     table = read_table(result.folder / "comparison.csv")
-    assert ",".join(table[0]) == "label,solver,sample,seconds,iterations,stop_reason,f_measure"
+    assert list(table[0]) == [
+        *("label", "solver", "sample", "seconds", "iterations", "stop_reason", "f_measure"),
+        *("rank", "held_out_error"),
+    ]
     assert [float(line["f_measure"]) for line in table] == [row.f_measure for row in result.rows]
     log = [
         (line["solver"], float(line["sample"]))
@@ -77,7 +83,8 @@ def test_each_row_is_in_the_video_the_tables_and_the_report(monkeypatch):
 
 
 @pytest.mark.parametrize("plain", [False, True])
-def test_a_row_scores_what_separate_does_with_the_same_options(plain):
+def test_with_no_frame_held_out_a_row_scores_what_separate_does(monkeypatch, plain):
+    monkeypatch.setattr(compare, "hold_out", lambda frames: (frames, frames.samples[:0]))
     settings = {"plain": plain, "ignore": ["0,0,20,64"], "max_iter": 15}
     result = run(("manifold", "factorized"), (1, 0.5), truth="truth.mkv", **settings)
     options = make_options(solver="factorized", sample=0.5, outputs="mask", **settings)
@@ -85,6 +92,19 @@ def test_a_row_scores_what_separate_does_with_the_same_options(plain):
     assert alone.folder != result.folder
     assert result.rows[-1].iterations == alone.windows[0].iterations
     assert result.rows[-1].f_measure == evaluate(alone.folder, "truth.mkv").f_measure
+
+
+def test_the_held_out_error_does_not_favour_a_small_sample():
+    write_clip(Path("lamps.mkv"), kinds.four_lamps(48)[0], codec="ffv1", pix_fmt="gray")
+    whole, sampled = run(("amanpgc",), (1, 0.1), input="lamps.mkv").rows
+    assert 1.5 < whole.held_out_error <= sampled.held_out_error  # nothing predicts the noise
+
+
+def test_narrow_range_data_is_stretched_in_the_video():
+    write_clip(Path("deep.mkv"), FRAMES[..., 1] + np.uint16(3000), codec="ffv1", pix_fmt="gray16le")
+    sheet = read_clip(run(input="deep.mkv").folder / "comparison.mp4", "gray")[15]
+    given, background, *_ = (panel[40:-10, 10:-10] for panel in np.array_split(sheet, 4, axis=1))
+    assert np.ptp(given) > 150 and background.std() > 10
 
 
 def test_the_baseline_is_opencvs_own():
@@ -153,7 +173,7 @@ from bgsub.algorithms import SOLVERS
 from bgsub.runtime.kernel_cache import KernelCache
 from bgsub.options import make_options
 
-loads, timed, load, fit = [], [], KernelCache.load_overload, methods.fit
+loads, timed, load, fit = [], [], KernelCache.load_overload, methods.fit_model
 KernelCache.load_overload = lambda *given: loads.append(time.perf_counter()) or load(*given)
 
 def watched_fit(*given, **named):
@@ -162,7 +182,7 @@ def watched_fit(*given, **named):
     timed.append((log.history[-1].seconds, began))
     return model, log
 
-methods.fit = watched_fit
+methods.fit_model = watched_fit
 result = compare.run_comparison(
     Path("clip.mp4"), None, make_options(end="12f"), solvers=list(SOLVERS), samples=[1]
 )

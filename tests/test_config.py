@@ -129,7 +129,7 @@ def test_files_from_windows_editors(config_of, encoding):
         ("max-itre = 3", "unknown key 'max-itre'; did you mean max-iter?"),
         ("input = 'a'", "did you mean inputs?"),
         ("solver = 'manifld'", "did you mean manifold?"),
-        ("max-iter = 0", "max-iter 0: should be greater than or equal to 1"),
+        ("max-iter = -1", "max-iter -1: should be greater than or equal to 0"),
         ("max-iter = 1\nmax_iter = 2", "the same option"),
         ("output = ['mask']", "did you mean outputs?"),
         ("inputs = [1]", "should be a path"),

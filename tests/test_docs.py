@@ -16,7 +16,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     "page", ["README.md", "docs/usage.md", "docs/compare.md", "docs/solvers.md"]
 )
 def test_examples_run_in_order(tmp_path, monkeypatch, page):
-    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    for folder in ("sample_data", "configs"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     ran = 0
     for language, code in re.findall(
@@ -25,7 +26,7 @@ def test_examples_run_in_order(tmp_path, monkeypatch, page):
         if language == "python":
             exec(code, {})
             ran += 1
-        for line in re.findall(r"^bgsub (.*)", code, re.M):
+        for line in re.findall(r"^bgsub (.*)", code.replace("\\\n", ""), re.M):
             finished = bgsub(*shlex.split(line, comments=True))
             assert finished.status == 0, finished.err
             ran += 1

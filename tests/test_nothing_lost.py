@@ -152,7 +152,8 @@ def test_a_second_run_is_refused_and_the_first_ends_whole(clips, tmp_path):
     ("clip", "outputs", "victim"),
     [
         ("long.mp4", "mask", "mask.mkv"),  # in an encoder's thread
-        ("short.mp4", "activity", "activity.csv"),
+        ("short.mp4", "convergence", "convergence.csv"),
+        ("short.mp4", "activity", ""),  # in a working file, which is not named
         ("short.mp4", "masks", ""),  # at the very end, in run.json
     ],
 )

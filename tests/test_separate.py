@@ -185,7 +185,7 @@ def test_a_moving_camera_or_a_cut_is_warned_of(tmp_path, kind):
         step = 1 if kind == "slow pan" else 12
         scene.frames = np.array([wide[:, step * index :][:, :WIDTH] for index in range(60)])
     (warning,) = scene.separate(tmp_path).run.warnings
-    assert "the background is not static" in warning
+    assert ("the view changes" if "cut" in kind else "the background is not static") in warning
 
 
 def test_separate_takes_an_array(tmp_path):

@@ -64,11 +64,11 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
                     linewidth=1.6 if len(fits) <= 10 else 0.7,
                     marker="." if len(fit.history) * len(fits) <= 60 else "",
                 )
-            if not several:
-                _mark_stages(axes, fits[0])
             axes.set(title=measure.replace("_", " "), xlabel="iteration")
             plots.log_scale(axes)
             plots.whole_ticks(axes)
+            if not several:
+                _mark_stages(axes, fits[0])
         if several:
             bar = figure.colorbar(
                 shades, figure.add_axes((0.91, 0.13, 0.015, 0.69)), label="window"

@@ -4,7 +4,6 @@ import shutil
 import signal
 import sys
 import tomllib
-import json
 from pathlib import Path
 
 import pytest

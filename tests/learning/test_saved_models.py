@@ -6,9 +6,9 @@ import pytest
 
 import bgsub
 from bgsub.video import write_png
-from tests.scenes import Scene, ground, separate, worst_patch
+from tests.scenes import DARK, Scene, ground, separate, worst_patch
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "model-v1.npz"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture(scope="module")
@@ -57,13 +57,22 @@ def test_wrong_arrays_and_options_are_refused(model):
         saved.apply([], rank=2)
 
 
-def test_format_1_still_opens():
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_stored_format_still_opens(version):
     picture = ground(0, 48, 32)
-    saved = bgsub.load_model(FIXTURE)
+    saved = bgsub.load_model(FIXTURES / f"model-v{version}.npz")
     assert worst_patch(saved.plate(), picture) < 3
     scene = Scene(1, picture).put(0, 10, 8, 12, 14)
     ((_, mask),) = saved.apply(scene.frames.clip(0, 255).astype(np.uint8))
     assert np.mean((mask == 255) != scene.truth[0]) < 0.01
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_stored_format_gives_good_masks_in_noise_and_other_light(tmp_path, version):
+    scene = Scene(20, ground(0, 48, 32)).walk(top=8, width=12, height=14, colour=DARK)
+    scene.frames *= np.linspace(0.8, 1.1, 20)[:, None, None, None]
+    result = scene.separate(tmp_path, model=FIXTURES / f"model-v{version}.npz")
+    assert result.f(scene.truth) > 0.95
 
 
 def test_grey_against_colour(tmp_path, model, sleeper):
