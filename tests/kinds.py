@@ -130,7 +130,9 @@ def resting(floor=60, colour=210, count=150, moving=5, step=9, relief=0, axes=(9
 def flashing_cells(flash=700, bleaching=0.3, decay=5, noise=20, resting=300, count=120):
     """Frames, each frame's flashes, and its background: dim cells in tissue that bleaches."""
     shape, rng = (96, 128), np.random.default_rng(5)
-    centres = [(x, y) + rng.integers(-5, 6, 2) for x in range(19, 128, 30) for y in (18, 48, 78)]
+    centres = [
+        rng.integers(-5, 6, 2) + np.array([x, y]) for x in range(19, 128, 30) for y in (18, 48, 78)
+    ]
     cells = ellipses(shape, centres, (5, 4)).astype(np.float32)
     since = np.arange(count)[:, None, None] - rng.integers(0, count, (len(cells), 2))
     traces = flash * (np.exp(-np.abs(since) / decay) * (since >= 0)).sum(axis=2)

@@ -80,7 +80,8 @@ def _mark_stages(axes: Any, fit: Fit) -> None:
     """Each size has its own matrix, so the curves jump where it changes."""
     for stage, steps in groupby(fit.history, lambda step: step.stage):
         first = next(steps).iteration
-        axes.axvline(first - 0.5, color="0.7", linewidth=0.8)
+        if first > 1:
+            axes.axvline(first - 0.5, color="0.7", linewidth=0.8)
         axes.text(
             first,
             0.98,

@@ -40,7 +40,7 @@ def test_a_picture_that_is_mostly_foreground(tmp_path, fps, warns):
 
 
 def watched(story, first=0):
-    """A letter for each frame, at ten a second: d is dropped, f is flooded, and a dot is neither."""
+    """A letter for each frame, at ten a second: d for dropped, f for flooded, or a dot."""
     spots = BlindSpots()
     for index, letter in enumerate(story, first):
         mask = np.full((4, 4), 255 * (letter == "f"), np.uint8)
