@@ -34,9 +34,8 @@ def _owners(costs: np.ndarray) -> np.ndarray:
                     gap = costs[row, column] - row_prices[row] - prices[column]
                     if gap < gaps[column]:
                         gaps[column], before[column] = gap, at
-                    if nearest < 0 or gaps[column] < gaps[nearest]:
-                        nearest = column
-                    elif gaps[column] == gaps[nearest] and owners[column] < 0:
+                    lead = gaps[nearest] - gaps[column] if nearest >= 0 else 1.0
+                    if lead > 0 or (lead == 0 and owners[column] < 0):
                         nearest = column
             at, step = nearest, gaps[nearest]
             for column in range(columns + 1):

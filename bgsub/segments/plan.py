@@ -65,11 +65,14 @@ def divide(
     largest_group = int(np.diff([0, *entries, count]).max())
     longest = max(_LONGEST / cost, largest_group / _FEWEST_SEGMENTS)
     longest = max(_FEWEST_FRAMES, min(longest, count / max(_FEWEST_SEGMENTS, jobs)))
+    shortest = max(
+        _SHORTEST / cost, _FEWEST_FRAMES, (largest_group + 1) // 2
+    )  # to reach an I-frame
     left = count - sum(stop - start for start, stop in done)
     cheap, start = entries + lead, 0
     for end, resume in [*done, (count, count)]:
         while start < end:
-            length = int(min(longest, max(_SHORTEST / cost, _FEWEST_FRAMES, left / (2 * jobs))))
+            length = int(min(longest, max(shortest, left / (2 * jobs))))
             stop = start + length
             # Entering a group midway decodes its beginning twice, which a longer segment avoids.
             near = cheap[(cheap > start + length // 2) & (cheap <= start + 2 * length)]

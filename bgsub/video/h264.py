@@ -7,8 +7,6 @@ gets a ready-made frame, and one that changed in a few horizontal bands has only
 from dataclasses import replace
 from itertools import groupby
 
-import cv2
-
 from bgsub.video import slices
 from bgsub.video.encodings import Codec, Coded, Encoding
 from bgsub.video.picture import Planes
@@ -103,6 +101,7 @@ def _rows(planes: Planes, band: range) -> Planes:
 def _changed_bands(planes: Planes, others: Planes, height: int) -> list[bool]:
     def differs(band: range) -> bool:
         pairs = zip(_rows(planes, band), _rows(others, band), strict=True)
-        return any(cv2.norm(first, second, cv2.NORM_INF) for first, second in pairs)
+        # Quicker than NumPy's comparison, which writes a byte for each pixel.
+        return any(first.tobytes() != second.tobytes() for first, second in pairs)
 
     return [differs(range(top, top + height)) for top in range(0, len(planes[0]), height)]

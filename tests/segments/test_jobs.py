@@ -117,7 +117,8 @@ def test_wrong_jobs(jobs):
 @pytest.mark.parametrize(
     ("frames", "asked", "memory", "expected"),
     [
-        (600, None, "4G", 1),
+        (200, None, "4G", 1),
+        (600, None, "4G", 2),
         (90_000, None, "64G", 8),
         (90_000, None, "1G", 1),
         (600, 3, "4G", 3),
