@@ -71,6 +71,7 @@ class Result:
 
 
 def separate(clip, folder, outputs="mask,plate", **options):
+    options.setdefault("threads", 1)  # on small pictures a second one doubles the processor time
     if isinstance(clip, np.ndarray):
         options.setdefault("fps", 25)  # or the lack of timestamps would be a warning
     run = bgsub.separate(clip, folder / "result", outputs=outputs, overwrite=True, **options)

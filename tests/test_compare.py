@@ -18,6 +18,8 @@ from bgsub.video import write_png
 from tests import kinds
 from tests.clips import moving_scene, read_clip, read_times, write_clip, write_masks
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 FRAMES, MASKS = moving_scene(30)
 
 

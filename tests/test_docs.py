@@ -8,6 +8,8 @@ import pytest
 
 from tests.cli.helpers import bgsub
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,7 +9,7 @@ from bgsub.analysis.evaluation import evaluate
 from tests.footage import FOOTAGE, marked_points, needs_footage, read_masks
 from tests.scenes import separate
 
-pytestmark = needs_footage
+pytestmark = [needs_footage, pytest.mark.usefixtures("one_thread")]
 
 FLOORS = {
     "Board": 0.97,

@@ -131,7 +131,7 @@ class Options(BaseModel):
             "Mask",
             "PIXELS",
             "Drop smaller objects. Counts pixels of the processed picture.",
-            default="scaled to the picture",
+            default="any size",
         ),
     ] = None
     shadows: Annotated[

@@ -13,6 +13,8 @@ from tests.clips import LOSSLESS_H264, write_clip
 from tests.footage import FOOTAGE, needs_footage
 from tests.scenes import BLUE, DARK, Scene, ground, separate
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 COUNT, AT = 130, 67
 
 

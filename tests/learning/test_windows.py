@@ -8,6 +8,8 @@ import bgsub
 from tests.clips import read_clip
 from tests.scenes import BLUE, Scene, ground, worst_patch
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 WINDOW, COUNT = 100, 600
 
 
@@ -68,4 +70,4 @@ def test_memory_does_not_grow_with_length(tmp_path):
         return most
 
     peak(4)  # loads the kernels
-    assert peak(750) < 1.15 * peak(150)
+    assert peak(500) < 1.1 * peak(150)
