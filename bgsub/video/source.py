@@ -127,7 +127,7 @@ class Source:
         return selected
 
     def frames(self, first: int | None = None, last: int | None = None) -> Frames:
-        """A fresh pass over the selected frames, decoded in a thread. Close it to stop early.
+        """A fresh pass over the selected frames, decoded ahead. Close it to stop early.
 
         `first` and `last` bound their indices, and are included. With a timeline this seeks.
         """

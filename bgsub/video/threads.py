@@ -1,8 +1,11 @@
-"""Decoding and encoding beside the caller, each behind a small bounded queue."""
+"""Decoding and encoding beside the caller, each behind a small bounded queue.
+
+With one core to use, both are done in the caller's thread: handing frames over would cost a tenth.
+"""
 
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from queue import Empty, Queue
 from typing import Any, Generic, TypeVar
@@ -11,6 +14,7 @@ from bgsub.runtime.threads import thread_count
 from bgsub.video.picture import PictureFormat
 
 T = TypeVar("T")
+Consumer = Generator[None, T | None, None]  # is sent items, and then None to finish its work
 
 _QUEUE_BYTES = 32 << 20
 _MAX_CODEC_THREADS = 4  # each one holds frames of its own
@@ -31,8 +35,11 @@ def read_ahead(
     produce: Callable[[threading.Event], Generator[T, None, None]], length: int
 ) -> Generator[T, None, None]:
     """Run a generator in a thread. It is given an event to watch while it has nothing to yield."""
-    queue: Queue[Any] = Queue(max(2, length))
     stop = threading.Event()
+    if thread_count() == 1:
+        yield from produce(stop)
+        return
+    queue: Queue[Any] = Queue(max(2, length))
 
     def run() -> None:
         try:
@@ -64,20 +71,42 @@ def read_ahead(
                 thread.join(0.05)
 
 
-class _Abandoned(Exception):
-    """Unwinds a consumer without letting it finish its work."""
+def write_behind(consumer: Consumer[T], length: int) -> "WriteBehind[T] | WriteAtOnce[T]":
+    return WriteAtOnce(consumer) if thread_count() == 1 else WriteBehind(consumer, length)
+
+
+class WriteAtOnce(Generic[T]):
+    """Feeds a consumer."""
+
+    def __init__(self, consumer: Consumer[T]) -> None:
+        self._consumer = consumer
+        next(consumer)
+
+    def put(self, item: T) -> None:
+        try:
+            self._consumer.send(item)
+        except StopIteration:
+            raise ValueError("the writer is closed") from None
+
+    def finish(self) -> None:
+        with suppress(StopIteration):
+            self._consumer.send(None)
+
+    def abandon(self) -> None:
+        with suppress(Exception):  # the caller has a failure of its own to report
+            self._consumer.close()
 
 
 class WriteBehind(Generic[T]):
-    """Feeds a function that runs in a thread. Its error is raised by `put` or `finish`."""
+    """Feeds a consumer in a thread. Its error is raised by `put` or `finish`."""
 
-    def __init__(self, consume: Callable[[Iterator[T]], None], length: int) -> None:
+    def __init__(self, consumer: Consumer[T], length: int) -> None:
         self._queue: Queue[Any] = Queue(length)
         self._error: BaseException | None = None
         self._abandoned = False
         self._ended = False
         self._thread = threading.Thread(
-            target=self._run, args=(consume,), name="bgsub-encode", daemon=True
+            target=self._run, args=(WriteAtOnce(consumer),), name="bgsub-encode", daemon=True
         )
         self._thread.start()
 
@@ -106,21 +135,20 @@ class WriteBehind(Generic[T]):
             self._queue.put(_END)
         self._thread.join()
 
-    def _items(self) -> Iterator[T]:
-        while not self._ended:
-            item = self._queue.get()
-            self._ended = item is _END
-            if self._abandoned:
-                raise _Abandoned
-            if item is not _END:
-                yield item
+    def _take(self) -> Any:
+        item = self._queue.get()
+        self._ended = item is _END
+        return item
 
-    def _run(self, consume: Callable[[Iterator[T]], None]) -> None:
+    def _run(self, writer: WriteAtOnce[T]) -> None:
         try:
-            consume(self._items())
-        except _Abandoned:
-            pass
+            while (item := self._take()) is not _END and not self._abandoned:
+                writer.put(item)
+            if self._abandoned:
+                writer.abandon()
+            else:
+                writer.finish()
         except BaseException as error:
             self._error = error
         while not self._ended:  # keep taking, so that no `put` waits for ever
-            self._ended = self._queue.get() is _END
+            self._take()

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from fractions import Fraction
-from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -30,13 +29,13 @@ from bgsub.video.matroska import MatroskaFile
 from bgsub.video.mp4 import Mp4File
 from bgsub.video.picture import PictureFormat, Planes
 from bgsub.video.source import Source
-from bgsub.video.threads import WriteBehind, codec_threads, queue_length
+from bgsub.video.threads import Consumer, codec_threads, queue_length, write_behind
 
 _TEN_BIT_ALPHA = np.rint(np.arange(256) * 1023 / 255).astype(np.uint16)
 
 
 class VideoWriter:
-    """A context manager that encodes in a thread. The file is whole once it exits without error.
+    """A context manager that encodes frames. The file is whole once it exits without error.
 
     `format` describes the planes given to `write`. For "mask" they are one uint8 plane of 0 and
     255; for "alpha" a full-size uint8 plane follows them. The container follows from `kind`, not
@@ -72,7 +71,7 @@ class VideoWriter:
     def __enter__(self) -> Self:
         with _explained(self.path):
             self.path.write_bytes(b"")  # the thread would not find out until the first frame
-        self._worker = WriteBehind(self._write_file, queue_length(self._format))
+        self._worker = write_behind(self._write_file(), queue_length(self._format))
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -91,9 +90,9 @@ class VideoWriter:
             raise ValueError(f"{self.path}: expected planes {self._expected}, not {given}")
         self._worker.put((tuple(planes), time))
 
-    def _write_file(self, pictures: Iterator[tuple[Planes, Fraction]]) -> None:
-        first = next(pictures, None)
-        if first is None:
+    def _write_file(self) -> Consumer[tuple[Planes, Fraction]]:
+        picture = yield
+        if picture is None:
             raise OutputError(f"{self.path}: there are no frames to write")
         with _explained(self.path):
             encoder = _encoder(self._encoding, self._threads)
@@ -101,11 +100,12 @@ class VideoWriter:
                 self.path, self._encoding, encoder.header, self._audio, self._source, self._segment
             ) as sink:
                 last: Planes = ()
-                for planes, time in chain([first], pictures):
+                while picture is not None:
+                    planes, time = picture
                     same = bool(last) and all(map(operator.is_, planes, last))
                     frame = encoder.repeat() if same else encoder.encode(self._stored(planes))
                     sink.write(frame, time)
-                    last = planes
+                    last, picture = planes, (yield)
 
     def _stored(self, planes: Planes) -> Planes:
         if self._encoding.kind != "alpha":

@@ -62,6 +62,7 @@ def test_two_passes_at_once_give_the_same_views_of_the_decoders_memory(clip):
         assert not any(plane.flags.owndata for plane in first.planes)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_closing_stops_a_producer_that_is_only_a_few_items_ahead():
     made = []
 

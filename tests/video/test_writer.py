@@ -79,6 +79,7 @@ def test_extreme_rates_keep_their_times(tmp_path, kind, rate):
     assert read_times(path) == [index / rate for index in range(9)]
 
 
+@pytest.mark.usefixtures("either_way")
 def test_masks_with_empty_bands_are_exact(tmp_path):
     rng = np.random.default_rng(0)
     masks = (rng.random((30, 203, 1)) < 0.015) * rng.integers(2, size=(30, 203, 37), dtype="u1")
@@ -168,11 +169,13 @@ def test_sound_is_in_sync_and_covers_the_written_span(tmp_path, name, codec, car
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full on this system")
 @pytest.mark.parametrize("count", [1, 500])
 @pytest.mark.parametrize("kind", ["h264", "lossless"])
+@pytest.mark.usefixtures("either_way")
 def test_a_full_disk_reaches_the_caller(kind, count):
     with pytest.raises(OutputError, match="/dev/full: No space"):
         write("/dev/full", SMALL, kind, [from_rgb(patches(), SMALL)] * count)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_other_failures_name_the_file(tmp_path):
     with pytest.raises(OutputError, match="missing"):
         write(tmp_path / "missing" / "a.mp4", SMALL, "h264", [])
@@ -185,6 +188,7 @@ def test_other_failures_name_the_file(tmp_path):
         write(tmp_path / "a.mp4", SMALL, "h264", [(np.zeros((2, 2), np.uint8),)])
 
 
+@pytest.mark.usefixtures("either_way")
 def test_an_interrupt_passes_through_and_stops_the_thread(tmp_path):
     def interrupted():
         yield from [from_rgb(patches(), SMALL)] * 20
