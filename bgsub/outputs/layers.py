@@ -10,7 +10,7 @@ from bgsub.outputs.names import mask_image
 from bgsub.outputs.panels import single_sheet
 from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
-from bgsub.video import PictureFormat, Planes, VideoKind, write_png
+from bgsub.video import PictureFormat, Planes, Strips, VideoKind, write_png
 
 SPOOL = "objects.npz"
 
@@ -106,7 +106,9 @@ def _viewing_copy(
         case "residual":
             return format, lambda s: target.stretch.show_difference(residual(s))
         case "foreground":
-            return format, lambda s: pictures.on_black(show(s.frame.planes), s.mask, format, s.rows)
+            return format, lambda s: pictures.on_black(
+                show(s.frame.planes), s.mask, format, s.strips
+            )
         case "overlay":
             screen = pictures.screen_format(format)
             return screen, lambda s: pictures.highlighted(show(s.frame.planes), s.mask, format)
@@ -142,8 +144,17 @@ def _video(
     format: PictureFormat,
     draw: Callable[[Separation], Planes],
 ) -> Iterator[Write]:
-    with target.open_video(output, kind, format) as write:
-        yield lambda separation: write(draw(separation), separation.frame.time)
+    is_black_around = output in ("mask", "foreground")
+    before: Strips = ()
+
+    def write(separation: Separation) -> None:
+        nonlocal before
+        changed = [*before, *separation.strips] if is_black_around else None
+        video.write(draw(separation), separation.frame.time, changed)
+        before = separation.strips
+
+    with target.open_video(output, kind, format) as video:
+        yield write
 
 
 @contextmanager

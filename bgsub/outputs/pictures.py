@@ -7,7 +7,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from bgsub.video import PictureFormat, Planes, convert, from_rgb
+from bgsub.video import PictureFormat, Planes, Strips, convert, from_rgb
 
 TINT = (255, 40, 130)
 _TINT_OPACITY = 0.35
@@ -28,23 +28,22 @@ def shown_size(format: PictureFormat, longer_side: int) -> tuple[int, int]:
 
 
 def on_black(
-    planes: Planes, mask: np.ndarray, format: PictureFormat, within: slice = np.s_[:]
+    planes: Planes, mask: np.ndarray, format: PictureFormat, strips: Strips | None = None
 ) -> Planes:
-    """The frame where the mask is set, which is only `within` some rows.
+    """The frame where the mask is set. Every empty mask gives the same arrays.
 
-    Every empty mask gives the same arrays.
+    Only the `strips` are looked at, if they are given. Each must begin at an even row.
     """
-    used = np.flatnonzero(mask[within].max(axis=1)) + (within.start or 0)
-    if not len(used):
+    strips = [range(len(mask))] if strips is None else strips
+    parts = [(rows.start, mask[rows.start : rows.stop]) for rows in strips]
+    if not any(cv2.hasNonZero(part) for _, part in parts):
         return _shared_black(format)
-    top, bottom = used[0] // 2 * 2, used[-1] + 1
     drawn = _black(format)
-    for picture, plane, where in zip(
-        drawn, planes, _per_plane(mask[top:bottom], format), strict=True
-    ):
-        first = top if len(plane) == len(mask) else top // 2
-        rows = slice(first, first + len(where))
-        cv2.copyTo(plane[rows], where, picture[rows])
+    for top, part in parts:
+        for picture, plane, where in zip(drawn, planes, _per_plane(part, format), strict=True):
+            first = top if len(plane) == len(mask) else top // 2
+            rows = slice(first, first + len(where))
+            cv2.copyTo(plane[rows], where, picture[rows])
     return drawn
 
 

@@ -1,9 +1,8 @@
 """What the writers of one run have in common."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import output_files
 from bgsub.outputs.viewing import ContrastStretch
 from bgsub.runtime.threads import thread_count
-from bgsub.video import PictureFormat, Planes, Source, VideoKind, VideoWriter, join_videos
+from bgsub.video import PictureFormat, Source, VideoKind, VideoWriter, join_videos
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Target:
     @contextmanager
     def open_video(
         self, output: str, kind: VideoKind, format: PictureFormat
-    ) -> Iterator[Callable[[Planes, Fraction], None]]:
+    ) -> Iterator[VideoWriter]:
         source, (name,) = self.source, self.files[output]
         segment = isinstance(self.folder, SegmentFolder)
         audio = None if segment else self._audio(name)
@@ -70,7 +69,7 @@ class Target:
             threads=threads,
             segment=segment,
         ) as video:
-            yield video.write
+            yield video
 
     def join_video(self, output: str, segments: Sequence[Path]) -> None:
         (name,) = self.files[output]

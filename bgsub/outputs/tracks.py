@@ -83,10 +83,10 @@ def open_overlay(target: Target) -> Iterator[Write]:
         planes = pictures.highlighted(stretch.show(frame.planes), mask, stretch.format)
         for id, blob, _ in tracked.positions:
             pictures.label_planes(planes, screen, id, blob.x, blob.top)
-        write_picture(planes, frame.time)
+        video.write(planes, frame.time)
 
     with (
         closing(source.frames()) as frames,
-        target.open_video("overlay", "h264", screen) as write_picture,
+        target.open_video("overlay", "h264", screen) as video,
     ):
         yield write

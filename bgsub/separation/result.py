@@ -22,17 +22,27 @@ class Separation:
     dropped: bool = False  # a clear change was taken for light or for a ghost
 
     @cached_property
-    def rows(self) -> slice:
-        """Of the mask, outside which it is empty. Writers need look no further."""
+    def strips(self) -> list[range]:
+        """The rows outside which the mask is empty: in order, apart, and from even rows on."""
         if self.boxes is None:
-            return slice(0, len(self.mask))
-        top = min((top for _, top, _, _ in self.boxes), default=0)
-        return slice(top, max((top + tall for _, top, _, tall in self.boxes), default=0))
+            return [range(len(self.mask))]
+        strips: list[range] = []
+        for top, end in sorted((top // 2 * 2, top + tall) for _, top, _, tall in self.boxes):
+            if strips and top <= strips[-1].stop:
+                strips[-1] = range(strips[-1].start, max(end, strips[-1].stop))
+            else:
+                strips.append(range(top, end))
+        return strips
+
+    @property
+    def rows(self) -> slice:
+        """From the first of the strips to the last."""
+        return slice(self.strips[0].start, self.strips[-1].stop) if self.strips else slice(0, 0)
 
     @cached_property
     def area(self) -> int:
         """Of the foreground, in pixels."""
-        return 0 if self.boxes == [] else cv2.countNonZero(self.mask[self.rows])
+        return sum(cv2.countNonZero(self.mask[rows.start : rows.stop]) for rows in self.strips)
 
     @cached_property
     def background(self) -> Planes:

@@ -6,7 +6,7 @@ from bgsub.video.images import read_image, write_png
 from bgsub.video.labels import LabelFrames
 from bgsub.video.locating import Input
 from bgsub.video.opening import open_source
-from bgsub.video.picture import Frame, PictureFormat, Planes
+from bgsub.video.picture import Frame, PictureFormat, Planes, Strips
 from bgsub.video.reader import Notice
 from bgsub.video.source import Source
 from bgsub.video.timeline import Timeline
@@ -22,6 +22,7 @@ __all__ = [
     "PictureFormat",
     "Planes",
     "Source",
+    "Strips",
     "Timeline",
     "VideoKind",
     "VideoWriter",

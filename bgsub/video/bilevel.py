@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from bgsub.video.encodings import Coded
-from bgsub.video.picture import Planes
+from bgsub.video.picture import Planes, Strips
 
 _BAND = 32  # rows; each change between empty and busy bands costs some twenty bytes
 _ZLIB_HEADER = b"\x78\x01"
@@ -25,10 +25,14 @@ class BilevelEncoder:
         self._rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # each begins "no filter"
         self._last: Coded | None = None
 
-    def encode(self, planes: Planes) -> Coded:
-        bits = np.packbits(planes[0], axis=1)
-        if self._last is None or not np.array_equal(bits, self._rows[:, 1:]):
-            self._rows[:, 1:] = bits
+    def encode(self, planes: Planes, changed: Strips | None = None) -> Coded:
+        if changed is None or self._last is None:
+            changed = [range(len(self._rows))]
+        for rows in (slice(strip.start, strip.stop) for strip in changed):
+            bits = np.packbits(planes[0][rows], axis=1)
+            if not np.array_equal(bits, self._rows[rows, 1:]):
+                self._rows[rows, 1:], self._last = bits, None
+        if self._last is None:
             pixels = _chunk(b"IDAT", _compressed(self._rows))
             self._last = Coded(self._start + pixels + _chunk(b"IEND", b""), True)
         return self._last

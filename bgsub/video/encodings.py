@@ -8,7 +8,7 @@ import av
 from av.codec.context import Flags
 
 from bgsub.video.avframes import FULL_RANGE, LIMITED_RANGE, MATRIX_CODES, frame_of, pixel_format
-from bgsub.video.picture import UNSPECIFIED, PictureFormat, Planes
+from bgsub.video.picture import UNSPECIFIED, PictureFormat, Planes, Strips
 
 VideoKind = Literal["h264", "lossless", "mask", "alpha"]
 
@@ -36,7 +36,8 @@ class Encoder(Protocol):
 
     header: bytes  # what a decoder needs before any frame
 
-    def encode(self, planes: Planes) -> Coded: ...
+    def encode(self, planes: Planes, changed: Strips | None = None) -> Coded:
+        """Outside the rows that `changed`, if they are known, the picture is as the last was."""
 
     def repeat(self) -> Coded:
         """The last picture again."""
@@ -98,7 +99,9 @@ class Codec:
         self.header = self._context.extradata or b""
         self._count = 0
 
-    def encode(self, planes: Planes, *, as_key: bool = False) -> Coded:
+    def encode(
+        self, planes: Planes, changed: Strips | None = None, *, as_key: bool = False
+    ) -> Coded:
         frame = frame_of(planes, self._encoding.layout, *self._encoding.size)
         for tag in ("colorspace", "color_range", "color_primaries", "color_trc"):
             setattr(frame, tag, getattr(self._context, tag))  # ProRes takes them from the frame

@@ -9,7 +9,7 @@ from itertools import groupby
 
 from bgsub.video import slices
 from bgsub.video.encodings import Codec, Coded, Encoding
-from bgsub.video.picture import Planes
+from bgsub.video.picture import Planes, Strips
 
 _BLOCK = 16  # pixels
 _BANDS = 16  # each may become a slice, and some hardware decoders take no more in a frame
@@ -39,11 +39,11 @@ class H264Encoder:
         self._inserted = False  # whether frames since the key frame were made without x264
         self._patched = False  # whether those changed the picture, unknown to x264
 
-    def encode(self, planes: Planes) -> Coded:
+    def encode(self, planes: Planes, changed: Strips | None = None) -> Coded:
         last, self._last = self._last, planes
         if last is None:
             return self._key_frame(planes)
-        return self._next(planes, _changed_bands(planes, last, len(self._bands[0])))
+        return self._next(planes, [_differs(planes, last, band, changed) for band in self._bands])
 
     def repeat(self) -> Coded:
         assert self._last is not None
@@ -98,10 +98,9 @@ def _rows(planes: Planes, band: range) -> Planes:
     return luma[band.start : band.stop], *(plane[halved] for plane in chroma)
 
 
-def _changed_bands(planes: Planes, others: Planes, height: int) -> list[bool]:
-    def differs(band: range) -> bool:
-        pairs = zip(_rows(planes, band), _rows(others, band), strict=True)
-        # Quicker than NumPy's comparison, which writes a byte for each pixel.
-        return any(first.tobytes() != second.tobytes() for first, second in pairs)
-
-    return [differs(range(top, top + height)) for top in range(0, len(planes[0]), height)]
+def _differs(planes: Planes, others: Planes, band: range, changed: Strips | None) -> bool:
+    if changed is not None and all(s.stop <= band.start or band.stop <= s.start for s in changed):
+        return False
+    pairs = zip(_rows(planes, band), _rows(others, band), strict=True)
+    # Quicker than NumPy's comparison, which writes a byte for each pixel.
+    return any(first.tobytes() != second.tobytes() for first, second in pairs)

@@ -1,6 +1,6 @@
 """Pictures as they travel from reader to writer: planes of luma and chroma."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -10,6 +10,9 @@ import numpy as np
 
 # (Y,) or (Y, U, V). Each is 2-D, read-only by convention, and its rows may be padded.
 Planes = tuple[np.ndarray, ...]
+
+# Ranges of a picture's rows, which may overlap.
+Strips = Sequence[range]
 
 UNSPECIFIED = 2  # H.273's code for unknown primaries or transfer
 

@@ -27,7 +27,7 @@ from bgsub.video.encodings import (
 from bgsub.video.h264 import H264Encoder
 from bgsub.video.matroska import MatroskaFile
 from bgsub.video.mp4 import Mp4File
-from bgsub.video.picture import PictureFormat, Planes
+from bgsub.video.picture import PictureFormat, Planes, Strips
 from bgsub.video.source import Source
 from bgsub.video.threads import Consumer, codec_threads, queue_length, write_behind
 
@@ -80,17 +80,20 @@ class VideoWriter:
         else:
             self._worker.abandon()
 
-    def write(self, planes: Planes, time: Fraction) -> None:
+    def write(self, planes: Planes, time: Fraction, changed: Strips | None = None) -> None:
         """Queue the planes. They are not copied, so the caller must never change them.
 
         To say that a picture is the same as the last, pass the same arrays: that costs no encoding.
+        If it differs from the last only in some rows, naming them as `changed` saves a search.
         """
         given = [(plane.shape, plane.dtype) for plane in planes]
         if given != self._expected:
             raise ValueError(f"{self.path}: expected planes {self._expected}, not {given}")
-        self._worker.put((tuple(planes), time))
+        if self._format.chroma == "444" != self._encoding.format.chroma:
+            changed = None  # halving the chroma carries a change into the rows around
+        self._worker.put((tuple(planes), time, changed))
 
-    def _write_file(self) -> Consumer[tuple[Planes, Fraction]]:
+    def _write_file(self) -> Consumer[tuple[Planes, Fraction, Strips | None]]:
         picture = yield
         if picture is None:
             raise OutputError(f"{self.path}: there are no frames to write")
@@ -101,9 +104,11 @@ class VideoWriter:
             ) as sink:
                 last: Planes = ()
                 while picture is not None:
-                    planes, time = picture
-                    same = bool(last) and all(map(operator.is_, planes, last))
-                    frame = encoder.repeat() if same else encoder.encode(self._stored(planes))
+                    planes, time, changed = picture
+                    if last and all(map(operator.is_, planes, last)):
+                        frame = encoder.repeat()
+                    else:
+                        frame = encoder.encode(self._stored(planes), changed)
                     sink.write(frame, time)
                     last, picture = planes, (yield)
 
