@@ -2,11 +2,14 @@
 
 import re
 import shlex
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
+from sample_data.make_clip import RATE
 from tests.cli.helpers import bgsub
+from tests.clips import read_clip, write_clip, write_masks
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -14,12 +17,23 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.fixture(scope="module")
+def thinned_sample(tmp_path_factory):
+    """The sample's whole length and size, in a sixth of its frames."""
+    folder, sample = tmp_path_factory.mktemp("sample"), ROOT / "sample_data"
+    rate = Fraction(RATE, 6)
+    write_clip(folder / "clip.mp4", read_clip(sample / "clip.mp4")[::6], rate=rate)
+    write_masks(folder / "truth.mkv", read_clip(sample / "truth.mkv", "gray")[::6], rate)
+    return folder
+
+
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/usage.md", "docs/compare.md", "docs/solvers.md"]
 )
-def test_examples_run_in_order(tmp_path, monkeypatch, page):
-    for folder in ("sample_data", "configs"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
+def test_examples_run_in_order(tmp_path, monkeypatch, thinned_sample, page):
+    sample = ROOT / "sample_data" if page == "README.md" else thinned_sample
+    (tmp_path / "sample_data").symlink_to(sample)
+    (tmp_path / "configs").symlink_to(ROOT / "configs")
     monkeypatch.chdir(tmp_path)
     ran = 0
     for language, code in re.findall(

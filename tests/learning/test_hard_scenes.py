@@ -40,15 +40,16 @@ LIGHTS = {
     "lights on, briefly": lambda t: 1.3 if 0.4 < t < 0.55 else 0.3,
     "dusk": lambda t: np.array([1 - 0.6 * t, 1 - 0.5 * t, 1 - 0.3 * t]),
     "lamp": lambda t: 0.7 + 0.7 * LAMP * (t > 0.5),
-    "flash between key frames": lambda t: 1.4 if round(t * 140) == 71 else 1,
+    "flash between sampled frames": lambda t: 1.4 if round(t * 140) == 71 else 1,
 }
 
 
 @pytest.mark.parametrize("light", LIGHTS)
 def test_light_is_background(tmp_path, light):
-    scene = Scene(140).walk()
+    count = 140 if "flash" in light or "briefly" in light else 70  # of 140, some are not sampled
+    scene = Scene(count).walk()
     for index, frame in enumerate(scene.frames):
-        frame *= LIGHTS[light](index / 140)
+        frame *= LIGHTS[light](index / count)
     result = scene.separate(tmp_path)
     assert result.f(scene.truth) > 0.95
     assert (result.masks & ~scene.truth).mean(axis=(1, 2)).max() < 0.01

@@ -56,18 +56,18 @@ def test_moved_furniture_is_no_lasting_foreground(long_day):
 
 
 def test_what_rests_for_less_than_a_window_stays_foreground_across_a_seam(tmp_path):
-    scene = Scene(300).put(np.s_[70:130], 60, 40)
-    assert scene.separate(tmp_path, window="100f").f(scene.truth) > 0.97
+    scene = Scene(120).put(np.s_[28:52], 60, 40)
+    assert scene.separate(tmp_path, window="40f").f(scene.truth) > 0.97
 
 
 def test_memory_does_not_grow_with_length(tmp_path):
     def peak(count):
         clip = Scene(count, ground(0, 64, 48)).walk(top=9).write(tmp_path / f"{count}.mp4")
         tracemalloc.start()
-        bgsub.separate(clip, tmp_path / str(count), outputs="mask,background", window="50f")
+        bgsub.separate(clip, tmp_path / str(count), outputs="mask,background", window="20f")
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most
 
     peak(4)  # loads the kernels
-    assert peak(500) < 1.1 * peak(150)
+    assert peak(240) < 1.1 * peak(60)

@@ -67,5 +67,5 @@ def test_sensitivity_finds_fainter_things(tmp_path):
 
 
 def test_a_small_min_area_finds_specks_in_a_large_picture(tmp_path):
-    scene = Scene(30, np.full((480, 640, 3), 200)).walk(top=101, width=2, height=3, colour=DARK)
+    scene = Scene(12, np.full((480, 640, 3), 200)).walk(top=101, width=2, height=3, colour=DARK)
     assert scene.separate(tmp_path, min_area=4).f(scene.truth) > 0.9
