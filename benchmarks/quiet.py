@@ -29,12 +29,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", nargs="*", default=CLIPS, help="within the footage, or absolute")
     parser.add_argument("--dvr-scan", type=Path, metavar="EXECUTABLE")
+    parser.add_argument("--jobs", type=int, help="in place of bgsub's own choice")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     print("| Clip | Program | Seconds | Decodes |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for video in map(footage, arguments.clips):
-            bgsub = partial(separate, video, Path(scratch))
+            jobs = ("--jobs", arguments.jobs) if arguments.jobs else ()
+            bgsub = partial(separate, video, Path(scratch), *jobs)
             bgsub("--end", "2", "--outputs", "all")  # fills the kernel cache
             runs = {
                 DECODE: partial(timed_decode, video),

@@ -58,7 +58,7 @@ def open_layers(target: Target) -> Iterator[Layers]:
 
 
 def _spool(target: Target) -> SpoolWriter | None:
-    changes = any(output in target.files for output in ("events", "clips", "tracks"))
+    changes = target.needs_changes
     shapes, visits = "tracks" in target.files, "activity" in target.files
     if not changes and not visits:
         return None

@@ -38,6 +38,11 @@ class Target:
         """Of each output that is asked for."""
         return output_files(self.options)
 
+    @property
+    def needs_changes(self) -> bool:
+        """Whether each object must be compared with the picture of a moment ago."""
+        return any(output in self.files for output in ("events", "clips", "tracks"))
+
     @cached_property
     def stretch(self) -> ContrastStretch:
         return ContrastStretch.of(self.source)

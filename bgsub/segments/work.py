@@ -67,7 +67,7 @@ class Work:
     @property
     def lead(self) -> int:
         """The frames before a segment on which its masks and its objects' changes depend."""
-        return REACH + frames_per_moment(float(self.target.source.rate))
+        return REACH + self.target.needs_changes * frames_per_moment(float(self.target.source.rate))
 
     def reach(self, segment: Segment) -> tuple[int, int]:
         """The first and the last frame that are read for a segment."""
@@ -80,7 +80,8 @@ class Work:
         record: Record
         if isinstance(task, Learn):
             self._models.clear()
-        release_freed_memory()
+        if not self._models:  # before and after learning; a segment reuses what the last one freed
+            release_freed_memory()
         with self.store.draft() as draft:
             if isinstance(task, Learn):
                 record, place = self._learn(task.window, draft), self.store.window(task.window)
