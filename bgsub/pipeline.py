@@ -1,5 +1,6 @@
 """One separation from start to finish: learn the background, apply it, write the results."""
 
+import threading
 import time
 from contextlib import closing
 from itertools import chain, islice
@@ -22,10 +23,12 @@ from bgsub.outputs.run_record import InputFacts, Run, describe_input, describe_r
 from bgsub.outputs.stills import write_plate
 from bgsub.outputs.target import Target
 from bgsub.runtime.computing import computing
+from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import count_jobs
 from bgsub.segments.run import Separated, separate_in_segments
 from bgsub.separation.blind_spots import BlindSpots
+from bgsub.separation.rehearsal import rehearse_full_size
 from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Input
 
@@ -41,7 +44,8 @@ def run_separation(
 ) -> Run:
     """`jobs` share the input; None is as many as make it faster, or as the `scheduler` has."""
     began, progress = time.perf_counter(), progress or Progress()
-    with computing(options.threads, progress):
+    compiled = threading.Event()
+    with computing(options.threads, progress), on_compile(compiled.set):
         source = open_input(input, options, threads=None)  # each job decodes with its own share
         facts = describe_input(source, options)
         learner = Learner(source, options, progress)
@@ -63,6 +67,8 @@ def run_separation(
                 separated = separate_in_segments(
                     target, folder, facts, learner, settings, jobs, scheduler, progress
                 )
+            if compiled.is_set():
+                rehearse_full_size()
             run = _finish(target, folder, facts, separated, (began, opened), progress)
             folder.commit(run)
     return run

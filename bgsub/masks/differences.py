@@ -21,18 +21,20 @@ class Background(NamedTuple):
     peak: float
 
 
-class Differences:
-    def __init__(self, planes: Planes, background: Background) -> None:
-        views = [plane.view() for plane in planes]
-        for view in views:
-            view.flags.writeable = False  # so that one compilation serves either kind
-        self._arguments = *(views * 3)[:3], len(planes) > 1, *background
+class Differences(NamedTuple):
+    planes: Planes
+    background: Background
 
     def sizes(self, rows: slice, columns: slice) -> np.ndarray:
         """The length of frame minus background at each pixel, in values."""
-        out = np.empty((rows.stop - rows.start, columns.stop - columns.start), _F)
-        _sizes(*self._arguments, rows.start, columns.start, out)
-        return out
+        luma, *chroma = self.planes
+        shift = int(bool(chroma) and chroma[0].shape != luma.shape)  # 1 if chroma is halved
+        box = tuple(slice(at.start >> shift, (at.stop + shift) >> shift) for at in (rows, columns))
+        # Copies, so that one compilation serves planes with any padding.
+        seen = luma[rows, columns].copy()
+        colours = np.array([plane[box] for plane in chroma]) if chroma else seen[None][:0]
+        shapes = *luma.shape, *self.planes[-1].shape
+        return _sizes(seen, colours, *self.background, shapes, shift, rows.start, columns.start)
 
 
 @kernel(inline=True)
@@ -75,30 +77,27 @@ def _doubled(halved: np.ndarray, row: int, line: np.ndarray, out: np.ndarray) ->
 @kernel
 def _sizes(
     luma: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    has_colour: bool,
+    colours: np.ndarray,
     state: np.ndarray,
     basis: np.ndarray,
     peak: float,
+    shapes: tuple[int, int, int, int],
+    shift: int,
     top: int,
     left: int,
-    out: np.ndarray,
-) -> None:
-    tall, wide = out.shape
-    shift = int(u.size != luma.size)  # 1 if chroma is halved
-    first_row, first = top >> shift, left >> shift
-    rows, columns = (
-        (top + tall + shift >> shift) - first_row,
-        (left + wide + shift >> shift) - first,
-    )
+) -> np.ndarray:
+    """`luma` and the `colours`, if any, are the box. `shapes` are those of the whole planes."""
+    height, width, chroma_height, chroma_width = shapes
+    (tall, wide), (_, rows, columns) = luma.shape, colours.shape
     chroma, lines = np.zeros((rows, columns), _F), np.zeros((2, wide + 2), _F)
-    line, squares = lines[0], lines[1]
-    for row in range(rows if has_colour else 0):
-        for plane in range(1, 3):
-            seen = (u if plane == 1 else v)[first_row + row, first:]
-            start = luma.size + (plane - 1) * u.size + (first_row + row) * u.shape[1] + first
-            _add_squares(seen, state, basis, peak, plane, start, line, chroma[row])
+    line, squares, out = lines[0], lines[1], np.zeros((tall, wide), _F)
+    for row in range(rows):
+        for plane in range(len(colours)):
+            start = height * width + (left >> shift)
+            start += (plane * chroma_height + (top >> shift) + row) * chroma_width
+            _add_squares(
+                colours[plane, row], state, basis, peak, 1 + plane, start, line, chroma[row]
+            )
         for i in range(columns if shift else 0):
             chroma[row, i] = np.sqrt(chroma[row, i])
 
@@ -106,7 +105,8 @@ def _sizes(
         if shift:
             _doubled(chroma, row + (top & 1), line, squares)
         sums = squares[left & 1 : (left & 1) + wide] if shift else chroma[row]
-        start = (top + row) * luma.shape[1] + left
-        _add_squares(luma[top + row, left:], state, basis, peak, 0, start, line, sums)
+        start = (top + row) * width + left
+        _add_squares(luma[row], state, basis, peak, np.int64(0), start, line, sums)
         for i in range(wide):
             out[row, i] = np.sqrt(sums[i])
+    return out

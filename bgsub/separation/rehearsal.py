@@ -1,0 +1,28 @@
+"""Compile the kernels that only large pictures need, so that any first run fills the cache."""
+
+import numpy as np
+
+from bgsub.learning.solver import LowRank
+from bgsub.learning.upsample import Example, upsample
+from bgsub.masks.canvas import Canvas, join, resized_format, split
+from bgsub.masks.detail import full_size_mask
+from bgsub.masks.differences import Background, Differences
+from bgsub.masks.judge import OBJECT
+from bgsub.masks.noise import least_noise
+from bgsub.video import PictureFormat
+
+
+def rehearse_full_size() -> None:
+    """Take a blank picture of 8 bits down to a working size, and its mask up again."""
+    large = PictureFormat(64, 64)
+    small = resized_format(large, 16, 16)
+    planes = split(np.ones(large.samples, np.uint8), large)
+    samples = join(planes, small)
+    fit = LowRank(np.ones((1, 1)), samples[None].astype(np.float32))
+    example = Example(0, planes, split(samples, small), np.zeros((16, 16), np.uint8))
+    basis, _ = upsample(fit, 0, small, large, [example])
+
+    noise = least_noise(Canvas(small, 0.0, 1.0, 100.0), fit.basis[0])
+    differences = Differences(planes, Background(np.zeros(4), basis, 255.0))
+    verdicts = np.full((16, 16), OBJECT, np.uint8)
+    full_size_mask(verdicts, noise, 1.0, differences, np.zeros((64, 64), np.uint8))
