@@ -48,6 +48,7 @@ def blob_table(examples: list[Example]) -> Table:
                 found, pixel_cues(found), judge.find_pools(found, criteria), criteria
             ),
         )
+        blobs = judge.blobs_of(found, blobs)
         gains = blobs.sum(
             (found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW)
         )

@@ -27,6 +27,7 @@ _FRAMES_PER_RANK = 4  # with fewer, a component is a single frame's content
 # window, or far above it for a moment or in a small place.
 _BROAD, _BROAD_AREA = 0.8, 0.05  # root mean square in noise, and share of the picture
 _BRIGHT, _BRIGHT_AREA = 4.0, 0.002  # peak in noise, and share of the picture
+_MOMENT = 0.05  # of the frames; what shows in fewer is likelier a part of something that passed
 
 
 class Coarse(NamedTuple):
@@ -41,7 +42,8 @@ def fit_coarse(
 ) -> Coarse:
     """Start from the plate; then in turns hide the objects, and let the solver fit what is left.
 
-    `samples` is frames × samples in `format`, from `span` frames. Without a `rank`, it grows while that shows.
+    `samples` is frames × samples in `format`, from `span` frames. Without a `rank`, it grows
+    while that shows.
     """
     shrink = max(1.0, math.sqrt(format.width * format.height / _AREA))
     small = resized_format(
@@ -55,7 +57,8 @@ def fit_coarse(
     limits = [min(limit, most) for limit in (*_RANKS[:-1], rank or _RANKS[-1])]
 
     for limit in (*limits, limits[-1]):
-        model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical_row(fit.weights))
+        typical = typical_row(fit.weights)
+        model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
         changes, states = zip(*parallel_map(model.compare, samples), strict=True)
         noise = first_noise(changes, model.working_plate(), span)
         changes = tuple(noise.compare(each.samples, each.background) for each in changes)
@@ -95,4 +98,5 @@ def _shows(fit: LowRank, noise: Noise) -> bool:
     pattern *= join(noise.whitening[[0, 2, 5]], canvas.format) / canvas.level
     pattern, weights = np.abs(pattern), fit.weights[:, -1]
     is_broad = np.mean(np.sqrt(np.mean(weights**2)) * pattern > _BROAD) > _BROAD_AREA
-    return bool(is_broad or np.mean(np.abs(weights).max() * pattern > _BRIGHT) > _BRIGHT_AREA)
+    peak = np.sort(np.abs(weights))[-1 - int(_MOMENT * len(weights))]
+    return bool(is_broad or np.mean(peak * pattern > _BRIGHT) > _BRIGHT_AREA)

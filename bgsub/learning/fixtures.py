@@ -6,25 +6,36 @@ moves into its place, while a fixture changes all at once, and within the same o
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from bgsub.masks.candidates import square
-from bgsub.masks.canvas import split
+from bgsub.masks.canvas import spaced
 from bgsub.masks.noise import Change
 
 _MOST = 0.85  # of a blob's pixels, for it to match as a whole
 _ALIKE = 0.2  # of a blob's contrast: the difference within which two looks are the same
 _NOISE = 3.0  # levels, which are allowed beside that
 _PROBES = 200  # pixels of a blob that are followed through the frames
+_MEDIAN_OF = 15  # frames, of which most show a fixture with nothing before it
 _SPECK = 3  # pixels; the solver copes with anything so small
 _SHAPE = 12  # pixels; a smaller blob has no outline to be known by
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
 _SCREEN = 40  # pixels; a smaller shape has no corners to count
 _GENTLE = 0.25  # of a change's peak, over two pixels
+_GHOST = 1.4  # how much steeper the background must be along the outline than the frame
+_MOMENTS = 3  # frames in which a slow thing looks the same
 _POOL = 4.0  # a lamp lights at least this many times its own area
 _ROOM = 0.05  # and this share of the picture
+
+
+class _Frames(NamedTuple):
+    residuals: np.ndarray  # (frames, 3, h, w), in levels
+    grounds: np.ndarray  # the backgrounds, likewise
+    objects: np.ndarray  # (frames, h, w) of 0 and 1
+    states: np.ndarray  # of the backgrounds
 
 
 def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.ndarray) -> np.ndarray:
@@ -33,57 +44,108 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
     `states` are those of the changes' backgrounds, one row each.
     """
     canvas = changes[0].noise.canvas
-    lumas = np.array([split(each.samples, canvas.format)[0] for each in changes], np.float32)
-    grounds = np.array([split(each.background, canvas.format)[0] for each in changes])
-    lumas /= canvas.level
-    grounds /= canvas.level
-    residuals, covered = (lumas - grounds).reshape(len(lumas), -1), objects.reshape(len(lumas), -1)
-    fixtures, tried = np.zeros_like(objects), np.zeros(covered.shape, bool)
-    for row in range(len(lumas) - 1):
+    residuals = np.array([each.residual(smooth=False) for each in changes])
+    grounds = np.array([canvas.in_levels(each.background) for each in changes])
+    frames = _Frames(residuals, grounds, objects, states)
+    fixtures, tried = np.zeros_like(objects), np.zeros_like(objects)
+    for row in range(len(changes) - 1):
         count, labels, stats, _ = cv2.connectedComponentsWithStats(objects[row])
         # Only what is wholly there in the next frame too can be a fixture.
-        lasting = np.bincount(labels.ravel(), covered[row + 1] > tried[row], count)
+        lasting = np.bincount(labels.ravel(), (objects[row + 1] > tried[row]).ravel(), count)
         areas = stats[:, cv2.CC_STAT_AREA]
         for label in np.flatnonzero((lasting > _MOST * areas)[1:] & (areas[1:] > _SPECK)) + 1:
-            blob = (labels == label).view(np.uint8)
-            inside = np.flatnonzero(blob)
-            probes = inside[:: -(-len(inside) // _PROBES)]
-            looks = residuals[:, probes]
-            strengths, is_copy = _as_copies(looks, looks[row])
-            on, off = is_copy & (strengths > _ALIKE), is_copy & (strengths <= _ALIKE)
-            if not on[row + 1]:
-                continue
-            tried[np.ix_(on, inside)] = True
-            ring = np.flatnonzero(cv2.dilate(blob, square(7)) > cv2.dilate(blob, square(3)))
-            inner, outer = covered[:, probes].mean(axis=1), covered[:, ring].sum(axis=1)
-            overhangs = outer > (1 - _MOST) / 2 * len(ring)
-            filled = (inner > _MOST) & ~overhangs
-            if _moves_in(on | filled, off, ~is_copy & overhangs & (inner > 1 - _MOST)):
-                continue
-            if (
-                (len(inside) >= _SHAPE and _episodes(looks, filled, off, _is_screen(blob)) > 1)
-                or _is_soft(lumas[row] - grounds[row], blob)
-                or _see_through(lumas[row], grounds[row], blob) > _SEE_THROUGH
-                or _comes_with_light(
-                    strengths, is_copy, inner > _MOST, states, grounds, len(inside)
-                )
-            ):
-                fixtures[on | filled] |= cv2.dilate(blob, square(3))
+            place = _Place(frames, row, (labels == label).view(np.uint8))
+            if place.on[row + 1]:
+                tried[place.on] |= place.blob
+                place.mark_if_fixture(fixtures)
     return fixtures
 
 
+class _Place:
+    """One frame's blob, and what each of the frames shows within its outline."""
+
+    def __init__(self, frames: _Frames, row: int, blob: np.ndarray) -> None:
+        self._frames, self._row, self.blob = frames, row, blob
+        inside = np.flatnonzero(blob)
+        ring = np.flatnonzero(cv2.dilate(blob, square(7)) > cv2.dilate(blob, square(3)))
+        probes, ring = (each[:: 1 + len(each) // _PROBES] for each in (inside, ring))
+        self._area, self._looks = len(inside), _at(frames.residuals, probes)
+        self._strengths, self._is_copy = _as_copies(self._looks, self._looks[row])
+        sizes, beyond = (np.abs(x).max(axis=1) for x in (self._looks, _at(frames.residuals, ring)))
+        half, overhang = sizes[row].mean() / 2, (1 - _MOST) / 2 * len(ring)
+
+        # A wider change that happens to cover the blob is not the blob again.
+        spill = (beyond > half * self._strengths[:, None]).sum(axis=1)
+        self.on = self._is_copy & (self._strengths > _ALIKE) & (spill <= spill[row] + len(ring) / 3)
+        self._off = self._is_copy & (self._strengths <= _ALIKE)
+        self._covered = _at(frames.objects, probes).mean(axis=1) > _MOST
+        self._filled = self._covered & (_at(frames.objects, ring).sum(axis=1) <= overhang)
+        self._astride = ~self._is_copy & ((beyond > half).sum(axis=1) > overhang)
+        self._astride &= (sizes > half).mean(axis=1) > 1 - _MOST
+
+    def mark_if_fixture(self, fixtures: np.ndarray) -> None:
+        on, off, filled, blob = self.on, self._off, self._filled, self.blob
+        residuals, grounds, _, states = self._frames
+        residual, ground = residuals[self._row], grounds[self._row]
+        grown = cv2.dilate(blob, square(3))
+        if _is_ghost(ground + residual, ground, blob):
+            fixtures[on] |= grown
+            return
+        if _moves_in(on | filled, off, self._astride):
+            return
+        if not (
+            _is_soft(np.linalg.norm(residual, axis=0), blob)
+            or self._grows_in_place()
+            or _see_through(ground[0] + residual[0], ground[0], blob) > _SEE_THROUGH
+        ):
+            if _is_screen(blob) and _episodes(self._looks, filled, off, is_screen=True) > 1:
+                fixtures[filled] |= grown
+            elif not (
+                (self._area >= _SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
+                or _comes_with_light(
+                    self._strengths, self._is_copy, self._covered, states, grounds, self._area
+                )
+            ):
+                return
+        rows, places = np.flatnonzero(on | filled), np.flatnonzero(grown)
+        alone = _unmixed(_at(residuals, places)[rows], _at(residual, places))
+        fixtures.reshape(len(fixtures), -1)[np.ix_(rows, places)] |= alone
+
+    def _grows_in_place(self) -> bool:
+        """Snow settles and ground dries by degrees, while a thing is there or not."""
+        light = np.maximum(self._frames.grounds[:, 0, ::4, ::4].mean(axis=(1, 2)), _NOISE)
+        strengths = (self._strengths / light)[self._is_copy | self._covered]
+        counts = np.histogram(strengths / strengths.max(), (0.2, 0.4, 0.6, 0.8, 1))[0]
+        return bool(counts.min() >= 2 and self.on.sum() > 2 * _MOMENTS)
+
+
+def _at(pictures: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return pictures.reshape(*pictures.shape[:-2], -1).take(places, axis=-1)
+
+
 def _as_copies(looks: np.ndarray, look: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each look as a multiple of one: the factors, and whether that describes it."""
-    factors = looks @ look / (look @ look + 1e-6)
-    slack = _NOISE + _ALIKE * np.abs(look).mean() * np.abs(factors)[:, None]
-    return factors, (np.abs(looks - factors[:, None] * look) < slack).mean(axis=1) > _MOST
+    """Each look, (3, pixels), as a multiple of one: the factors, and whether that describes it."""
+    factors = np.tensordot(looks, look) / (np.vdot(look, look) + 1e-6)
+    slack = _NOISE + _ALIKE * np.abs(look).max(axis=0).mean() * np.abs(factors)[:, None]
+    misses = np.abs(looks - factors[:, None, None] * look).max(axis=1)
+    return factors, (misses < slack).mean(axis=1) > _MOST
+
+
+def _unmixed(looks: np.ndarray, look: np.ndarray) -> np.ndarray:
+    """Where each look shows only the fixture, and nothing that passes before it or touches it."""
+    factors = np.median((looks * look).sum(axis=1) / (np.square(look).sum(axis=0) + 1e-3), axis=1)
+    factors = np.where(np.abs(factors) > _ALIKE, factors, 1)[:, None, None]
+    some = spaced(len(looks), _MEDIAN_OF)
+    expected = factors * np.median(looks[some] / factors[some], axis=0)
+    sizes, misses = (np.abs(each).max(axis=1) for each in (expected, looks - expected))
+    return misses < 2 * _NOISE + _ALIKE * (sizes + sizes.mean(axis=1, keepdims=True))
 
 
 def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
     """Whether at least half of the comings and goings show something astride the outline."""
     known = np.flatnonzero(on | off)
     passages = [astride[a + 1 : b].any() for a, b in pairwise(known) if on[a] != on[b]]
-    return any(passages) and 2 * sum(passages) >= len(passages)
+    return bool(any(passages)) and 2 * sum(passages) >= len(passages)
 
 
 def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen: bool) -> int:
@@ -96,7 +158,7 @@ def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen:
         return bool(_as_copies(looks[[a]], looks[b])[1][0])
 
     held = [row for row in np.flatnonzero(filled[:-1] & filled[1:]).tolist() if alike(row, row + 1)]
-    return bool(held) + sum(
+    return min(len(held), 1) + sum(
         bool(off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held)
     )
 
@@ -108,14 +170,28 @@ def _is_screen(blob: np.ndarray) -> bool:
     return len(corners) == 4 and cv2.contourArea(corners) > _SCREEN
 
 
+def _is_ghost(picture: np.ndarray, ground: np.ndarray, blob: np.ndarray) -> bool:
+    """Whether the outline is in the background and not in the frame, which so is the truer one."""
+    rim = blob > cv2.erode(blob, square(3))
+    seen, known = (
+        sum(cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, square(3))[rim].sum() for plane in each)
+        for each in (picture, ground)
+    )
+    return bool(known > _GHOST * seen)
+
+
 def _is_soft(residual: np.ndarray, blob: np.ndarray) -> bool:
     """Whether a change fades out so gently that it has no outline anywhere."""
-    steps = cv2.morphologyEx(residual, cv2.MORPH_GRADIENT, square(3))[blob > 0]
-    return bool(np.quantile(steps, 0.95) < _GENTLE * np.abs(residual[blob > 0]).max())
+    steps = cv2.morphologyEx(residual, cv2.MORPH_GRADIENT, square(3))
+    rim = steps[blob > cv2.erode(blob, square(3))]
+    steepest = max(np.quantile(steps[blob > 0], 0.95), np.median(rim) if len(rim) else 0)
+    return bool(steepest < _GENTLE * residual[blob > 0].max())
 
 
 def _see_through(luma: np.ndarray, ground: np.ndarray, blob: np.ndarray) -> float:
     inner = cv2.erode(blob, square(5)) > 0
+    if np.count_nonzero(inner) < _SCREEN:
+        inner = cv2.erode(blob, square(3)) > 0
     seen, known = (
         np.concatenate(
             [cv2.Sobel(plane, -1, *axis, scale=1 / 8)[inner] for axis in ((1, 0), (0, 1))]
@@ -137,10 +213,10 @@ def _comes_with_light(
     """Whether a blob holds still, and comes and goes with light that reaches far beyond it."""
     if is_copy[covered].mean() < 0.6:
         return False
-    strengths, states, grounds = strengths[is_copy], states[is_copy], grounds[is_copy, ::2, ::2]
+    strengths, states, grounds = strengths[is_copy], states[is_copy], grounds[is_copy, 0, ::2, ::2]
     on = strengths > 0.5
     if not np.any(np.abs(strengths) < _ALIKE):  # the plate itself was never seen here
-        return True
+        return bool(is_copy.mean() > 0.5)
     follows = np.abs(states @ np.linalg.lstsq(states, strengths)[0] - strengths) < 1.5 * _ALIKE
     lit = np.abs(grounds[on].mean(axis=0) - grounds[~on].mean(axis=0)) > _NOISE
     is_wide = lit.mean() > max(_POOL * area / (4 * lit.size), _ROOM)

@@ -6,7 +6,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from bgsub.learning.captions import find_captions
 from bgsub.learning.fixtures import find_fixtures
+from bgsub.learning.swaying import find_swaying
 from bgsub.masks.candidates import square
 from bgsub.masks.canvas import join, spaced, split, spread
 from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
@@ -16,9 +18,8 @@ from bgsub.runtime.threads import parallel_map
 
 _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few percent
-_GENEROUS = Criteria(
-    sensitivity=0.6
-)  # what is missed gets learned; what is hidden is only not seen
+# What is missed gets learned, while what is hidden is only not seen.
+_GENEROUS = Criteria(sensitivity=0.6)
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
@@ -39,12 +40,13 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
         change = noise.compare(change.samples, change.background)
-        return change, _covering(_verdicts(change.relit()), CAST)
+        hidden = _covering(_verdicts(change.relit()), CAST)
+        swaying = find_swaying(change, hidden)
+        hidden[swaying] = change.distances[swaying] = 0  # counted in full, however far off
+        return change, hidden
 
-    return replace(
-        model,
-        noise=measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples))),
-    )
+    noise = measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples)))
+    return replace(model, noise=noise.blind_to(find_captions(changes, plate)))
 
 
 def find_hidden(

@@ -40,7 +40,7 @@ def starting_plates(samples: np.ndarray, canvas: Canvas, most: int) -> LowRank:
 
 def _changed_shares(samples: np.ndarray, plate: np.ndarray, canvas: Canvas) -> np.ndarray:
     noise = least_noise(canvas, plate)
-    model = Model(canvas.format, noise, plate[None], plate[None], np.ones((1, 1)), 0)
+    model = Model(canvas.format, noise, plate[None], plate[None], np.ones((1, 1)), 0, learning=True)
     return np.array(parallel_map(lambda row: model.compare(row)[0].share_beyond(_CHANGED), samples))
 
 

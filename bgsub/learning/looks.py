@@ -22,6 +22,7 @@ _STEADY = 0.3  # the least similarity within one view: a busy road has 0.5, and 
 # What is left of that similarity across a change. Switching a room's lamps leaves more than half.
 _LEFT_BY_CUT, _LEFT_BY_KNOCK = 0.4, 0.8
 _LEFT_BY_COVER = 0.15  # if the view comes back: above this, part of it showed throughout
+_SAME, _LEFT_IN_VIEW = 0.85, 0.06  # a local similarity, and more of the picture than a clock takes
 _MENDED = 1.2  # how much more alike shifting the picture must make the two sides of a knock
 _COLOURED = 0.8  # of 255 values: the least colour whose loss can be told from rounding
 _GREY = 0.15  # of the colour that the other side has for its contrast
@@ -76,6 +77,8 @@ def change_between(
         return None
     if kind := _change_of_relief(before, after, comes_back):
         return kind
+    if _is_covered(before[-1], after[0]) and not _is_alike(pairs):
+        return None
     if all(a.lacks_colour_of(b) for a, b in pairs) or all(b.lacks_colour_of(a) for a, b in pairs):
         return "infrared"
     return None
@@ -93,7 +96,21 @@ def _change_of_relief(before: list[Look], after: list[Look], comes_back: bool) -
         return None
     if _is_shifted(before, after):
         return "knock" if across < _LEFT_BY_KNOCK * min(map(min, within)) else None
-    return "cut" if across < usual * (_LEFT_BY_COVER if comes_back else _LEFT_BY_CUT) else None
+    if across > usual * (_LEFT_BY_COVER if comes_back else _LEFT_BY_CUT):
+        return None
+    return None if _is_covered(before[-1], after[0]) else "cut"
+
+
+def _is_alike(pairs: Sequence[tuple[Look, Look]]) -> bool:
+    return max(a.similarity(b) for a, b in pairs) > _LEFT_BY_CUT
+
+
+def _is_covered(a: Look, b: Look) -> bool:
+    """Whether the detail of one is just a part of the other's: something plain hides the rest."""
+    sparse, rich = sorted((a.relief, b.relief), key=lambda relief: np.abs(relief).sum())
+    shared, own, others = (cv2.blur(x, (7, 7)) for x in (sparse * rich, sparse**2, rich**2))
+    is_same = shared > _SAME * np.sqrt(np.abs(own * others)) + 0.1 / sparse.size
+    return bool(is_same.mean() > _LEFT_IN_VIEW)
 
 
 def shows_again(view: Look, others: Sequence[Look]) -> bool:

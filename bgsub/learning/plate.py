@@ -13,11 +13,14 @@ from bgsub.model.projection import Projection
 from bgsub.runtime.threads import parallel_map
 
 _COMPARED = 56  # pictures; they are compared in pairs
-_END_FRAMES = 3
+_USUAL_OF = 21  # pictures, whose median has the usual light
+_CLEAR_VIEW = 0.7  # of the texture that the clearest picture shows
+_END_FRAMES = 3  # at each end; two agree on a place that only they show, and one is spare
+_DIMMEST = 0.25  # of the clearest frame's texture; a frame with less is dark or covered
 _OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
-_SLACK_PER_RELIEF = 0.5
-_RECURS = 2.5  # levels
-_LEAST_CHANGE = 7.0  # levels
+_SLACK_PER_RELIEF = 0.5  # of a pattern's relief, by which it may differ and still be the same
+_RECURS = 2.5  # levels, within which two looks are one but for noise
+_LEAST_CHANGE = 7.0  # levels; a fainter ghost has no outline to judge it by
 _GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
 _GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
 _GHOST_DOUBT = 75.0  # summed levels; a speck proves nothing
@@ -40,27 +43,46 @@ def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
 
 
 def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
-    """Pictures in levels, all lit like the one that has most texture in common with the others."""
+    """Pictures in levels, all lit like one that has much texture in common with the others."""
     rows = spaced(len(samples), _COMPARED)
     slopes = np.array([directions(canvas.in_levels(samples[row])[0]).ravel() for row in rows])
-    shared = slopes @ slopes.T
-    scene = samples[rows[(shared.sum(axis=0) - shared.diagonal()).argmax()]].astype(np.float32)
-    project = Projection(scene[None], np.ones((1, 1)), least_noise(canvas, scene))
+    products = slopes @ slopes.T
+    shared = products.sum(axis=0) - products.diagonal()
+    # A scene may be empty only at one end, so the frames there are all looked at.
+    ends = np.r_[:_END_FRAMES, -_END_FRAMES:0] % len(samples)
+    frames = samples[np.union1d(rows, ends)]
+    pictures = _lit_like(samples[rows[shared.argmax()]], frames, canvas)
+    # The clearest light may be too brief for anything to have left its place in it.
+    usual = np.argsort(shared)[len(shared) // 2]
+    if len(pictures) < len(frames) / 3 and shared[usual] > _DIMMEST * shared.max():
+        return max(pictures, _lit_like(samples[rows[usual]], frames, canvas), key=len)
+    return pictures
+
+
+def _lit_like(scene: np.ndarray, frames: np.ndarray, canvas: Canvas) -> np.ndarray:
+    """Those of the frames whose light is not too far from the scene's, brought to that light."""
+    scene = scene.astype(np.float32)
+    project = Projection(scene[None], np.ones((1, 1)), least_noise(canvas, scene), learning=True)
     typical = canvas.in_levels(scene)
 
     def evened(frame: np.ndarray) -> np.ndarray | None:
         gain, *offsets = project(frame)
-        if not 1 / _OTHER_LIGHT < gain < _OTHER_LIGHT:
-            return None
         picture = canvas.in_levels(frame)
+        if not 1 / _OTHER_LIGHT < gain < _OTHER_LIGHT:
+            # On plain ground only an object has texture, and a gain of 0 is what takes it away.
+            return picture if np.median(np.abs(picture[0] - typical[0])) < _RECURS else None
         for plane, offset, zero in zip(picture, offsets, canvas.zeros, strict=False):
             plane -= (offset + (gain - 1) * zero) / canvas.level
-        return relit(picture / np.float32(gain), typical)
+        return picture / np.float32(gain)
 
-    # A scene may be empty only at one end, so the frames there are all looked at.
-    ends = np.r_[:_END_FRAMES, -_END_FRAMES:0] % len(samples)
-    pictures = parallel_map(evened, samples[np.union1d(rows, ends)])
-    return np.array([picture for picture in pictures if picture is not None])
+    pictures = np.array([each for each in parallel_map(evened, frames) if each is not None])
+    # Any one frame may hold a shadow, which all the others would then be given.
+    texture = directions(typical[0])
+    shown = np.array([np.vdot(directions(picture[0]), texture) for picture in pictures])
+    clear = np.flatnonzero(shown >= _CLEAR_VIEW * np.sort(shown)[-2:][0])
+    clear = clear if len(clear) else shown.argmax()[None]
+    usual = np.sort(pictures[clear[spaced(len(clear), _USUAL_OF)]], axis=0)
+    return np.array(parallel_map(partial(relit, like=usual[len(usual) // 2]), pictures))
 
 
 def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:

@@ -44,9 +44,9 @@ def with_noise_of(model: Model, frames: SampledFrames) -> Model:
     """An empty scene shows no contrast, and a still no noise: measure both on the input."""
     samples = np.array([model.reduce(split(row, frames.working))[0] for row in frames.samples])
     plate = model.working_plate()
-    # Beside the plate, even something that never moves has a contrast.
+    # Beside its background, even something that never moves has a contrast.
     pairs = np.repeat(samples, 2, axis=0)
-    pairs[::2] = plate.round()
+    pairs[::2] = [model.compare(row)[0].relit().background.round() for row in samples]
     canvas = Canvas.measure(pairs, frames.working)
     fine_noise = model.fine_noise * model.canvas.level / canvas.level
     model = replace(model, noise=least_noise(canvas, plate), fine_noise=max(fine_noise, 1.0))

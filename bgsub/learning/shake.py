@@ -15,6 +15,7 @@ _SHAKE = 1.0  # pixels
 _SHAKY_FRAMES = 0.15  # the share of frames that must be that far off
 _TESTED, _MEDIAN_OF = 20, 31  # frames
 _MENDED = 3.0  # how much more of the picture aligning must mend than it spoils
+_SPOILED = 1.1  # if aligning raises the usual misfit so much, a faint ground was at rest
 _STEADY = 1.5  # a path shorter than this many times its reach is a drift
 _PLAIN_GROUND = 0.5  # of the picture
 _STIRRED = 0.1  # of the picture, which any motion of the camera changes
@@ -36,8 +37,11 @@ def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Align
     return Aligner(_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some])))
 
 
-def camera_travels(pairs: np.ndarray, level: float) -> bool:
-    """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w)."""
+def camera_travels(pairs: np.ndarray, level: float, least: float = 0) -> bool:
+    """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w).
+
+    Shifts of fewer than `least` pixels do not count.
+    """
     steps = []
     for before, after in pairs:
         # Most pairs of a fixed camera are settled without looking for corners.
@@ -45,6 +49,8 @@ def camera_travels(pairs: np.ndarray, level: float) -> bool:
             continue
         aligner = Aligner(before)
         motion = aligner.motion(after)
+        if np.hypot(*shift(motion, before.shape)) < least:
+            continue
         if not _is_plain(before, level) and _mends([after], [motion], aligner, level):
             steps.append(np.concatenate([motion @ (0, 0, 1), shift(motion, before.shape)]))
     if len(steps) <= len(pairs) / 4:
@@ -75,15 +81,18 @@ def _mends(
     """Whether undoing the motions brings the ground to rest, not only things on it."""
 
     def misfit(luma: np.ndarray) -> np.ndarray:
-        difference = luma.astype(np.float32) - aligner.reference
+        # Smoothed, since warping smooths the noise of one of the two.
+        difference = cv2.blur(luma.astype(np.float32) - aligner.reference, (3, 3))
         return cv2.blur(np.abs(difference - cv2.blur(difference, (9, 9))), (5, 5))
 
     mended = spoiled = 0
+    grounds = []
     for luma, motion in zip(lumas, motions, strict=True):
         before, after = misfit(luma), misfit(_aligned(luma, motion))
         mended += int(np.sum(before > 1.5 * after + level))
         spoiled += int(np.sum(after > 1.5 * before + level))
-    return mended > _MENDED * spoiled
+        grounds.append(np.median(after[::4, ::4]) > _SPOILED * np.median(before[::4, ::4]))
+    return bool(mended > _MENDED * spoiled and np.mean(grounds) < 0.5)
 
 
 def _is_plain(luma: np.ndarray, level: float) -> bool:

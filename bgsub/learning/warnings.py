@@ -13,17 +13,22 @@ from bgsub.video.geometry import resize
 
 _TESTED = 16  # pairs of sampled frames
 _APART = 8  # frames between the two of a pair; over fewer, flowing water moves like a pan
+_FAST = 4.0  # pixels from one frame to the next; such a pan is lost over _APART frames
 
 
 def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
     whole = frames.samples.shape[1] != frames.working.samples
     lumas = split(frames.samples, frames.format if whole else frames.working)[0]
     gap = max(1, min(round(_APART * len(lumas) / frames.span), len(lumas) // 3))
-    pairs = [
-        [resize(lumas[row], model.canvas.shape) for row in (first, first + gap)]
-        for first in spaced(len(lumas) - gap, _TESTED)
-    ]
-    if pairs and camera_travels(np.array(pairs), model.canvas.level):
+
+    def travels(gap: int, least: float) -> bool:
+        pairs = [
+            [resize(lumas[row], model.canvas.shape) for row in (first, first + gap)]
+            for first in spaced(len(lumas) - gap, _TESTED)
+        ]
+        return bool(pairs) and camera_travels(np.array(pairs), model.canvas.level, least)
+
+    if travels(gap, 0) or (gap > 1 and travels(1, _FAST)):
         yield (
             f"the background is not static: the camera moves in frames {frames.first} to "
             f"{frames.last}, so masks will be unreliable there"

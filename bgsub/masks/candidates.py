@@ -12,6 +12,8 @@ from bgsub.masks.noise import Change
 
 _LONE = 2.2  # times the threshold, for a pixel whose neighbours did not change
 _GREY = 0.8  # of the threshold: noise in one plane reaches less far than in three
+# Of the largest change nearby: less is its blur, the same in luma alone, and what is no outline.
+_OUTLINE, _LUMA_OUTLINE, _INNER = 0.33, 0.25, 0.65
 _MARGIN = 8  # pixels of quiet ground that are kept around each change
 _DARK = 0.03  # of the usual contrast; a ratio of anything darker is noise
 
@@ -69,6 +71,12 @@ class Candidates:
         self.size = self.at(sizes)  # its length
         self.peak = self.at(cv2.dilate(sizes, square(5)))  # the largest within two pixels
         self.distance = self.at(self.distance_map) / np.float32(STEPS)  # in noise
+        self.clear = (self.distance > threshold) & (self.size > _OUTLINE * self.peak)
+        # Colour is stored coarsely and bleeds, so brightness says where an outline is.
+        luma_peak = self.at(cv2.dilate(np.abs(residual[0]), square(5)))
+        self.clear &= (self.size > _INNER * self.peak) | (
+            np.abs(self.residual[0]) > _LUMA_OUTLINE * luma_peak
+        )
         whitening = change.noise.whitening.reshape(6, -1)
         self.noise = 1 / np.array([whitening[0].take(whole), whitening[2].take(whole)])  # levels
         self.measures = np.empty((kernels.MEASURES, len(self.places)), np.float32)
@@ -114,10 +122,14 @@ class Candidates:
 
 
 class Groups:
-    """The connected parts of a 0/1 map, and sums over them. Group 0 is all the rest."""
+    """The connected parts of 0/1 maps that do not overlap, and sums over them. 0 is the rest."""
 
-    def __init__(self, candidates: Candidates, map: np.ndarray, connectivity: int = 8) -> None:
-        self.count, self.map = cv2.connectedComponents(map, connectivity=connectivity)
+    def __init__(self, candidates: Candidates, *maps: np.ndarray, connectivity: int = 8) -> None:
+        self.count, self.map = cv2.connectedComponents(maps[0], connectivity=connectivity)
+        for map in maps[1:]:
+            count, labels = cv2.connectedComponents(map, connectivity=connectivity)
+            cv2.add(labels, self.count - 1, self.map, map)
+            self.count += count - 1
         self.of = candidates.at(self.map).astype(np.intp)  # each candidate's group
         self.area = np.bincount(self.of, minlength=self.count).astype(np.float32)
 

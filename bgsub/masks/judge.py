@@ -8,32 +8,39 @@ import cv2
 import numpy as np
 
 from bgsub.masks import kernels, weights
-from bgsub.masks.candidates import Candidates, Groups, find_candidates
-from bgsub.masks.cues import Cues, blob_cues, pixel_cues
+from bgsub.masks.candidates import Candidates, Groups, find_candidates, square
+from bgsub.masks.cues import Cues, blob_cues, pixel_cues, staying
 from bgsub.masks.noise import Change
 
 # A verdict map holds these. CAST is the shade or glow beside an object; DROPPED, a clear change
-# that was taken for light or for a ghost; DOUBTFUL, a blob that is likelier noise than a thing.
+# that was taken for light; DOUBTFUL, a blob that is likelier noise than a thing.
 QUIET, LIGHT, DROPPED, DOUBTFUL, CAST, OBJECT = range(6)
 AROUND = (-1, 1, -2, 2, -4, 4)  # the frames whose distances `judge` takes, in this order
 
 _CHANGED = 2.7  # in noise, at the default sensitivity
 _FAINT = 0.4  # of that, for a pixel that an object surrounds
-_OUTLINE, _FAINT_OUTLINE = 0.33, 0.1  # of the largest change nearby; less is its blur
+_FAINT_OUTLINE = 0.1  # of the largest change nearby, for such a pixel; less is that change's blur
 _BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest faint part, in pixels
 _HOLE = 150  # pixels; a larger hole is a real one
 _CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _CLEAR = 5.5  # in noise: no sensor or codec does this by chance
-_SHARP, _SOFT = 0.15, 0.1  # slopes, in peaks per pixel
-_CALM = 0.06  # the most stir around a blob that stands out by itself
+_CALM = 0.08  # the most stir around a blob that stands out by itself
+_QUIET = 2.5  # levels of noise; where there is more, scenery stirs
+_STAYING = 0.7  # the most of a faint blob that may be there a moment earlier and later too
+_SHAPE = 12  # pixels; fewer have no outline to be known by
+# Slopes at an outline, in peaks per pixel: a thing in focus has over 0.2, and a lamp's pool 0.05.
+_SHARP, _SOFT = 0.2, 0.1
 _SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
-_SHAPE = 12  # pixels
-_WIDE = 0.01
-_PALE = 0.2
-_DIFFUSE = 0.12
-_ONE_COLOUR = 0.7
+_FADING = 0.6  # the share of a soft shadow's border that has no edge
+_ONE_COLOUR = 0.7  # of that cue: above it a change has no parts, so none is another's shadow
+# Light on plain ground: its least share of the picture, its steepest slope as for _SOFT, and its
+# most contrast beside the usual.
+_WIDE, _DIFFUSE, _PALE = 0.01, 0.12, 0.2
+# A pool's least share of the picture, and the share of the texture that shows at each of its pixels.
 _POOL, _POOL_TEXTURE = 0.1, 0.35
+_CUT_OUT = 0.33  # a step from one pixel to the next has 0.5
 _LIKELIER = 0.4  # log odds by which a pixel is given the benefit of the doubt
+_CERTAIN = 5.0  # log odds
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,12 @@ def judge(
         return None
     cues = pixel_cues(found)
     pools = find_pools(found, criteria)
-    blobs = Groups(found, object_pixels(found, cues, pools, criteria))
+    wholes = Groups(found, object_pixels(found, cues, pools, criteria))
+    blobs = blobs_of(found, wholes)
     by_blob = _judge_blobs(found, blobs, criteria)
+    # A whole keeps its lesser parts, whatever they look like alone.
+    kept = wholes.sum(by_blob[blobs.of] == OBJECT)[wholes.of]
+    by_blob[blobs.of[(blobs.area[blobs.of] < kept)]] = OBJECT
 
     # What is left of a change goes with the blobs in it, unless it is light in its own right.
     groups, verdicts = found.groups, by_blob[blobs.of]
@@ -75,7 +86,8 @@ def judge(
         for where in (verdicts == OBJECT, (verdicts == LIGHT) | (verdicts == DROPPED))
     )
     rest = np.where(is_light[groups.of] | (cues["texture kept"] > _SEE_THROUGH), LIGHT, DOUBTFUL)
-    rest = np.where(pools, LIGHT, np.where(has_caster[groups.of], CAST, rest))
+    rest = np.where(has_caster[groups.of], CAST, np.where(pools, LIGHT, rest))
+    rest[pools & (rest == LIGHT) & (found.distance > _CLEAR * criteria.strictness)] = DROPPED
     rest *= found.distance > found.threshold
     map = found.paint(np.where(blobs.of > 0, verdicts, rest).astype(np.uint8))
     if (is_object := by_blob == OBJECT).any():
@@ -85,6 +97,12 @@ def judge(
     return found.restore(map)
 
 
+def blobs_of(found: Candidates, wholes: Groups) -> Groups:
+    """The brighter and the darker parts of each whole, so that a bird is not judged with the surf."""
+    inside, brighter = wholes.of > 0, found.residual[0] > 0
+    return Groups(found, found.paint(inside & brighter), found.paint(inside & ~brighter))
+
+
 def log_odds(cues: Cues, by_cue: dict[str, float]) -> np.ndarray:
     total = sum(weight * cues[name] for name, weight in by_cue.items() if name != "bias")
     return np.asarray(total) + by_cue["bias"]
@@ -92,10 +110,9 @@ def log_odds(cues: Cues, by_cue: dict[str, float]) -> np.ndarray:
 
 def clear_pixels(found: Candidates, criteria: Criteria) -> np.ndarray:
     """The candidates that changed in their own right, and in the way that is looked for."""
-    clear = (found.distance > found.threshold) & (found.size > _OUTLINE * found.peak)
-    if criteria.polarity != "both":
-        clear &= (found.residual[0] > 0) == (criteria.polarity == "brighter")
-    return clear
+    if criteria.polarity == "both":
+        return found.clear
+    return found.clear & ((found.residual[0] > 0) == (criteria.polarity == "brighter"))
 
 
 def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
@@ -105,6 +122,10 @@ def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
     is_pool = groups.area > _POOL * np.prod(found.canvas.shape)
     if criteria.shadows == "remove" and is_pool.any():
         is_pool &= groups.sum(kept) > _SEE_THROUGH * groups.sum(texture)
+        # One that is sharp all round may be a thing to see through. If it never moves, it is learned.
+        rim = found.clear > found.at(cv2.erode(found.paint(found.clear), square(3)))
+        slopes = groups.sum(rim * found.measures[kernels.SLOPE])
+        is_pool &= slopes < _CUT_OUT * groups.sum(rim * found.peak)
         if is_pool.any():
             return is_pool[groups.of] & (
                 found.mean_within(kept - _POOL_TEXTURE * texture, (7, 7)) > -0.01
@@ -120,10 +141,10 @@ def object_pixels(
     if criteria.shadows == "remove":
         odds = log_odds(cues, weights.PIXEL) + _LIKELIER
         # The ground's own pattern, only darker: nothing else need be asked.
-        odds[
-            (cues["texture kept"] > _SEE_THROUGH) & (found.residual[0] < 0) & (cues["tint"] < 0.5)
-        ] = -5
-        odds[cues["one colour"] > _ONE_COLOUR] = 5
+        is_darker = (found.residual[0] < 0) & (cues["tint"] < 0.5)
+        odds[is_darker & (cues["texture kept"] > _SEE_THROUGH)] = -_CERTAIN
+        odds[cues["penumbra"] > _FADING] = -_CERTAIN
+        odds[cues["one colour"] > _ONE_COLOUR] = _CERTAIN
         solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
         # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
         groups, energy = found.groups, clear * found.size**2
@@ -138,13 +159,14 @@ def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.nda
     """The verdict on each blob."""
     cues = blob_cues(found, blobs)
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
-    is_clear &= cues["stir"] < _CALM
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
 
     sharpness = cues["outline"]
     # However faint beside the scene's other objects, a lasting shape on calm ground is no accident.
     is_shape = (sharpness > _SHARP) & (cues["support"] > 0.5) & (blobs.area > _SHAPE)
-    is_object |= is_clear & is_shape
+    is_shape &= is_clear & (cues["stir"] < _CALM) & (cues["noise"] < np.log(_QUIET))
+    if (is_shape > is_object).any():
+        is_object |= is_shape & (blobs.mean(staying(found)) < _STAYING)
 
     is_light = np.zeros_like(is_object)
     if criteria.shadows == "remove":

@@ -18,8 +18,8 @@ SLOPE_NOISE = 0.5  # the noise of a slope, in that of a pixel
 FAINT_SLOPE = 0.7  # levels per pixel, at which texture half counts
 
 # Rows of `measure`'s table.
-DARKER, TINT, NEW_EDGE, TEXTURE, TEXTURE_KEPT, FRAME_SLOPE, GROUND_SLOPE, SLOPE = range(8)
-MEASURES = 8
+DARKER, TINT, NEW_EDGE, TEXTURE, TEXTURE_KEPT, BORDER, SLOPE = range(7)
+MEASURES = 7
 
 
 class Layout(NamedTuple):
@@ -33,37 +33,6 @@ class Layout(NamedTuple):
     def of(cls, format: PictureFormat) -> "Layout":
         chroma = (0, 0) if format.chroma == "gray" else format.plane_shapes[1]
         return cls(format.height, format.width, *chroma, int(format.chroma == "420"))
-
-
-@kernel
-def distances(
-    residual: np.ndarray,
-    layout: Layout,
-    whitening: np.ndarray,
-    scale: float,
-    out: np.ndarray,
-) -> None:
-    """Each pixel's Mahalanobis distance times `scale`, as a byte."""
-    height, width, chroma_height, chroma_width, shift = layout
-    u, v = np.zeros(width + 1, _F), np.zeros(width + 1, _F)
-    for row in range(height):
-        if chroma_height and not row & shift:
-            for plane, line in enumerate((u, v)):
-                start = height * width + (plane * chroma_height + (row >> shift)) * chroma_width
-                seen = residual[start:]
-                if shift:
-                    for i in range(chroma_width):
-                        line[2 * i] = line[2 * i + 1] = seen[i]
-                else:
-                    for i in range(width):
-                        line[i] = seen[i]
-        seen, result = residual[row * width :], out[row]
-        for i in range(width):
-            y = seen[i]
-            a = whitening[0, row, i] * y
-            b = whitening[1, row, i] * y + whitening[2, row, i] * u[i]
-            c = whitening[3, row, i] * y + whitening[4, row, i] * u[i] + whitening[5, row, i] * v[i]
-            result[i] = np.int32(min(_F(scale) * np.sqrt(a * a + b * b + c * c), _F(255)))
 
 
 @kernel(allocates=False)
@@ -130,8 +99,9 @@ def measure(
             background[1, i, j],
             background[2, i, j],
         )
-        dimmed = (u - gain * known_u) ** 2 + (v - gain * known_v) ** 2
-        tint = min(dimmed, (u - known_u) ** 2 + (v - known_v) ** 2)
+        paler = (u * known_u + v * known_v) / (known_u**2 + known_v**2 + 1e-3)
+        paler = min(max(paler, min(gain, 1)), max(gain, 1))
+        tint = (u - paler * known_u) ** 2 + (v - paler * known_v) ** 2
         slack = 2 * noise[1, n] + SHADE_TINT * abs(luma[i, j] - ground[i, j])
         out[TINT, n] = tint / (tint + slack * slack)
 
@@ -141,12 +111,16 @@ def measure(
         fitted = min(max(shared / (known + 1e-3), 0.6 * min(gain, 1)), 1.2 * max(gain, 1))
         new = (x - fitted * known_x) ** 2 + (y - fitted * known_y) ** 2
         out[NEW_EDGE, n] = new / (new + (SLOPE_NOISE * noise[0, n] + PENUMBRA * peaks[n]) ** 2)
+        for plane in (1, 2):
+            a, b = _gradient(picture[plane], row, column)
+            c, d = _gradient(background[plane], row, column)
+            new += max((a - c) ** 2 + (b - d) ** 2 - (2 * noise[1, n]) ** 2, 0)
+        out[BORDER, n] = new / (new + (SLOPE_NOISE * noise[0, n] + PENUMBRA * peaks[n]) ** 2)
 
         lit = min(max(ratio, 0.3), 4) ** 2 * known
         expected = lit / (lit + FAINT_SLOPE**2)
         out[TEXTURE, n] = max(expected, energy / (energy + 4 * FAINT_SLOPE**2))
         out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + 0.01)
-        out[FRAME_SLOPE, n], out[GROUND_SLOPE, n] = math.sqrt(energy), math.sqrt(known)
         out[SLOPE, n] = math.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
 
 

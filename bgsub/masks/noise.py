@@ -13,14 +13,14 @@ from bgsub.masks.light import relit
 from bgsub.video.geometry import resize
 
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
-_LUMA_FLOOR, _CHROMA_FLOOR = 1.0, 1.1
+_LUMA_FLOOR, _CHROMA_FLOOR = 0.9, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
 _POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
 _EDGE_NOISE = 0.25
 _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
 _RELIT = 0.75  # of that share, at most, is left once the light is made up for
-_OFTEN, _SELDOM = 1.8, 3.5
+_OFTEN, _SELDOM = 1.4, 2.7
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 
 
@@ -34,6 +34,12 @@ class Noise:
         format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
         distances = distance_map(samples, background, format, self.whitening, scale)
         return Change(self, samples, background, distances)
+
+    def blind_to(self, places: np.ndarray) -> "Noise":
+        """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
+        whitening = self.whitening.copy()
+        whitening[:, places] = np.array([[1], [0], [1], [0], [0], [1]]) / self.canvas.contrast
+        return Noise(self.canvas, whitening)
 
 
 @dataclass(frozen=True)
@@ -60,14 +66,15 @@ class Change:
         beyond = self.distances[::4, ::4] > int(distance * kernels.STEPS)
         return np.count_nonzero(beyond) / beyond.size
 
-    def residual(self) -> np.ndarray:
-        """Frame minus background, in levels."""
+    def residual(self, smooth: bool = True) -> np.ndarray:
+        """Frame minus background, in levels; `smooth` as its noise is measured."""
         canvas = self.noise.canvas
         rows, columns = map(np.arange, canvas.shape)
         picture, zeros = np.zeros((3, *canvas.shape), np.float32), np.zeros(3, np.float32)
         layout, difference = kernels.Layout.of(canvas.format), self.samples - self.background
         kernels.unpack(difference, layout, rows, columns, zeros, 1 / canvas.level, picture)
-        smoothed(picture[0], picture[0])
+        if smooth:
+            smoothed(picture[0], picture[0])
         return picture
 
 
@@ -120,7 +127,8 @@ def measure_noise(
 
 def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
     luma = canvas.in_levels(plate)[0]
-    return cv2.magnitude(*(cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
+    x, y = (cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1)))
+    return np.sqrt(x * x + y * y)  # the last bits of cv2.magnitude vary from run to run
 
 
 def _from_covariance(

@@ -1,16 +1,15 @@
 """What each cue counts for, in log odds. `python -m benchmarks.weights` fits them."""
 
 PIXEL = {
-    "bias": -3.9,
-    "contrast": 3.3,
-    "peak": 2.2,
-    "lasting": 1.5,
-    "tint": 2.8,
-    "brighter": -1.3,
-    "shade": -1.5,
-    "upright": 3.3,
-    "texture kept": -0.8,
-    "no outline": -2.1,
+    "bias": -3.6,
+    "peak": 6.4,
+    "tint": 2.3,
+    "brighter": -1.1,
+    "shade": -1.8,
+    "upright": 1.9,
+    "no outline": -2.9,
+    "tall": 2.5,
+    "underfoot": -1.4,
 }
 BLOB = {
     "bias": 4.3,

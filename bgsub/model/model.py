@@ -31,6 +31,7 @@ class Model:
     aligner: Aligner | None = None
     # Under the papers' recipe every frame was solved for: its row in `weights`, by index.
     solved: dict[int, int] | None = None
+    learning: bool = False  # not yet finished
 
     @property
     def canvas(self) -> Canvas:
@@ -38,7 +39,7 @@ class Model:
 
     @cached_property
     def _project(self) -> Projection:
-        return Projection(self.basis, self.weights, self.noise)
+        return Projection(self.basis, self.weights, self.noise, learning=self.learning)
 
     def reduce(self, planes: Planes) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame as an aligned sample vector of the working size, and the camera's motion."""

@@ -21,7 +21,8 @@ _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
-_DARK = 0.2  # of the usual light
+_DARK = 0.2  # of the usual light; in less, noise hides the texture
+_COVERED = 0.3  # of the usual light; exposure control and flicker stay within it
 
 
 class Projection:
@@ -31,8 +32,14 @@ class Projection:
     and in exposure and offset.
     """
 
-    def __init__(self, basis: np.ndarray, weights: np.ndarray, noise: Noise) -> None:
-        """`basis` is rank × samples, and `weights` those of the sampled frames, frames × rank."""
+    def __init__(
+        self, basis: np.ndarray, weights: np.ndarray, noise: Noise, *, learning: bool = False
+    ) -> None:
+        """`basis` is rank × samples, and `weights` those of the sampled frames, frames × rank.
+
+        While `learning`, these do not yet show every light that the scene has.
+        """
+        self._learning = learning
         canvas, format = noise.canvas, noise.canvas.format
         states = np.pad(weights, ((0, 0), (0, len(canvas.zeros))))
         self._mean, self._axes = _prior(states, noise)
@@ -85,22 +92,25 @@ class Projection:
         A large, plain object fits a dim, flat background well, but light leaves the texture.
         """
         share = after.mean()
-        if (before & after).sum() > 0.7 * before.sum() and before.mean() > np.clip(
-            share / 2, 0.15, 0.3
-        ):
+        is_near = np.mean(np.abs(rival @ self._design - self._looks[nearest]) < 2) > 0.8
+        goes_on = before.mean() > 0.5 and after[before].mean() > 0.7
+        if is_near or goes_on:
             return True
         kept = self._texture_kept(nearest, seen)
+        lit, known, usual = (
+            np.abs(look + self._expected - self._black).mean()
+            for look in (rival @ self._design, self._looks[nearest], 0)
+        )
         if share > 0.995:
-            return True
+            # A plain scene that is much darker than ever before is likelier covered than unlit.
+            return self._learning or kept is not None or known - lit < _COVERED * usual
         if kept is not None and kept > _IN_VIEW:
             # The texture that shows must also have the strength that the rival gives it.
-            frame, known, new = map(
-                self._slopes, (seen, self._looks[nearest], rival @ self._design)
-            )
-            clarity = _clarity(known)
+            frame, old, new = map(self._slopes, (seen, self._looks[nearest], rival @ self._design))
+            clarity = _clarity(old)
             old_miss, new_miss = (
-                clarity @ np.minimum(np.abs(frame - each) / (np.abs(known) + 1), 0.5)
-                for each in (known, new)
+                clarity @ np.minimum(np.abs(frame - each) / (np.abs(old) + 1), 0.5)
+                for each in (old, new)
             )
             return bool(new_miss < old_miss + 0.02 and (share > 0.4 or new_miss < 0.7 * old_miss))
         unchanged = before & ~after
@@ -108,9 +118,7 @@ class Projection:
             return False
         # Only darkness takes the texture from a scene. One that has none may be hidden by
         # something dark, and then what is left of it shows that.
-        lit, usual = (look + self._expected - self._black for look in (rival @ self._design, 0))
-        is_dark = np.abs(lit).mean() < _DARK * np.abs(usual).mean()
-        return bool(is_dark) != (kept is None)
+        return bool(lit < _DARK * usual) != (kept is None)
 
     def _texture_kept(self, nearest: int, seen: np.ndarray) -> float | None:
         """Near 1 if the scene's slopes still run the same way, and None if it has too few."""
@@ -126,7 +134,7 @@ class Projection:
 
 
 def _clarity(slopes: np.ndarray) -> np.ndarray:
-    """Weights that sum to 1. The steepest slopes count most, since only they outlast a dim light."""
+    """Weights that sum to 1. The steepest slopes count most: only they outlast a dim light."""
     sizes = np.abs(slopes)
     weights = np.square(np.minimum(sizes, np.sort(sizes)[len(sizes) * 19 // 20]))
     return weights / (weights.sum() + 1e-9)
