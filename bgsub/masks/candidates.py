@@ -1,12 +1,12 @@
 """The pixels of a frame that changed, with what can be measured at each of them."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
 
-from bgsub.masks import kernels
+from bgsub.masks import kernels, lists
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.noise import Change
 
@@ -51,7 +51,7 @@ class Candidates:
         self, change: Change, around: Sequence[np.ndarray], changed: np.ndarray, threshold: float
     ) -> None:
         self.canvas, self.threshold = change.noise.canvas, threshold
-        self._rows, self._columns = (_busy(changed.max(axis=axis)) for axis in (1, 0))
+        self._rows, self._columns = _busy(changed)
         self.shape = len(self._rows), len(self._columns)
         self.distance_map = self.crop(change.distances)
         self.around = [self.crop(distances) for distances in around]
@@ -59,30 +59,41 @@ class Candidates:
         closed = cv2.morphologyEx(self.changed_map, cv2.MORPH_CLOSE, square(5))
         self.map = cv2.dilate(closed, square(3))
         self.places = np.flatnonzero(self.map.view(bool))
-        self.groups = Groups(self, self.map)
+        height, width = self.shape
+        self._starts = self.places.searchsorted(np.arange(0, (height + 1) * width, width))
+        self.rows = np.arange(height).repeat(self._starts[1:] - self._starts[:-1])
+        self.columns = self.places - self.rows * width
+        self.neighbours = self._find_neighbours()
+        self.groups = Groups(self, np.ones(len(self.places), bool))
 
         picture, background = self._unpack(change.samples), self._unpack(change.background)
-        residual = picture - background
-        sizes = np.sqrt(np.einsum("pij,pij->ij", residual, residual)) + np.float32(1e-3)
-        rows, columns = np.divmod(self.places, self.shape[1])
-        whole = self._rows[rows] * self.canvas.shape[1] + self._columns[columns]
-
-        self.residual = residual.reshape(3, -1).take(self.places, axis=1)  # levels
-        self.size = self.at(sizes)  # its length
+        sizes, lumas = np.empty((2, *self.shape), np.float32)
+        kernels.subtract(picture, background, sizes, lumas)
+        self.size = self.at(sizes)  # the length of the residual
         self.peak = self.at(cv2.dilate(sizes, square(5)))  # the largest within two pixels
         self.distance = self.at(self.distance_map) / np.float32(STEPS)  # in noise
         self.clear = (self.distance > threshold) & (self.size > _OUTLINE * self.peak)
         # Colour is stored coarsely and bleeds, so brightness says where an outline is.
-        luma_peak = self.at(cv2.dilate(np.abs(residual[0]), square(5)))
+        luma_peak = self.at(cv2.dilate(lumas, square(5)))
         self.clear &= (self.size > _INNER * self.peak) | (
-            np.abs(self.residual[0]) > _LUMA_OUTLINE * luma_peak
+            self.at(lumas) > _LUMA_OUTLINE * luma_peak
         )
+        whole = (self._rows * self.canvas.shape[1])[self.rows] + self._columns[self.columns]
         whitening = change.noise.whitening.reshape(6, -1)
         self.noise = 1 / np.array([whitening[0].take(whole), whitening[2].take(whole)])  # levels
         self.measures = np.empty((kernels.MEASURES, len(self.places)), np.float32)
+        self.residual = np.empty((3, len(self.places)), np.float32)  # levels
         dark = _DARK * self.canvas.contrast
         kernels.measure(
-            picture, background, self.places, self.noise, self.peak, dark, self.measures
+            picture,
+            background,
+            self.rows,
+            self.columns,
+            self.noise,
+            self.peak,
+            dark,
+            self.residual,
+            self.measures,
         )
 
     def at(self, map: np.ndarray) -> np.ndarray:
@@ -91,13 +102,28 @@ class Candidates:
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """A list as a map, with 0 elsewhere. Booleans become uint8."""
-        map = np.zeros(self.shape, np.uint8 if values.dtype == bool else values.dtype)
+        values = values.view(np.uint8) if values.dtype == bool else values
+        map = np.zeros(self.shape, values.dtype)
         map.ravel()[self.places] = values
         return map
 
     def mean_within(self, values: np.ndarray, window: tuple[int, int]) -> np.ndarray:
         """The mean of a list over a window of (width, height) around each candidate."""
-        return self.at(cv2.blur(self.paint(values), window))
+        values, sums = _floats(values), np.empty(len(values), np.float32)
+        lists.sum_within(values, self._starts, self.columns, self.shape[1], window, sums)
+        return sums / (window[0] * window[1])
+
+    def map_mean_within(self, map: np.ndarray, window: tuple[int, int]) -> np.ndarray:
+        """The same for a uint16 map."""
+        sums = np.empty(len(self.places), np.float32)
+        lists.sum_map_within(map, self._starts, self.columns, window, sums)
+        return sums / (window[0] * window[1])
+
+    def largest_nearby(self, values: np.ndarray) -> np.ndarray:
+        """The largest of a list among each candidate and those that touch it."""
+        largest = np.empty(len(values), np.float32)
+        lists.largest_nearby(_floats(values), self.neighbours, largest)
+        return largest
 
     def restore(self, map: np.ndarray) -> np.ndarray:
         """A map with the quiet rows and columns put back."""
@@ -110,35 +136,67 @@ class Candidates:
         return whole
 
     def crop(self, plane: np.ndarray) -> np.ndarray:
-        if self.shape == plane.shape:
-            return plane
-        return plane.take(self._rows, axis=0).take(self._columns, axis=1)
+        map = np.empty(self.shape, plane.dtype)
+        kernels.crop(plane, self._rows, self._columns, map)
+        return map
+
+    def _find_neighbours(self) -> np.ndarray:
+        width = self.shape[1] + 2
+        index = np.zeros((self.shape[0] + 2) * width, np.uint32)
+        neighbours = np.empty((len(self.places), 8), np.uint32)
+        lists.find_neighbours(index, width, self.places + 2 * self.rows + (width + 1), neighbours)
+        return neighbours
 
     def _unpack(self, samples: np.ndarray) -> np.ndarray:
-        canvas, picture = self.canvas, np.zeros((3, *self.shape), np.float32)
+        canvas, picture = self.canvas, np.empty((3, *self.shape), np.float32)
+        if canvas.format.chroma == "gray":
+            picture[1:] = 0
         layout, zeros = kernels.Layout.of(canvas.format), np.array(canvas.zeros, np.float32)
         kernels.unpack(samples, layout, self._rows, self._columns, zeros, 1 / canvas.level, picture)
         return picture
 
 
 class Groups:
-    """The connected parts of 0/1 maps that do not overlap, and sums over them. 0 is the rest."""
+    """The connected parts of 0/1 lists or maps that do not overlap, and sums over them.
 
-    def __init__(self, candidates: Candidates, *maps: np.ndarray, connectivity: int = 8) -> None:
-        self.count, self.map = cv2.connectedComponents(maps[0], connectivity=connectivity)
-        for map in maps[1:]:
-            count, labels = cv2.connectedComponents(map, connectivity=connectivity)
-            cv2.add(labels, self.count - 1, self.map, map)
-            self.count += count - 1
-        self.of = candidates.at(self.map).astype(np.intp)  # each candidate's group
-        self.area = np.bincount(self.of, minlength=self.count).astype(np.float32)
+    Group 0 is the rest.
+    """
+
+    def __init__(self, candidates: Candidates, *parts: np.ndarray, connectivity: int = 8) -> None:
+        self._candidates, length = candidates, len(candidates.places)
+        kinds = np.zeros(length, np.uint8)
+        for kind, part in enumerate(parts, 1):
+            kinds += (candidates.at(part) if part.ndim == 2 else part).view(np.uint8) * kind
+        self.of = np.empty(length, np.intp)  # each candidate's group
+        runs = np.empty(length + 1, np.uint32)
+        self.count, bounds = lists.label(
+            kinds, candidates.neighbours, connectivity == 8, self.of, runs
+        )
+        self._runs = runs[:bounds]
+        self.area = self.sum(np.ones(length, np.float32))
+        self._divisor = np.maximum(self.area, 1)
+
+    @cached_property
+    def map(self) -> np.ndarray:
+        return self._candidates.paint(self.of)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.of, values, self.count).astype(np.float32)
+        sums = np.empty(self.count, np.float32)
+        lists.sum_runs(_floats(values), self.of, self._runs, sums)
+        return sums
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        return self.sum(values) / np.maximum(self.area, 1)
+        return self.sum(values) / self._divisor
 
 
-def _busy(changed: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(cv2.dilate(changed[None], np.ones((1, 2 * _MARGIN + 1), np.uint8)))
+def _floats(values: np.ndarray) -> np.ndarray:
+    """The one type for which the kernels are compiled."""
+    return np.ascontiguousarray(values, np.float32)
+
+
+def _busy(changed: np.ndarray) -> list[np.ndarray]:
+    """The rows and the columns that lie near a change."""
+    marks = [np.zeros(side, np.uint8) for side in changed.shape]
+    lists.mark_busy(changed, *marks)
+    reach = square(2 * _MARGIN + 1)[:1]
+    return [cv2.dilate(each[None], reach)[0].nonzero()[0] for each in marks]

@@ -38,7 +38,7 @@ def pixel_cues(found: Candidates) -> Cues:
         "shade": darker * caster,
         "underfoot": shade * _lowness(found),
         "upright": saturate(np.maximum(found.mean_within(solid, (3, _UPRIGHT)), 0), 0.05),
-        "tall": found.mean_within(found.clear.astype(np.float32), (1, _UPRIGHT)),
+        "tall": found.mean_within(found.clear, (1, _UPRIGHT)),
         "one colour": _uniformity(found)[groups.of],
         **_region_cues(found, caster),
     }
@@ -46,8 +46,8 @@ def pixel_cues(found: Candidates) -> Cues:
 
 def _lowness(found: Candidates) -> np.ndarray:
     """How far each candidate lies below the middle of its group, in standard deviations."""
-    groups, rows = found.groups, found.places // found.shape[1]
-    below = rows.astype(np.float32) - groups.mean(rows)[groups.of]
+    groups, rows = found.groups, found.rows.astype(np.float32)
+    below = rows - groups.mean(rows)[groups.of]
     return (below / np.sqrt(np.maximum(groups.mean(below**2), 1))[groups.of]).clip(0, 1.5)
 
 
@@ -57,31 +57,36 @@ def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
     measures = found.measures
     smooth = measures[kernels.BORDER] < _FLAT
     changed = found.at(found.changed_map) > 0
-    regions = Groups(found, found.paint(smooth & changed), connectivity=4)
+    regions = Groups(found, smooth & changed, connectivity=4)
     kept = regions.sum(measures[kernels.TEXTURE_KEPT]) / (
         regions.sum(measures[kernels.TEXTURE]) + 6
     )
-    beside_ground, beside_edge = (
-        found.at(cv2.dilate(found.paint(where), square(3)))
-        for where in (smooth & ~changed, ~smooth)
-    )
+    beside_ground = _beside(found, smooth & ~changed)
     open_border = regions.sum(beside_ground)
-    border = beside_ground | beside_edge
-    steepest = found.at(cv2.dilate(found.paint(measures[kernels.SLOPE]), square(3)))
-    is_gentle = steepest < _GENTLE * regions.mean(found.size)[regions.of]
-    penumbra = regions.sum(border * is_gentle) / (regions.sum(border) + 1)
-    penumbra *= regions.area > _PENUMBRA
-    penumbra *= regions.mean((found.residual[0] < 0) * (1 - measures[kernels.TINT])) > 0.7
 
     def with_border(values: np.ndarray) -> np.ndarray:
         values[0] = 0
-        return found.at(cv2.dilate(found.paint(values[regions.of]), square(3)))
+        if not values.any():
+            return np.zeros_like(caster)
+        return found.largest_nearby(values[regions.of])
+
+    is_shade = regions.mean((found.residual[0] < 0) * (1 - measures[kernels.TINT])) > 0.7
+    penumbra = (is_shade & (regions.area > _PENUMBRA)).astype(np.float32)
+    if penumbra[1:].any():
+        border = beside_ground | _beside(found, ~smooth)
+        steepest = found.largest_nearby(measures[kernels.SLOPE])
+        is_gentle = steepest < _GENTLE * regions.mean(found.size)[regions.of]
+        penumbra *= regions.sum(border & is_gentle) / (regions.sum(border) + 1)
 
     return {
         "texture kept": with_border(kept.clip(0, 0.7)),
         "no outline": with_border(saturate(open_border / np.sqrt(regions.area + 20), 1)),
         "penumbra": with_border(penumbra) * (caster > 0.5),
     }
+
+
+def _beside(found: Candidates, where: np.ndarray) -> np.ndarray:
+    return found.at(cv2.dilate(found.paint(where), square(3))).view(bool)
 
 
 def _uniformity(found: Candidates) -> np.ndarray:
@@ -100,7 +105,7 @@ def _uniformity(found: Candidates) -> np.ndarray:
 def blob_cues(found: Candidates, blobs: Groups) -> Cues:
     """Whether each blob is a thing at all, or noise, or scenery that stirs."""
     measures = found.measures
-    rim = 1 - found.at(cv2.erode((blobs.map > 0).view(np.uint8), square(3)))
+    rim = 1 - found.at(cv2.erode(found.paint(blobs.of > 0), square(3)))
     contrast = np.sqrt(blobs.mean(found.size**2)) / max(found.canvas.contrast, 25)
     return {
         "area": np.log(np.minimum(blobs.area + 1, 3000)),
@@ -116,19 +121,21 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
 
 def _stir(found: Candidates) -> np.ndarray:
     """Waves and leaves stir all around, now and a moment later; an object has calm beside it."""
-    ground = (1 - found.map).astype(np.float32)
+    ground = (1 - found.map).astype(np.uint16)
     frames = [found.distance_map, *found.around[-2:]]
-    stir = sum(cv2.LUT(frame, _DEGREE).astype(np.float32) for frame in frames) / (255 * len(frames))
-    total, count = (found.at(cv2.blur(each, _SURROUNDINGS)) for each in (stir * ground, ground))
-    return total / (count + 0.01)
+    stir = np.zeros_like(ground)
+    for frame in frames:
+        stir += cv2.LUT(frame, _DEGREE)
+    total, count = (found.map_mean_within(each, _SURROUNDINGS) for each in (stir * ground, ground))
+    return total / (255 * len(frames)) / (count + 0.01)
 
 
 def _support(found: Candidates) -> np.ndarray:
     """How much the nearest frames changed near each candidate, from 0 to 1."""
     if not (frames := found.around[:4]):
         return np.full(len(found.places), _UNKNOWN, np.float32)
-    near = [found.at(cv2.dilate(frame, square(7))) for frame in frames]
-    return _DEGREE.take(near).mean(axis=0, dtype=np.float32) / 255
+    near = np.array([found.at(cv2.dilate(frame, square(7))) for frame in frames])
+    return cv2.LUT(near, _DEGREE).sum(axis=0, dtype=np.float32) / (255 * len(frames))
 
 
 def staying(found: Candidates) -> np.ndarray:

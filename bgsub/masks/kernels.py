@@ -1,7 +1,6 @@
 """The per-pixel loops of the judge. A `Layout` tells them where a pixel's samples lie."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from bgsub.video import PictureFormat
 
 STEPS = 8  # distances are stored as bytes, in eighths of the noise
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
+Three = tuple[np.uint32, np.uint32, np.uint32]
 
 DEEPEST_SHADE = 0.27  # of the light; anything darker is a dark thing
 SHADE_TINT = 0.14  # of a shadow's depth: the sky lends it some colour
@@ -35,7 +35,30 @@ class Layout(NamedTuple):
         return cls(format.height, format.width, *chroma, int(format.chroma == "420"))
 
 
-@kernel(allocates=False)
+@kernel(inline=True)
+def _stretches(columns: np.ndarray) -> np.ndarray:
+    """The bounds of the stretches of successive columns, which are read many at a time."""
+    bounds, count = np.zeros(len(columns) + 1, np.int64), 0
+    for j in range(1, len(columns) + 1):
+        if j == len(columns) or columns[j] != columns[j - 1] + 1:
+            count += 1
+            bounds[count] = j
+    return bounds[: count + 1]
+
+
+@kernel
+def crop(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """The chosen rows and columns of a plane."""
+    bounds = _stretches(columns)
+    for k in range(len(bounds) - 1):
+        first, source = np.uint64(bounds[k]), np.uint64(columns[bounds[k]])
+        for i in range(len(rows)):
+            row = np.uint64(rows[i])
+            for j in range(np.uint64(bounds[k + 1] - bounds[k])):
+                out[i, first + j] = plane[row, source + j]
+
+
+@kernel
 def unpack(
     samples: np.ndarray,
     layout: Layout,
@@ -47,81 +70,125 @@ def unpack(
 ) -> None:
     """The chosen rows and columns of a sample vector, in levels."""
     height, width, chroma_height, chroma_width, shift = layout
+    bounds = _stretches(columns)
     for plane in range(3 if chroma_height else 1):
-        step = shift if plane else 0
+        halved, zero = plane and shift, zeros[plane]
         for i in range(len(rows)):
             start = rows[i] * width
             if plane:
                 start = height * width
-                start += ((plane - 1) * chroma_height + (rows[i] >> step)) * chroma_width
-            line, result = samples[start:], out[plane, i]
-            for j in range(len(columns)):
-                result[j] = (_F(line[np.uint32(columns[j] >> step)]) - zeros[plane]) * _F(gain)
+                start += ((plane - 1) * chroma_height + (rows[i] >> shift)) * chroma_width
+            if not halved:
+                for k in range(len(bounds) - 1):
+                    first, source = np.uint64(bounds[k]), np.uint64(start + columns[bounds[k]])
+                    for j in range(np.uint64(bounds[k + 1] - bounds[k])):
+                        out[plane, i, first + j] = (_F(samples[source + j]) - zero) * _F(gain)
+            elif i and rows[i] >> 1 == rows[i - 1] >> 1:
+                above, below = out[plane, i - 1], out[plane, i]
+                for n in range(len(columns)):
+                    below[n] = above[n]
+            else:
+                for n in range(len(columns)):
+                    sample = samples[np.uint64(start + (columns[n] >> 1))]
+                    out[plane, i, n] = (_F(sample) - zero) * _F(gain)
+
+
+@kernel(allocates=False)
+def subtract(
+    picture: np.ndarray, background: np.ndarray, sizes: np.ndarray, lumas: np.ndarray
+) -> None:
+    """Maps of the length of the difference, which is never 0, and of that in luma alone."""
+    for i in range(sizes.shape[0]):
+        for j in range(sizes.shape[1]):
+            y = picture[0, i, j] - background[0, i, j]
+            u = picture[1, i, j] - background[1, i, j]
+            v = picture[2, i, j] - background[2, i, j]
+            sizes[i, j], lumas[i, j] = np.sqrt(y * y + u * u + v * v) + _F(1e-3), abs(y)
 
 
 @kernel(inline=True)
-def _gradient(luma: np.ndarray, row: int, column: int) -> tuple[float, float]:
-    """Sobel, in levels per pixel, with the border repeated."""
-    up, down = max(row - 1, 0), min(row + 1, luma.shape[0] - 1)
-    left, right = max(column - 1, 0), min(column + 1, luma.shape[1] - 1)
-    falling, rising = luma[down, right] - luma[up, left], luma[up, right] - luma[down, left]
-    across, along = luma[row, right] - luma[row, left], luma[down, column] - luma[up, column]
-    return (falling + rising + 2 * across) / 8, (falling - rising + 2 * along) / 8
+def _gradient(planes: np.ndarray, plane: int, rows: Three, columns: Three) -> tuple[float, float]:
+    """Sobel, in levels per pixel, at the middle one of three rows and columns."""
+    (up, row, down), (left, column, right) = rows, columns
+    falling = planes[plane, down, right] - planes[plane, up, left]
+    rising = planes[plane, up, right] - planes[plane, down, left]
+    across = planes[plane, row, right] - planes[plane, row, left]
+    along = planes[plane, down, column] - planes[plane, up, column]
+    return (falling + rising + _F(2) * across) / _F(8), (falling - rising + _F(2) * along) / _F(8)
+
+
+@kernel(inline=True)
+def _around(index: int, length: int) -> Three:
+    """An index between its neighbours, with the border repeated."""
+    return np.uint32(max(index - 1, 0)), np.uint32(index), np.uint32(min(index + 1, length - 1))
+
+
+@kernel(inline=True)
+def _most(a: Any, b: Any) -> Any:
+    """One instruction, which `max` is not, for the sake of NaN."""
+    return a if a > b else b
+
+
+@kernel(inline=True)
+def _clip(value: Any, low: Any, high: Any) -> Any:
+    value = _most(value, low)
+    return value if value < high else high
 
 
 @kernel(allocates=False)
 def measure(
     picture: np.ndarray,
     background: np.ndarray,
-    places: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
     noise: np.ndarray,
     peaks: np.ndarray,
     dark: float,
+    residual: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """How each listed pixel compares with what a change of light would leave there.
 
-    `places` are flat indices; `noise` (luma, chroma) and `peaks`, the largest change nearby, are
-    in levels at those places. `dark` is added to both sides of a ratio. The first five rows of
+    `noise` (luma, chroma), `peaks`, the largest change nearby, and `residual`, which takes the
+    difference, are in levels. `dark` is added to both sides of a ratio. The first five rows of
     `out` run from 0 to 1, but for TEXTURE_KEPT, from −1; the slopes are in levels per pixel.
     """
-    luma, ground = picture[0], background[0]
-    for n in range(len(places)):
-        i, j = divmod(np.uint32(places[n]), np.uint32(luma.shape[1]))
-        row, column = np.int64(i), np.int64(j)
-        ratio = (max(luma[i, j], 0) + dark) / (max(ground[i, j], 0) + dark)
-        out[DARKER, n] = min(max((ratio - DEEPEST_SHADE) / 0.15, 0), 1) * (ratio < 1)
-        gain = min(max(ratio, 0.3), 1.5)
+    zero, one, tiny = _F(0), _F(1), _F(1e-3)
+    for n in range(len(rows)):
+        i, j = np.uint32(rows[n]), np.uint32(columns[n])
+        luma, u, v = picture[0, i, j], picture[1, i, j], picture[2, i, j]
+        ground, known_u, known_v = background[0, i, j], background[1, i, j], background[2, i, j]
+        residual[0, n], residual[1, n], residual[2, n] = luma - ground, u - known_u, v - known_v
+        ratio = (_most(luma, zero) + _F(dark)) / (_most(ground, zero) + _F(dark))
+        out[DARKER, n] = _clip((ratio - _F(DEEPEST_SHADE)) / _F(0.15), zero, one) * _F(ratio < one)
+        dimmed, raised = _clip(ratio, _F(0.3), one), _clip(ratio, one, _F(1.5))
 
-        u, v, known_u, known_v = (
-            picture[1, i, j],
-            picture[2, i, j],
-            background[1, i, j],
-            background[2, i, j],
-        )
-        paler = (u * known_u + v * known_v) / (known_u**2 + known_v**2 + 1e-3)
-        paler = min(max(paler, min(gain, 1)), max(gain, 1))
+        paler = (u * known_u + v * known_v) / (known_u**2 + known_v**2 + tiny)
+        paler = _clip(paler, dimmed, raised)
         tint = (u - paler * known_u) ** 2 + (v - paler * known_v) ** 2
-        slack = 2 * noise[1, n] + SHADE_TINT * abs(luma[i, j] - ground[i, j])
+        chroma_noise = _F(2) * noise[1, n]
+        slack = chroma_noise + _F(SHADE_TINT) * abs(luma - ground)
         out[TINT, n] = tint / (tint + slack * slack)
 
-        x, y = _gradient(luma, row, column)
-        known_x, known_y = _gradient(ground, row, column)
+        near = _around(rows[n], picture.shape[1]), _around(columns[n], picture.shape[2])
+        x, y = _gradient(picture, 0, near[0], near[1])
+        known_x, known_y = _gradient(background, 0, near[0], near[1])
         energy, known, shared = x * x + y * y, known_x**2 + known_y**2, x * known_x + y * known_y
-        fitted = min(max(shared / (known + 1e-3), 0.6 * min(gain, 1)), 1.2 * max(gain, 1))
+        fitted = _clip(shared / (known + tiny), _F(0.6) * dimmed, _F(1.2) * raised)
         new = (x - fitted * known_x) ** 2 + (y - fitted * known_y) ** 2
-        out[NEW_EDGE, n] = new / (new + (SLOPE_NOISE * noise[0, n] + PENUMBRA * peaks[n]) ** 2)
-        for plane in (1, 2):
-            a, b = _gradient(picture[plane], row, column)
-            c, d = _gradient(background[plane], row, column)
-            new += max((a - c) ** 2 + (b - d) ** 2 - (2 * noise[1, n]) ** 2, 0)
-        out[BORDER, n] = new / (new + (SLOPE_NOISE * noise[0, n] + PENUMBRA * peaks[n]) ** 2)
+        gentle = (_F(SLOPE_NOISE) * noise[0, n] + _F(PENUMBRA) * peaks[n]) ** 2
+        out[NEW_EDGE, n] = new / (new + gentle)
+        for plane in range(1, 3):
+            a, b = _gradient(picture, plane, near[0], near[1])
+            c, d = _gradient(background, plane, near[0], near[1])
+            new += _most((a - c) ** 2 + (b - d) ** 2 - chroma_noise**2, zero)
+        out[BORDER, n] = new / (new + gentle)
 
-        lit = min(max(ratio, 0.3), 4) ** 2 * known
-        expected = lit / (lit + FAINT_SLOPE**2)
-        out[TEXTURE, n] = max(expected, energy / (energy + 4 * FAINT_SLOPE**2))
-        out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + 0.01)
-        out[SLOPE, n] = math.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
+        lit = _clip(ratio, _F(0.3), _F(4)) ** 2 * known
+        expected = lit / (lit + _F(FAINT_SLOPE**2))
+        out[TEXTURE, n] = _most(expected, energy / (energy + _F(4 * FAINT_SLOPE**2)))
+        out[TEXTURE_KEPT, n] = expected * shared / (np.sqrt(energy * known) + _F(0.01))
+        out[SLOPE, n] = np.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
 
 
 @kernel(allocates=False)

@@ -1,0 +1,188 @@
+"""Loops over lists of pixels, which cost what the list holds and not what the picture does.
+
+A list runs through its picture row by row. `columns` has each entry's column, and row `r` is the
+entries from `starts[r]` to `starts[r + 1]`. Indices are unsigned, which spares a test at each use.
+"""
+
+import numpy as np
+
+from bgsub.runtime.jit import kernel
+
+_U = np.uint32
+# Columns of the table of neighbours: the four that come earlier in a list, then the later ones.
+_UP_LEFT, _UP, _UP_RIGHT, _LEFT = range(4)
+
+
+@kernel(allocates=False)
+def mark_busy(map: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Set the rows and columns, which start at 0, in which a 0/1 map has a 1."""
+    for row in range(map.shape[0]):
+        seen = np.uint8(0)
+        for column in range(map.shape[1]):
+            seen = np.uint8(seen | map[row, column])
+            columns[column] |= map[row, column]
+        rows[row] = seen
+
+
+@kernel(allocates=False)
+def find_neighbours(index: np.ndarray, width: int, cells: np.ndarray, out: np.ndarray) -> None:
+    """The eight entries around each entry. It stands in itself for those that are not listed.
+
+    `index` is a flat map of zeros, `width` wide with a margin of one, in which they lie at `cells`.
+    """
+    for n in range(len(cells)):
+        index[_U(cells[n])] = n + 1
+    for n in range(len(cells)):
+        for k in range(8):
+            step = k + (k > 3)
+            other = index[_U(cells[n] + (step // 3 - 1) * width + step % 3 - 1)]
+            out[n, k] = other - 1 if other else n
+
+
+@kernel(allocates=False)
+def largest_nearby(values: np.ndarray, neighbours: np.ndarray, out: np.ndarray) -> None:
+    """The largest value among each entry and its neighbours."""
+    for n in range(len(values)):
+        largest = values[n]
+        for k in range(8):
+            other = values[neighbours[n, k]]
+            largest = largest if largest > other else other
+        out[n] = largest
+
+
+@kernel(inline=True)
+def _root(parents: np.ndarray, n: int) -> int:
+    while parents[_U(n)] != n:
+        parents[_U(n)] = parents[_U(parents[_U(n)])]
+        n = parents[_U(n)]
+    return n
+
+
+@kernel(allocates=False)
+def label(
+    kinds: np.ndarray, neighbours: np.ndarray, diagonal: bool, out: np.ndarray, runs: np.ndarray
+) -> tuple[int, int]:
+    """Number the connected entries of one kind from 1; kind 0 gets 0.
+
+    `runs` takes the bounds of the stretches of one number. Returns how many numbers, with 0, and
+    how many bounds there are.
+    """
+    for n in range(len(kinds)):  # `out` first holds an earlier entry of the same part
+        kind, out[n] = kinds[n], n
+        if not kind:
+            continue
+        up, left = neighbours[n, _UP], neighbours[n, _LEFT]
+        if diagonal:
+            if up != n and kinds[up] == kind:  # it touches the other three
+                out[n] = out[up]
+                continue
+            up = neighbours[n, _UP_RIGHT]
+            if left == n or kinds[left] != kind:
+                left = neighbours[n, _UP_LEFT]
+        if kinds[left] == kind:
+            out[n] = out[left]
+        if kinds[up] == kind and out[up] != out[n]:
+            ours, theirs = _root(out, out[n]), _root(out, out[up])
+            out[n] = out[_U(max(ours, theirs))] = min(ours, theirs)
+    count, bounds, last = 1, 0, -1
+    for n in range(len(kinds)):
+        if not kinds[n]:
+            out[n] = 0
+        elif out[n] == n:
+            out[n] = count
+            count += 1
+        else:
+            out[n] = out[_U(out[n])]
+        if out[n] != last:
+            runs[bounds], last = n, out[n]
+            bounds += 1
+    runs[bounds] = len(kinds)
+    return count, bounds + 1
+
+
+@kernel
+def sum_runs(values: np.ndarray, labels: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
+    """The sum of the values for each number that `label` gave."""
+    totals = np.zeros(len(out))
+    for run in range(len(runs) - 1):
+        total = np.float32(0)
+        for n in range(runs[run], runs[run + 1]):
+            total += values[_U(n)]
+        totals[_U(labels[runs[run]])] += total
+    for n in range(len(out)):
+        out[n] = totals[n]
+
+
+@kernel(inline=True)
+def _mirrored(index: int, length: int) -> int:
+    """A place any way beyond an end, reflected as OpenCV does."""
+    while not 0 <= index < length:
+        index = 0 if length == 1 else -index if index < 0 else 2 * length - 2 - index
+    return index
+
+
+@kernel(inline=True)
+def _sum_across(sums: np.ndarray, reach: int, columns: np.ndarray, out: np.ndarray) -> None:
+    """Add up `sums`, which has a margin of `reach`, within that reach of each of the columns."""
+    width = len(sums) - 2 * reach
+    for k in range(1, reach + 1):
+        sums[reach - k] = sums[reach + _mirrored(-k, width)]
+        sums[reach + width - 1 + k] = sums[reach + _mirrored(width - 1 + k, width)]
+    total, last = 0.0, -2
+    for n in range(len(columns)):
+        column = columns[n]
+        if column == last + 1:
+            total += sums[_U(column + 2 * reach)] - sums[_U(last)]
+        else:
+            total = 0.0
+            for k in range(2 * reach + 1):
+                total += sums[_U(column + k)]
+        out[n], last = total, column
+
+
+@kernel
+def sum_within(
+    values: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    width: int,
+    window: tuple[int, int],
+    out: np.ndarray,
+) -> None:
+    """The sum of a list over an odd (width, height) around each entry, with mirrored borders."""
+    height, across, down = len(starts) - 1, window[0] // 2, window[1] // 2
+    sums = np.zeros(width + 2 * across)  # of each column, over the window's rows
+    for row in range(-2 * down, height):
+        entering = _mirrored(row + down, height)
+        for n in range(starts[entering], starts[entering + 1]):
+            sums[_U(columns[_U(n)] + across)] += values[_U(n)]
+        if row >= 0:
+            first, last = starts[row], starts[row + 1]
+            _sum_across(sums, across, columns[first:last], out[first:last])
+            leaving = _mirrored(row - down, height)
+            for n in range(starts[leaving], starts[leaving + 1]):
+                sums[_U(columns[_U(n)] + across)] -= values[_U(n)]
+
+
+@kernel
+def sum_map_within(
+    map: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    window: tuple[int, int],
+    out: np.ndarray,
+) -> None:
+    """The same for a map of small whole numbers, of which unlisted pixels count too."""
+    (height, width), across, down = map.shape, window[0] // 2, window[1] // 2
+    sums = np.zeros(width + 2 * across, np.int32)
+    inner = sums[across:]
+    for row in range(-2 * down, height):
+        entering = map[_mirrored(row + down, height)]
+        for column in range(width):
+            inner[column] += entering[column]
+        if row >= 0:
+            first, last = starts[row], starts[row + 1]
+            _sum_across(sums, across, columns[first:last], out[first:last])
+            leaving = map[_mirrored(row - down, height)]
+            for column in range(width):
+                inner[column] -= leaving[column]
