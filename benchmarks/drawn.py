@@ -1,4 +1,4 @@
-"""Small drawn scenes of the things that real test footage lacks: flat, faint, thin and translucent."""
+"""Small drawn scenes of things that real test footage lacks: flat, faint, thin and translucent."""
 
 from collections.abc import Callable
 
