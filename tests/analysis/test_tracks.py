@@ -118,8 +118,9 @@ def test_there_are_never_more_ids_than_the_count(tmp_path):
     assert sorted(stage.tracks(tmp_path, 3)) == [1, 2, 3]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_assignment_is_the_cheapest(seed):
-    costs = np.random.default_rng(seed).random((3, 5))
-    best = min(costs[range(3), columns].sum() for columns in permutations(range(5), 3))
-    assert sum(costs[pair] for pair in assign(costs)) == pytest.approx(best)
+    costs = np.random.default_rng(seed).random((3, 4))
+    best = min(costs[range(3), columns].sum() for columns in permutations(range(4), 3))
+    for each in costs, costs.T:
+        assert sum(each[pair] for pair in assign(each)) == pytest.approx(best)
