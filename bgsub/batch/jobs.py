@@ -10,7 +10,7 @@ from bgsub.errors import BgsubError, OutputError, TooLargeError
 from bgsub.options import Options
 from bgsub.outputs.fingerprint import fingerprint, input_files
 from bgsub.outputs.folder import is_result_folder
-from bgsub.outputs.names import REPORT
+from bgsub.outputs.names import RUN_JSON
 from bgsub.outputs.run_record import Run, is_current, outputs_added_since, read_run
 
 
@@ -67,7 +67,7 @@ def _assess(job: Job) -> Outcome:
         if os.path.lexists(job.folder) and (not job.folder.is_dir() or any(job.folder.iterdir())):
             raise OutputError(f"{job.folder}: was not made by bgsub and will not be replaced")
         return Outcome(Status.PENDING, "new")
-    if not (job.folder / REPORT).exists():
+    if not (job.folder / RUN_JSON).exists():
         return Outcome(Status.PENDING, "unfinished")
     run = read_run(job.folder)
     if not _is_result_of(run, job):

@@ -11,7 +11,7 @@ from bgsub.learning.log import Fit
 from bgsub.outputs import convergence, plots
 from bgsub.outputs.folder import ResultFolder
 from bgsub.outputs.names import COMPARE_FILES
-from bgsub.outputs.run_record import Report
+from bgsub.outputs.run_record import RunRecord
 from bgsub.outputs.tables import write_csv
 
 _MARKERS = "os^Dv*"
@@ -34,7 +34,7 @@ class Row(BaseModel):
     held_out_error: float | None = None  # RMS in sample values, on the same entries for all rows
 
 
-class Comparison(Report):
+class Comparison(RunRecord):
     """A finished comparison, as its run.json records it."""
 
     command: Literal["compare"] = "compare"

@@ -12,8 +12,8 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from bgsub.errors import InputError, OutputError
-from bgsub.outputs.names import FOLDER_CONTENTS, OWN_NAMES, REPORT
-from bgsub.outputs.run_record import Report, read_report
+from bgsub.outputs.names import FOLDER_CONTENTS, OWN_NAMES, RUN_JSON
+from bgsub.outputs.run_record import RunRecord, read_run_json
 from bgsub.outputs.swap import UNSUPPORTED, Swap
 
 WORK_FOLDER = ".bgsub-work"
@@ -27,7 +27,9 @@ _NO_FLUSH = "its file system cannot confirm that files are stored; a power cut c
 def is_result_folder(path: Path) -> bool:
     """Whether bgsub has written a result there, is writing one, or was killed while it did."""
     try:
-        return (path / WORK_FOLDER).is_dir() or bool(read_report(path / REPORT, any_version=True))
+        return (path / WORK_FOLDER).is_dir() or bool(
+            read_run_json(path / RUN_JSON, any_version=True)
+        )
     except (InputError, OSError):
         return False
 
@@ -94,7 +96,7 @@ class ResultFolder:
         """Where to keep a file that is no part of the result. It goes when the run ends."""
         return self._swap.staging / name
 
-    def commit(self, run: Report) -> None:
+    def commit(self, run: RunRecord) -> None:
         """Put the files that `run` lists in the place of the earlier result, and run.json last.
 
         What the file system could not promise is added to `run.warnings`.
@@ -105,7 +107,7 @@ class ResultFolder:
             run.warnings.append(f"{self.path}: {_NO_LOCKS}")
         if not self._swap.flush(names):
             run.warnings.append(f"{self.path}: {_NO_FLUSH}")
-        self._swap.staged(REPORT).write_text(run.to_json() + "\n", encoding="utf-8")
+        self._swap.staged(RUN_JSON).write_text(run.to_json() + "\n", encoding="utf-8")
         self._swap.perform(sorted(self._earlier_names - self._input_names), names)
         shutil.rmtree(self.kept, ignore_errors=True)
 
@@ -139,10 +141,10 @@ class ResultFolder:
             self._swap.settle()
 
     def _earlier_result(self) -> set[str]:
-        if not os.path.lexists(self.path / REPORT):
+        if not os.path.lexists(self.path / RUN_JSON):
             return set()
         try:
-            files = read_report(self.path / REPORT).get("files")
+            files = read_run_json(self.path / RUN_JSON).get("files")
         except InputError as error:
             raise OutputError(f"{error}; it will not be replaced") from error
         if not self._overwrite:
@@ -175,7 +177,7 @@ class ResultFolder:
                     raise _not_ours(file)
 
     def _in_final_names(self, message: str) -> str:
-        for name in (REPORT, *OWN_NAMES):
+        for name in (RUN_JSON, *OWN_NAMES):
             message = message.replace(str(self._swap.staged(name)), str(self.path / name))
         return message
 

@@ -4,7 +4,7 @@ import re
 
 from bgsub.options import Options
 
-REPORT = "run.json"
+RUN_JSON = "run.json"
 
 FILES = {
     "background": ("background.mp4",),

@@ -13,7 +13,7 @@ from bgsub._version import __version__
 from bgsub.errors import BgsubError, InputError
 from bgsub.options import ANSWER_OUTPUTS, DEFAULT_OUTPUTS, EXTRA_OUTPUTS, OUTPUT_NAMES, Options
 from bgsub.outputs.fingerprint import fingerprint, input_files, source_fingerprint
-from bgsub.outputs.names import REPORT
+from bgsub.outputs.names import RUN_JSON
 
 if TYPE_CHECKING:
     from bgsub.learning.log import Fit
@@ -61,7 +61,7 @@ class ViewChange(_Record):
     kind: str  # cut, knock, infrared or pause
 
 
-class Report(_Record):
+class RunRecord(_Record):
     """What the run.json of every command holds."""
 
     format_version: int = FORMAT_VERSION
@@ -81,7 +81,7 @@ class Report(_Record):
         return text.encode(errors="backslashreplace").decode()
 
 
-class Run(Report):
+class Run(RunRecord):
     """A finished separation, as its run.json records it.
 
     `files` maps each output to its file names within `folder`. `stop_reason` is that of the first
@@ -165,15 +165,15 @@ def overall_stop_reason(windows: list[Window]) -> str | None:
 
 def read_run(folder: str | Path) -> Run:
     """The run whose result is in `folder`."""
-    path = Path(folder) / REPORT
+    path = Path(folder) / RUN_JSON
     try:
-        return Run.model_validate(read_report(path) | {"folder": path.parent})
+        return Run.model_validate(read_run_json(path) | {"folder": path.parent})
     except ValidationError as error:
         field = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{path}: not the record of a separation (see its {field!r})") from error
 
 
-def read_report(path: Path, *, any_version: bool = False) -> dict[str, Any]:
+def read_run_json(path: Path, *, any_version: bool = False) -> dict[str, Any]:
     """The raw content of a run.json that bgsub wrote, for whichever command."""
     try:
         content = json.loads(path.read_bytes())

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bgsub.errors import OutputError
-from bgsub.outputs.names import OWN_NAMES, REPORT
+from bgsub.outputs.names import OWN_NAMES, RUN_JSON
 
 # How a file system says that it lacks a call altogether, as some network and FUSE mounts do.
 UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
@@ -38,12 +38,12 @@ class Swap:
 
     def perform(self, leaving: Iterable[str], arriving: Iterable[str]) -> None:
         """Set the `leaving` files aside and move the flushed ones in. run.json is implied."""
-        arriving = [*arriving, REPORT]
-        _flush(self.staged(REPORT))
+        arriving = [*arriving, RUN_JSON]
+        _flush(self.staged(RUN_JSON))
         self._journal.write_text(json.dumps({name: _mark(self.staged(name)) for name in arriving}))
         _flush(self._journal)
         self._earlier.mkdir()
-        for name in (REPORT, *leaving):
+        for name in (RUN_JSON, *leaving):
             with suppress(FileNotFoundError):
                 (self._folder / name).rename(self._earlier / name)
         for name in arriving:
@@ -52,9 +52,9 @@ class Swap:
 
     def settle(self) -> None:
         """Undo a swap that is unfinished, then delete the scratch. It may itself be cut short."""
-        if self._earlier.exists() and self.staged(REPORT).exists():
+        if self._earlier.exists() and self.staged(RUN_JSON).exists():
             self._withdraw_arrivals()
-            for path in sorted(self._earlier.iterdir(), key=lambda path: path.name == REPORT):
+            for path in sorted(self._earlier.iterdir(), key=lambda path: path.name == RUN_JSON):
                 self._move_in(path, path.name)
         self._journal.unlink(missing_ok=True)
         for scratch in (self._earlier, self.staging):

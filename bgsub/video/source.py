@@ -74,10 +74,6 @@ class Source:
             return len(timeline)
         return len(self._selection.estimate(self._reader.count_hint, self._reader.rate)) or None
 
-    @property
-    def has_audio(self) -> bool:
-        return isinstance(self._reader, Audible) and self._reader.has_sound
-
     def sound(self) -> list[SoundPart]:
         return self._reader.sound(self._selection.end) if isinstance(self._reader, Audible) else []
 

@@ -2,7 +2,7 @@
 
 from bgsub.learning.log import Fit, Step
 from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.run_record import InputFacts, Report
+from bgsub.outputs.run_record import InputFacts, RunRecord
 
 
 def make_fit(window=0, iterations=12, stop_reason="converged", size=1.0):
@@ -16,12 +16,12 @@ def make_fit(window=0, iterations=12, stop_reason="converged", size=1.0):
     return Fit(window, first, first + 99, 40, 3, stop_reason == "converged", stop_reason, history)
 
 
-def make_report(folder, names):
+def make_record(folder, names):
     facts = InputFacts(
         path="a.mp4", codec="h264", width=8, height=8, depth=8, gray=False, fps=25, fingerprint=""
     )
     files = {name: [name] for name in names}
-    return Report(
+    return RunRecord(
         command="test",
         input=facts,
         options={},
@@ -44,7 +44,7 @@ def write_result(path, names, text, *, overwrite=False, inputs=()):
                     (staged / f"bin00000{number}.png").write_text(text)
             else:
                 staged.write_text(text)
-        folder.commit(make_report(path, names))
+        folder.commit(make_record(path, names))
 
 
 def contents(path):

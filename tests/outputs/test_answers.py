@@ -21,7 +21,7 @@ from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.video import Source, from_rgb, open_source, read_image
 from tests.clips import read_clip, write_clip
-from tests.outputs.helpers import make_report
+from tests.outputs.helpers import make_record
 from tests.scenes import Scene
 
 PASSES = range(20, 50), range(100, 130)
@@ -68,7 +68,7 @@ def answer(scene, clip, out, split_at=None, **settings):
                 for separation in separations[split_at:]:
                     spool.write(separation)
         answers = write_answers(target, spools, lambda: plate, Progress())
-        folder.commit(make_report(out, [name for each in answers.files.values() for name in each]))
+        folder.commit(make_record(out, [name for each in answers.files.values() for name in each]))
     return answers
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from bgsub.errors import OutputError
 from bgsub.outputs.folder import WORK_FOLDER, ResultFolder, is_result_folder
-from tests.outputs.helpers import contents, make_report, write_result
+from tests.outputs.helpers import contents, make_record, write_result
 
 OLD = ("background.mp4", "masks", "overlay.mp4")
 NEW = ("background.mp4", "mask.mkv", "masks")
@@ -65,7 +65,7 @@ def test_a_users_file_that_appears_during_the_run_is_kept(tmp_path):
     ):
         folder.stage("mask.mkv").write_text("new")
         (tmp_path / "mask.mkv").write_text("mine")
-        folder.commit(make_report(tmp_path, ["mask.mkv"]))
+        folder.commit(make_record(tmp_path, ["mask.mkv"]))
     assert contents(tmp_path) == {"mask.mkv": b"mine"}
 
 
@@ -87,7 +87,7 @@ def test_an_input_is_not_dropped_as_stale(out):
     assert (out / "overlay.mp4").read_text() == "old"
 
 
-def test_names_that_are_not_bgsubs_are_ignored_in_an_edited_report(out, tmp_path):
+def test_names_that_are_not_bgsubs_are_ignored_in_an_edited_record(out, tmp_path):
     victims = [tmp_path / "mask.mkv", out / "thesis.tex"]
     for victim in victims:
         victim.write_text("mine")
@@ -106,7 +106,7 @@ def test_names_that_are_not_bgsubs_are_ignored_in_an_edited_report(out, tmp_path
         ('{"format_version": 2, "bgsub_version": "9.0"}', "format 2, from bgsub 9.0"),
     ],
 )
-def test_a_foreign_or_newer_report_is_never_replaced(tmp_path, text, cause):
+def test_a_foreign_or_newer_record_is_never_replaced(tmp_path, text, cause):
     (tmp_path / "run.json").write_text(text)
     with pytest.raises(OutputError, match=cause):
         look_in(tmp_path)
@@ -119,7 +119,7 @@ def test_a_second_run_is_refused_and_disturbs_nothing(tmp_path):
         for _ in range(2):
             with pytest.raises(OutputError, match="another bgsub run"):
                 look_in(tmp_path)
-        first.commit(make_report(tmp_path, ["mask.mkv"]))
+        first.commit(make_record(tmp_path, ["mask.mkv"]))
     assert set(contents(tmp_path)) == {"mask.mkv", "run.json"}
 
 
@@ -207,7 +207,7 @@ def test_a_kill_at_every_step_of_an_overwrite_leaves_one_whole_result(out, tmp_p
     ]
 
 
-def kill_just_before_the_report_arrives(path):
+def kill_just_before_the_record_arrives(path):
     def overwrite():
         rename = os.rename
         os.rename = lambda a, b: os._exit(9) if b == path / "run.json" else rename(a, b)
@@ -218,7 +218,7 @@ def kill_just_before_the_report_arrives(path):
 
 @needs_fork
 def test_recovery_survives_a_kill_at_every_step(out, tmp_path, old_and_new):
-    kill_just_before_the_report_arrives(out)
+    kill_just_before_the_record_arrives(out)
     for step in itertools.count():
         trial = shutil.copytree(out, tmp_path / f"trial{step}")
         if not killed_at_step(step, lambda trial=trial: look_in(trial)):
@@ -231,7 +231,7 @@ def test_recovery_survives_a_kill_at_every_step(out, tmp_path, old_and_new):
 
 @needs_fork
 def test_recovery_keeps_a_file_that_the_user_put_there_after_the_kill(out, old_and_new):
-    kill_just_before_the_report_arrives(out)
+    kill_just_before_the_record_arrives(out)
     (out / "background.mp4").write_text("my own edit")
     with pytest.raises(OutputError, match="is in the way"):
         look_in(out)
@@ -251,7 +251,7 @@ def test_an_interrupt_during_the_commit_restores_the_earlier_result_at_once(out,
             with ResultFolder(out, overwrite=True, inputs=()) as folder, monkeypatch.context() as m:
                 folder.stage("background.mp4").write_text("new")
                 stop_at_step(step, interrupt, m.setattr)
-                folder.commit(make_report(out, ["background.mp4"]))
+                folder.commit(make_record(out, ["background.mp4"]))
         except KeyboardInterrupt:
             pass
         if contents(out) != before:

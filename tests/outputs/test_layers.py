@@ -18,7 +18,7 @@ from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.video import from_rgb, open_source, read_image, write_png
 from tests.clips import backdrop, moving_scene, read_clip, read_times, write_clip
-from tests.outputs.helpers import make_report
+from tests.outputs.helpers import make_record
 
 FRAMES, MASKS = moving_scene(6, noise=0)
 TIMES = [Fraction(ms, 1000) for ms in (0, 40, 80, 200, 240, 500)]
@@ -35,7 +35,7 @@ def write_layers(input, out, masks, scene, **settings):
         spools = [layers.spool.path] if layers.spool else []
         answers = write_answers(target, spools, lambda: from_rgb(scene, source.format), Progress())
         layers.files |= answers.files
-        folder.commit(make_report(out, [name for names in layers.files.values() for name in names]))
+        folder.commit(make_record(out, [name for names in layers.files.values() for name in names]))
     return layers
 
 

@@ -64,7 +64,7 @@ def test_format_1_still_opens_and_no_field_of_it_is_gone(clip, tmp_path):
     assert now["windows"][0].keys() >= then["windows"][0].keys()
 
 
-def edit_report(out, change):
+def edit_record(out, change):
     content = json.loads((out / "run.json").read_text())
     change(content)
     (out / "run.json").write_text(json.dumps(content))
@@ -72,7 +72,7 @@ def edit_report(out, change):
 
 def test_a_run_outlives_changes_to_the_options(clip, tmp_path):
     out = record(clip, tmp_path / "out").folder
-    edit_report(
+    edit_record(
         out, lambda c: (c["options"].pop("seed"), c["options"].update(gone=1), c.update(x=1))
     )
     assert read_run(out).options["gone"] == 1
@@ -84,9 +84,9 @@ def test_a_run_outlives_changes_to_the_options(clip, tmp_path):
     ("change", "cause"),
     [({"format_version": 2}, "format 2, .* is newer"), ({"frames": "many"}, "see its 'frames'")],
 )
-def test_an_unusable_report_is_refused_by_name(clip, tmp_path, change, cause):
+def test_an_unusable_record_is_refused_by_name(clip, tmp_path, change, cause):
     out = record(clip, tmp_path / "out").folder
-    edit_report(out, lambda content: content.update(change))
+    edit_record(out, lambda content: content.update(change))
     with pytest.raises(InputError, match=f"run.json: .*{cause}"):
         read_run(out)
     assert not is_current(out, clip, make_options())

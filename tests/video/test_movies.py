@@ -90,7 +90,7 @@ def test_cover_art_sound_and_data_tracks_are_passed_over(tmp_path):
         assert (len(container.streams.video), len(container.streams.data)) == (2, 1)
     source = open_source(path, strict=True)
     assert pictures(source).shape == FRAMES.shape
-    assert source.has_audio
+    assert source.sound()
 
 
 def test_interlaced_video_loses_its_combs_and_keeps_its_frames(tmp_path):
