@@ -4,7 +4,7 @@ import numpy as np
 
 from bgsub.learning.plate import starting_plate
 from bgsub.learning.solver import LowRank
-from bgsub.masks.canvas import Canvas
+from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.light import directions
 from bgsub.masks.noise import least_noise
 from bgsub.model.model import Model
@@ -12,7 +12,8 @@ from bgsub.runtime.threads import parallel_map
 
 _MOST_PLATES = 3
 _FEWEST_FRAMES = 4  # of one light
-_CHANGED = 6.0  # levels
+_BLANK = 0.03  # of the plate's contrast
+_CHANGED = 6.0  # levels; far beyond noise
 _UNEXPLAINED, _EXPLAINED = 0.4, 0.15  # shares of the picture that differ from a plate
 _SAME_SCENE = 0.15  # the texture that two plates share where they differ; a cover shares none
 
@@ -25,7 +26,13 @@ def starting_plates(samples: np.ndarray, canvas: Canvas, most: int) -> LowRank:
     """
     plates, chosen = [starting_plate(samples, canvas)], np.zeros(len(samples), int)
     rest = np.arange(len(samples))
-    while len(plates) < min(most, _MOST_PLATES):
+    # Where most frames are black, one component would go to them, and the scene be an outlier.
+    contrasts = split(samples, canvas.format)[0][:, ::4, ::4].std(axis=(1, 2))
+    is_blank = contrasts < _BLANK * split(plates[0], canvas.format)[0].std()
+    if most > 1 and is_blank.mean() > 1 / 3:
+        plates.append(np.median(samples[is_blank], axis=0).astype(np.float32))
+        chosen[is_blank], rest = 1, rest[:0]
+    while len(rest) and len(plates) < min(most, _MOST_PLATES):
         rest = rest[_changed_shares(samples[rest], plates[-1], canvas) > _UNEXPLAINED]
         if len(rest) < _FEWEST_FRAMES:
             break

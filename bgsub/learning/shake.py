@@ -18,6 +18,8 @@ _MENDED = 3.0  # how much more of the picture aligning must mend than it spoils
 _SPOILED = 1.1  # if aligning raises the usual misfit so much, a faint ground was at rest
 _STEADY = 1.5  # a path shorter than this many times its reach is a drift
 _PLAIN_GROUND = 0.5  # of the picture
+_FAST = 4.0  # pixels from one frame to the next
+_SWEPT, _MATCH = 0.4, 0.2  # the share of the picture that such a pan changes, and its correlation
 _STIRRED = 0.1  # of the picture, which any motion of the camera changes
 
 
@@ -37,11 +39,8 @@ def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Align
     return Aligner(_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some])))
 
 
-def camera_travels(pairs: np.ndarray, level: float, least: float = 0) -> bool:
-    """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w).
-
-    Shifts of fewer than `least` pixels do not count.
-    """
+def camera_travels(pairs: np.ndarray, level: float) -> bool:
+    """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w)."""
     steps = []
     for before, after in pairs:
         # Most pairs of a fixed camera are settled without looking for corners.
@@ -49,13 +48,25 @@ def camera_travels(pairs: np.ndarray, level: float, least: float = 0) -> bool:
             continue
         aligner = Aligner(before)
         motion = aligner.motion(after)
-        if np.hypot(*shift(motion, before.shape)) < least:
-            continue
         if not _is_plain(before, level) and _mends([after], [motion], aligner, level):
             steps.append(np.concatenate([motion @ (0, 0, 1), shift(motion, before.shape)]))
-    if len(steps) <= len(pairs) / 4:
-        return False
-    # Shake goes to and fro.
+    return len(steps) > len(pairs) / 4 and _goes_one_way(steps)
+
+
+def camera_sweeps(pairs: np.ndarray, level: float) -> bool:
+    """The same for a pan that is too fast for corners to be followed."""
+    steps = []
+    for before, after in pairs:
+        if min(before.shape) < 2 * _FAST or _is_plain(before, level):
+            continue
+        if np.mean(cv2.absdiff(before, after)[::4, ::4] > 3 * level) > _SWEPT:
+            step, match = cv2.phaseCorrelate(before.astype(np.float32), after.astype(np.float32))
+            steps += [step] * bool(match > _MATCH and np.hypot(*step) > _FAST)
+    return len(steps) > len(pairs) / 2 and _goes_one_way(steps)
+
+
+def _goes_one_way(steps: list[np.ndarray]) -> bool:
+    """Shake goes to and fro."""
     return bool(
         np.linalg.norm(np.sum(steps, axis=0)) > np.linalg.norm(steps, axis=1).sum() / _STEADY
     )

@@ -11,7 +11,7 @@ from bgsub.masks.noise import Change
 
 _SWAY = square(9)  # four pixels each way
 _CROWN = (21, 21)  # pixels, over which the evidence is pooled
-_NOVEL = 0.12  # the most of a change that may lie outside the colours nearby
+_NOVEL = 0.04  # the most of a change that may lie outside the colours nearby
 _ONE_SIDED = 0.5  # the most by which brighter may outweigh darker, or the reverse
 
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from bgsub.learning.log import Fit
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.learning.shake import camera_travels
+from bgsub.learning.shake import camera_sweeps, camera_travels
 from bgsub.masks.canvas import spaced, split
 from bgsub.model.model import Model
 from bgsub.video.geometry import resize
 
 _TESTED = 16  # pairs of sampled frames
 _APART = 8  # frames between the two of a pair; over fewer, flowing water moves like a pan
-_FAST = 4.0  # pixels from one frame to the next; such a pan is lost over _APART frames
 
 
 def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
@@ -21,14 +20,11 @@ def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
     lumas = split(frames.samples, frames.format if whole else frames.working)[0]
     gap = max(1, min(round(_APART * len(lumas) / frames.span), len(lumas) // 3))
 
-    def travels(gap: int, least: float) -> bool:
-        pairs = [
-            [resize(lumas[row], model.canvas.shape) for row in (first, first + gap)]
-            for first in spaced(len(lumas) - gap, _TESTED)
-        ]
-        return bool(pairs) and camera_travels(np.array(pairs), model.canvas.level, least)
+    def pairs(gap: int) -> np.ndarray:
+        rows = spaced(len(lumas) - gap, _TESTED)[:, None] + (0, gap)
+        return np.array([[resize(lumas[row], model.canvas.shape) for row in two] for two in rows])
 
-    if travels(gap, 0) or (gap > 1 and travels(1, _FAST)):
+    if camera_travels(pairs(gap), model.canvas.level) or camera_sweeps(pairs(1), model.canvas.level):
         yield (
             f"the background is not static: the camera moves in frames {frames.first} to "
             f"{frames.last}, so masks will be unreliable there"

@@ -13,7 +13,7 @@ from bgsub.masks.noise import Change
 _LONE = 2.2  # times the threshold, for a pixel whose neighbours did not change
 _GREY = 0.8  # of the threshold: noise in one plane reaches less far than in three
 # Of the largest change nearby: less is its blur, the same in luma alone, and what is no outline.
-_OUTLINE, _LUMA_OUTLINE, _INNER = 0.33, 0.25, 0.65
+_OUTLINE, _LUMA_OUTLINE, _INNER = 0.36, 0.25, 0.65
 _MARGIN = 8  # pixels of quiet ground that are kept around each change
 _DARK = 0.03  # of the usual contrast; a ratio of anything darker is noise
 

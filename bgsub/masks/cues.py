@@ -138,7 +138,7 @@ def _support(found: Candidates) -> np.ndarray:
     return cv2.LUT(near, _DEGREE).sum(axis=0, dtype=np.float32) / (255 * len(frames))
 
 
-def staying(found: Candidates) -> np.ndarray:
-    """Whether each candidate has changed in the farthest frames too; true if they are unknown."""
-    far = [found.at(frame) > found.threshold * STEPS for frame in found.around[-2:]]
-    return np.all(far, axis=0) if far else np.ones(len(found.places), bool)
+def staying(found: Candidates, blobs: Groups) -> np.ndarray:
+    """The share of each blob that has changed in one of the farthest frames too; 1 if unknown."""
+    far = [blobs.mean(found.at(frame) > found.threshold * STEPS) for frame in found.around[-2:]]
+    return np.max(far, axis=0) if far else np.ones(blobs.count)

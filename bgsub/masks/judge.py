@@ -24,9 +24,10 @@ _BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest f
 _HOLE = 150  # pixels; a larger hole is a real one
 _CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _CLEAR = 5.5  # in noise: no sensor or codec does this by chance
+_BEYOND_CHANCE = 4.2  # thresholds, in a whole blob; noise alone reaches 3.6
 _CALM = 0.08  # the most stir around a blob that stands out by itself
 _QUIET = 2.5  # levels of noise; where there is more, scenery stirs
-_STAYING = 0.7  # the most of a faint blob that may be there a moment earlier and later too
+_STAYING = 0.7  # the most of a faint blob that was there a moment earlier, or stays
 _SHAPE = 12  # pixels; fewer have no outline to be known by
 # Slopes at an outline, in peaks per pixel: a thing in focus has over 0.2, and a lamp's pool 0.05.
 _SHARP, _SOFT = 0.2, 0.1
@@ -36,7 +37,7 @@ _ONE_COLOUR = 0.7  # of that cue: above it a change has no parts, so none is ano
 # Light on plain ground: its least share of the picture, its steepest slope as for _SOFT, and its
 # most contrast beside the usual.
 _WIDE, _DIFFUSE, _PALE = 0.01, 0.12, 0.2
-# A pool's least share of the picture, and the share of the texture that shows at each of its pixels.
+# A pool's least share of the picture, and the share of the texture that shows at each pixel of it.
 _POOL, _POOL_TEXTURE = 0.1, 0.35
 _CUT_OUT = 0.33  # a step from one pixel to the next has 0.5
 _LIKELIER = 0.4  # log odds by which a pixel is given the benefit of the doubt
@@ -98,7 +99,7 @@ def judge(
 
 
 def blobs_of(found: Candidates, wholes: Groups) -> Groups:
-    """The brighter and the darker parts of each whole, so that a bird is not judged with the surf."""
+    """Each whole's brighter and darker parts, so that a bird is not judged with the surf."""
     inside, brighter = wholes.of > 0, found.residual[0] > 0
     return Groups(found, found.paint(inside & brighter), found.paint(inside & ~brighter))
 
@@ -122,7 +123,7 @@ def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
     is_pool = groups.area > _POOL * np.prod(found.canvas.shape)
     if criteria.shadows == "remove" and is_pool.any():
         is_pool &= groups.sum(kept) > _SEE_THROUGH * groups.sum(texture)
-        # One that is sharp all round may be a thing to see through. If it never moves, it is learned.
+        # If it is sharp all round it may be a thing. One that never moves gets learned.
         rim = found.clear > found.at(cv2.erode(found.paint(found.clear), square(3)))
         slopes = groups.sum(rim * found.measures[kernels.SLOPE])
         is_pool &= slopes < _CUT_OUT * groups.sum(rim * found.peak)
@@ -161,12 +162,14 @@ def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.nda
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
 
+    is_object &= np.exp(cues["distance"]) * np.sqrt(blobs.area) > _BEYOND_CHANCE * found.threshold
+
     sharpness = cues["outline"]
     # However faint beside the scene's other objects, a lasting shape on calm ground is no accident.
     is_shape = (sharpness > _SHARP) & (cues["support"] > 0.5) & (blobs.area > _SHAPE)
     is_shape &= is_clear & (cues["stir"] < _CALM) & (cues["noise"] < np.log(_QUIET))
     if (is_shape > is_object).any():
-        is_object |= is_shape & (blobs.mean(staying(found)) < _STAYING)
+        is_object |= is_shape & (staying(found, blobs) < _STAYING)
 
     is_light = np.zeros_like(is_object)
     if criteria.shadows == "remove":

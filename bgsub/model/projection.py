@@ -101,9 +101,11 @@ class Projection:
             np.abs(look + self._expected - self._black).mean()
             for look in (rival @ self._design, self._looks[nearest], 0)
         )
+        # A plain scene that is much darker than ever before is likelier covered than unlit.
+        if kept is None and not self._learning and known - lit > _COVERED * usual:
+            return False
         if share > 0.995:
-            # A plain scene that is much darker than ever before is likelier covered than unlit.
-            return self._learning or kept is not None or known - lit < _COVERED * usual
+            return True
         if kept is not None and kept > _IN_VIEW:
             # The texture that shows must also have the strength that the rival gives it.
             frame, old, new = map(self._slopes, (seen, self._looks[nearest], rival @ self._design))

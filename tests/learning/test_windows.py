@@ -62,7 +62,10 @@ def test_what_rests_for_less_than_a_window_stays_foreground_across_a_seam(tmp_pa
 
 def test_memory_does_not_grow_with_length(tmp_path):
     def peak(count):
-        clip = Scene(count, ground(0, 64, 48)).walk(top=9).write(tmp_path / f"{count}.mp4")
+        scene = Scene(count, ground(0, 64, 48))
+        for first in range(0, count, 60):  # the same pace, so that each window has the same work
+            scene.walk(range(first, min(first + 60, count)), top=9)
+        clip = scene.write(tmp_path / f"{count}.mp4")
         tracemalloc.start()
         bgsub.separate(clip, tmp_path / str(count), outputs="mask,background", window="20f")
         _, most = tracemalloc.get_traced_memory()
