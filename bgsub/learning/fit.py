@@ -39,14 +39,14 @@ class Recipe:
 
 
 def fit_model(
-    frames: SampledFrames, recipe: Recipe, window: int = 0, on_iteration: Callable[[], object] = int
+    frames: SampledFrames, recipe: Recipe, on_iteration: Callable[[], object] = int
 ) -> tuple[Model, Fit]:
     """The model of one window, and the solver's log. `frames` is not changed."""
     solver = Solver(recipe.solver, on_iteration)
     model = (_fit_plain if recipe.plain else _fit_coarse_to_fine)(frames, recipe, solver)
     reason = solver.stop_reasons.get(_WORKING.name, "max_iter")
     span = frames.first, frames.last, len(frames.samples), len(model.basis)
-    return model, Fit(window, *span, reason == "converged", reason, tuple(solver.history))
+    return model, Fit(0, *span, reason == "converged", reason, tuple(solver.history))
 
 
 def _fit_plain(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:

@@ -209,7 +209,7 @@ class Learner:
     ) -> tuple[Span, Lesson]:
         """The model of `frames`, for the span from `first` to `last`."""
         self._progress.stage("fitting", None)
-        model, log = fit_model(frames, recipe_of(self._options), 0, self._progress.advance)
+        model, log = fit_model(frames, recipe_of(self._options), self._progress.advance)
         warnings = tuple(warnings_of(frames, model, log))
         log = replace(log, first_frame=first, last_frame=last)
         return Span(model, first, last, ending is not None), Lesson(log, warnings, ending)

@@ -19,7 +19,6 @@ _SPOILED = 1.1  # if aligning raises the usual misfit so much, a faint ground wa
 _STEADY = 1.5  # a path shorter than this many times its reach is a drift
 _PLAIN_GROUND = 0.5  # of the picture
 _FAST = 4.0  # pixels from one frame to the next
-_SWEPT, _MATCH = 0.4, 0.2  # the share of the picture that such a pan changes, and its correlation
 _STIRRED = 0.1  # of the picture, which any motion of the camera changes
 
 
@@ -53,15 +52,15 @@ def camera_travels(pairs: np.ndarray, level: float) -> bool:
     return len(steps) > len(pairs) / 4 and _goes_one_way(steps)
 
 
-def camera_sweeps(pairs: np.ndarray, level: float) -> bool:
+def camera_sweeps(pairs: np.ndarray) -> bool:
     """The same for a pan that is too fast for corners to be followed."""
     steps = []
-    for before, after in pairs:
-        if min(before.shape) < 2 * _FAST or _is_plain(before, level):
-            continue
-        if np.mean(cv2.absdiff(before, after)[::4, ::4] > 3 * level) > _SWEPT:
-            step, match = cv2.phaseCorrelate(before.astype(np.float32), after.astype(np.float32))
-            steps += [step] * bool(match > _MATCH and np.hypot(*step) > _FAST)
+    for before, after in pairs.astype(np.float32) if min(pairs.shape[2:]) > 4 * _FAST else ():
+        step, _ = cv2.phaseCorrelate(before, after)
+        if np.hypot(*step) > _FAST:
+            moved = np.roll(before, np.rint(step[::-1]).astype(int), (0, 1))
+            misfits = [np.median(np.abs(after - each)[::4, ::4]) for each in (moved, before)]
+            steps += [step] * bool(misfits[0] < misfits[1] / 2)
     return len(steps) > len(pairs) / 2 and _goes_one_way(steps)
 
 

@@ -24,7 +24,7 @@ def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
         rows = spaced(len(lumas) - gap, _TESTED)[:, None] + (0, gap)
         return np.array([[resize(lumas[row], model.canvas.shape) for row in two] for two in rows])
 
-    if camera_travels(pairs(gap), model.canvas.level) or camera_sweeps(pairs(1), model.canvas.level):
+    if camera_travels(pairs(gap), model.canvas.level) or camera_sweeps(pairs(1)):
         yield (
             f"the background is not static: the camera moves in frames {frames.first} to "
             f"{frames.last}, so masks will be unreliable there"

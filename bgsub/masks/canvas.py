@@ -113,6 +113,8 @@ class Canvas:
         by_tile = np.array(noises)[np.flatnonzero(peaks)]
         # The mean difference of two Gaussians is 1.13 σ, and the quietest tiles show a little less.
         noise = float(np.quantile(by_tile[:, by_tile.any(axis=0)], 0.05))
+        if len(by_tile) < min(3, len(peaks) / 8):  # a jump or two in footage without any noise
+            noise = 0
         level = math.hypot(max(noise, _ROUNDING_NOISE), _NOISE_PER_CONTRAST * contrast)
         black = float(np.quantile(darkest, 0.1)) - contrast / 20
         return cls(format, black, level, contrast / level)

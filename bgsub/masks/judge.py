@@ -21,6 +21,10 @@ _CHANGED = 2.7  # in noise, at the default sensitivity
 _FAINT = 0.4  # of that, for a pixel that an object surrounds
 _FAINT_OUTLINE = 0.1  # of the largest change nearby, for such a pixel; less is that change's blur
 _BRIDGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 11))  # the widest faint part, in pixels
+_SEAM = 3  # pixels: one more than the blur between two parts
+_THIN = 5  # pixels: narrower than any shadow that can be told from a limb
+_SLENDER = 0.3  # the most of a change that is wider
+_LIMB = 0.2  # of the usual contrast; what is fainter beside it is its glow
 _HOLE = 150  # pixels; a larger hole is a real one
 _CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _CLEAR = 5.5  # in noise: no sensor or codec does this by chance
@@ -147,13 +151,25 @@ def object_pixels(
         odds[cues["penumbra"] > _FADING] = -_CERTAIN
         odds[cues["one colour"] > _ONE_COLOUR] = _CERTAIN
         solid = clear & (found.mean_within(np.tanh(odds / 2) * clear, (3, 3)) > 0)
+        solid |= clear & _is_slender(found, clear)
         # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
         groups, energy = found.groups, clear * found.size**2
         solid |= clear & (groups.sum(solid * energy) < _CASTER * groups.sum(energy))[groups.of]
     map = found.paint(solid)
     faint = (found.distance > _FAINT * found.threshold) & (found.size > _FAINT_OUTLINE * found.peak)
     map |= cv2.morphologyEx(map, cv2.MORPH_CLOSE, _BRIDGE) & found.paint(faint & ~pools)
-    return map
+    # Between a thing's brighter and darker parts runs a line where it matches the ground.
+    brighter = found.paint(solid & (found.residual[0] > 0))
+    darker = found.paint(solid & (found.residual[0] < 0))
+    seams = cv2.dilate(brighter, square(5)) & cv2.dilate(darker, square(5)) & found.map
+    return map | (seams & cv2.morphologyEx(map, cv2.MORPH_CLOSE, square(_SEAM)))
+
+
+def _is_slender(found: Candidates, clear: np.ndarray) -> np.ndarray:
+    """A fish's tail fades as shade does, but the whole fish is too narrow to hold a shadow."""
+    groups, wide = found.groups, cv2.morphologyEx(found.paint(clear), cv2.MORPH_OPEN, square(_THIN))
+    is_slender = groups.sum(found.at(wide)) < _SLENDER * groups.sum(clear)
+    return is_slender[groups.of] & (found.peak > _LIMB * found.canvas.contrast)
 
 
 def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.ndarray:

@@ -19,7 +19,7 @@ class Separation:
     mask: np.ndarray  # uint8, 0 or 255, at the frame's size
     render: Callable[[], Planes]
     boxes: list[Box] | None = None  # outside which the mask is empty, if they are known
-    dropped: bool = False  # a clear change was taken for light or for a ghost
+    dropped: bool = False  # a clear change was taken for light
 
     @cached_property
     def strips(self) -> list[range]:

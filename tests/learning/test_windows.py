@@ -51,7 +51,9 @@ def test_no_jump_shows_at_the_seams(long_day):
 def test_moved_furniture_is_no_lasting_foreground(long_day):
     scene, _, moved, result = long_day
     false = np.flatnonzero((result.masks & ~scene.truth).sum(axis=(1, 2)) > 100)
-    assert set(false) <= set(range(moved, moved + WINDOW))
+    # Each window is learned alone, and the one that saw both places empty holds neither chair.
+    assert len(false) < WINDOW / 2
+    assert set(false) <= set(range(moved - WINDOW // 2, moved + WINDOW // 2))
     assert result.masks[scene.truth].mean() > 0.97
 
 
