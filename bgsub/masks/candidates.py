@@ -28,6 +28,11 @@ def saturate(values: np.ndarray, half: np.ndarray | float) -> np.ndarray:
     return values / (values + half)
 
 
+def clip(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """As NumPy's, whose checks take longer than the work on a short list."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def find_candidates(
     change: Change, around: Sequence[np.ndarray], threshold: float
 ) -> "Candidates | None":
@@ -58,15 +63,14 @@ class Candidates:
         self.changed_map = self.crop(changed)
         closed = cv2.morphologyEx(self.changed_map, cv2.MORPH_CLOSE, square(5))
         self.map = cv2.dilate(closed, square(3))
-        self.places = np.flatnonzero(self.map.view(bool))
-        height, width = self.shape
-        self._starts = self.places.searchsorted(np.arange(0, (height + 1) * width, width))
-        self.rows = np.arange(height).repeat(self._starts[1:] - self._starts[:-1])
-        self.columns = self.places - self.rows * width
-        self.neighbours = self._find_neighbours()
-        self.groups = Groups(self, np.ones(len(self.places), bool))
+        length = cv2.countNonZero(self.map)
+        self._starts = np.empty(self.shape[0] + 1, np.intp)
+        self.rows, self.columns, self.places = np.empty((3, length), np.intp)
+        self.neighbours = np.empty((length, 8), np.uint32)
+        lists.locate(self.map, self._starts, self.rows, self.columns, self.places, self.neighbours)
+        self.groups = Groups(self, np.ones(length, bool))
 
-        picture, background = self._unpack(change.samples), self._unpack(change.background)
+        picture, background = self._unpack(change)
         sizes, lumas = np.empty((2, *self.shape), np.float32)
         kernels.subtract(picture, background, sizes, lumas)
         self.size = self.at(sizes)  # the length of the residual
@@ -109,15 +113,15 @@ class Candidates:
 
     def mean_within(self, values: np.ndarray, window: tuple[int, int]) -> np.ndarray:
         """The mean of a list over a window of (width, height) around each candidate."""
-        values, sums = _floats(values), np.empty(len(values), np.float32)
-        lists.sum_within(values, self._starts, self.columns, self.shape[1], window, sums)
-        return sums / (window[0] * window[1])
+        values, means = _floats(values), np.empty(len(values), np.float32)
+        lists.mean_within(values, self._starts, self.columns, self.shape[1], window, means)
+        return means
 
     def map_mean_within(self, map: np.ndarray, window: tuple[int, int]) -> np.ndarray:
         """The same for a uint16 map."""
-        sums = np.empty(len(self.places), np.float32)
-        lists.sum_map_within(map, self._starts, self.columns, window, sums)
-        return sums / (window[0] * window[1])
+        means = np.empty(len(self.places), np.float32)
+        lists.map_mean_within(map, self._starts, self.columns, window, means)
+        return means
 
     def largest_nearby(self, values: np.ndarray) -> np.ndarray:
         """The largest of a list among each candidate and those that touch it."""
@@ -127,12 +131,8 @@ class Candidates:
 
     def restore(self, map: np.ndarray) -> np.ndarray:
         """A map with the quiet rows and columns put back."""
-        if self.shape == self.canvas.shape:
-            return map
-        wide = np.zeros((self.shape[0], self.canvas.shape[1]), map.dtype)
-        wide[:, self._columns] = map
         whole = np.zeros(self.canvas.shape, map.dtype)
-        whole[self._rows] = wide
+        kernels.uncrop(map, self._rows, self._columns, whole)
         return whole
 
     def crop(self, plane: np.ndarray) -> np.ndarray:
@@ -140,20 +140,15 @@ class Candidates:
         kernels.crop(plane, self._rows, self._columns, map)
         return map
 
-    def _find_neighbours(self) -> np.ndarray:
-        width = self.shape[1] + 2
-        index = np.zeros((self.shape[0] + 2) * width, np.uint32)
-        neighbours = np.empty((len(self.places), 8), np.uint32)
-        lists.find_neighbours(index, width, self.places + 2 * self.rows + (width + 1), neighbours)
-        return neighbours
-
-    def _unpack(self, samples: np.ndarray) -> np.ndarray:
-        canvas, picture = self.canvas, np.empty((3, *self.shape), np.float32)
+    def _unpack(self, change: Change) -> np.ndarray:
+        """The frame and its background, as maps of three planes in levels."""
+        canvas, pictures = self.canvas, np.empty((2, 3, *self.shape), np.float32)
         if canvas.format.chroma == "gray":
-            picture[1:] = 0
+            pictures[:, 1:] = 0
         layout, zeros = kernels.Layout.of(canvas.format), np.array(canvas.zeros, np.float32)
-        kernels.unpack(samples, layout, self._rows, self._columns, zeros, 1 / canvas.level, picture)
-        return picture
+        for samples, out in (change.samples, pictures[0]), (change.background, pictures[1]):
+            kernels.unpack(samples, layout, self._rows, self._columns, zeros, 1 / canvas.level, out)
+        return pictures
 
 
 class Groups:
@@ -164,16 +159,17 @@ class Groups:
 
     def __init__(self, candidates: Candidates, *parts: np.ndarray, connectivity: int = 8) -> None:
         self._candidates, length = candidates, len(candidates.places)
-        kinds = np.zeros(length, np.uint8)
-        for kind, part in enumerate(parts, 1):
-            kinds += (candidates.at(part) if part.ndim == 2 else part).view(np.uint8) * kind
+        kinds, *others = (part.view(np.uint8) for part in parts)
+        for kind, part in enumerate(others, 2):
+            kinds = kinds + kind * part
+        kinds = candidates.at(kinds) if kinds.ndim == 2 else kinds
         self.of = np.empty(length, np.intp)  # each candidate's group
         runs = np.empty(length + 1, np.uint32)
         self.count, bounds = lists.label(
             kinds, candidates.neighbours, connectivity == 8, self.of, runs
         )
         self._runs = runs[:bounds]
-        self.area = self.sum(np.ones(length, np.float32))
+        self.area = self.sum(np.empty(0, np.float32))
         self._divisor = np.maximum(self.area, 1)
 
     @cached_property
@@ -196,7 +192,6 @@ def _floats(values: np.ndarray) -> np.ndarray:
 
 def _busy(changed: np.ndarray) -> list[np.ndarray]:
     """The rows and the columns that lie near a change."""
-    marks = [np.zeros(side, np.uint8) for side in changed.shape]
-    lists.mark_busy(changed, *marks)
-    reach = square(2 * _MARGIN + 1)[:1]
-    return [cv2.dilate(each[None], reach)[0].nonzero()[0] for each in marks]
+    rows, columns = (np.zeros(side, np.uint8) for side in changed.shape)
+    lists.mark_busy(changed, _MARGIN, rows, columns)
+    return [rows.nonzero()[0], columns.nonzero()[0]]

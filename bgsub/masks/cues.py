@@ -6,8 +6,8 @@ Every cue is a ratio, so it has no unit. `weights.py` says what each one counts 
 import cv2
 import numpy as np
 
-from bgsub.masks import kernels
-from bgsub.masks.candidates import Candidates, Groups, saturate, square
+from bgsub.masks import kernels, tallies
+from bgsub.masks.candidates import Candidates, Groups, clip, saturate, square
 from bgsub.masks.kernels import STEPS
 
 Cues = dict[str, np.ndarray]
@@ -46,9 +46,9 @@ def pixel_cues(found: Candidates) -> Cues:
 
 def _lowness(found: Candidates) -> np.ndarray:
     """How far each candidate lies below the middle of its group, in standard deviations."""
-    groups, rows = found.groups, found.rows.astype(np.float32)
-    below = rows - groups.mean(rows)[groups.of]
-    return (below / np.sqrt(np.maximum(groups.mean(below**2), 1))[groups.of]).clip(0, 1.5)
+    groups, below = found.groups, np.empty(len(found.rows), np.float32)
+    tallies.lowness(groups.of, found.rows, groups.area, np.zeros((2, groups.count)), below)
+    return np.minimum(below, 1.5)
 
 
 def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
@@ -66,20 +66,20 @@ def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
 
     def with_border(values: np.ndarray) -> np.ndarray:
         values[0] = 0
-        if not values.any():
-            return np.zeros_like(caster)
+        if not np.count_nonzero(values):
+            return np.zeros(len(caster), np.float32)
         return found.largest_nearby(values[regions.of])
 
     is_shade = regions.mean((found.residual[0] < 0) * (1 - measures[kernels.TINT])) > 0.7
     penumbra = (is_shade & (regions.area > _PENUMBRA)).astype(np.float32)
-    if penumbra[1:].any():
+    if np.count_nonzero(penumbra[1:]):
         border = beside_ground | _beside(found, ~smooth)
         steepest = found.largest_nearby(measures[kernels.SLOPE])
         is_gentle = steepest < _GENTLE * regions.mean(found.size)[regions.of]
         penumbra *= regions.sum(border & is_gentle) / (regions.sum(border) + 1)
 
     return {
-        "texture kept": with_border(kept.clip(0, 0.7)),
+        "texture kept": with_border(clip(kept, 0, 0.7)),
         "no outline": with_border(saturate(open_border / np.sqrt(regions.area + 20), 1)),
         "penumbra": with_border(penumbra) * (caster > 0.5),
     }
@@ -91,15 +91,12 @@ def _beside(found: Candidates, where: np.ndarray) -> np.ndarray:
 
 def _uniformity(found: Candidates) -> np.ndarray:
     """Near 1 for a group that changed alike all over. A shadow differs from its caster."""
-    groups, size = found.groups, found.size
-    cubes = size * size * size
-    strength = groups.sum(cubes * size) / (groups.sum(cubes) + 1e-9) + 1e-3  # of its strong parts
-    inner = (size > 0.7 * found.peak) & found.clear
-    count = groups.sum(inner) + 1e-3
-    variance = groups.sum(inner * size**2) / count
-    for plane in found.residual:
-        variance -= (groups.sum(inner * plane) / count) ** 2
-    return 1 - saturate(np.maximum(variance, 0), (strength / 4) ** 2)
+    inner, sums = (found.size > 0.7 * found.peak) & found.clear, np.zeros((7, found.groups.count))
+    tallies.add_colours(found.groups.of, found.size, found.residual, inner, sums)
+    strength = sums[1] / (sums[0] + 1e-9) + 1e-3  # of its strong parts
+    means = sums[3:] / (sums[2] + 1e-3)  # of the inner parts' size², and of their three planes
+    variance = means[0] - np.square(means[1:]).sum(axis=0)
+    return 1 - saturate(np.maximum(variance, 0), (strength / 4) ** 2).astype(np.float32)
 
 
 def blob_cues(found: Candidates, blobs: Groups) -> Cues:
@@ -109,8 +106,8 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
     contrast = np.sqrt(blobs.mean(found.size**2)) / max(found.canvas.contrast, 25)
     return {
         "area": np.log(np.minimum(blobs.area + 1, 3000)),
-        "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
-        "contrast": np.log(contrast.clip(0.02, 1)),
+        "distance": np.log(clip(np.sqrt(blobs.mean(found.distance**2)), 0.5, 25)),
+        "contrast": np.log(clip(contrast, 0.02, 1)),
         "noise": np.log(blobs.mean(found.noise[0]) + 0.5),
         "colour": blobs.mean(measures[kernels.TINT]),
         "outline": blobs.sum(rim * measures[kernels.SLOPE]) / (blobs.sum(rim * found.peak) + 1e-3),
@@ -123,10 +120,10 @@ def _stir(found: Candidates) -> np.ndarray:
     """Waves and leaves stir all around, now and a moment later; an object has calm beside it."""
     ground = (1 - found.map).astype(np.uint16)
     frames = [found.distance_map, *found.around[-2:]]
-    stir = np.zeros_like(ground)
+    stir = np.zeros(found.shape, np.uint16)
     for frame in frames:
-        stir += cv2.LUT(frame, _DEGREE)
-    total, count = (found.map_mean_within(each, _SURROUNDINGS) for each in (stir * ground, ground))
+        tallies.add_degrees(frame, _DEGREE, ground, stir)
+    total, count = (found.map_mean_within(each, _SURROUNDINGS) for each in (stir, ground))
     return total / (255 * len(frames)) / (count + 0.01)
 
 

@@ -59,6 +59,18 @@ def crop(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarr
 
 
 @kernel
+def uncrop(map: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """Put a cropped map back in its rows and columns."""
+    bounds = _stretches(columns)
+    for k in range(len(bounds) - 1):
+        first, target = np.uint64(bounds[k]), np.uint64(columns[bounds[k]])
+        for i in range(len(rows)):
+            row = np.uint64(rows[i])
+            for j in range(np.uint64(bounds[k + 1] - bounds[k])):
+                out[row, target + j] = map[i, first + j]
+
+
+@kernel
 def unpack(
     samples: np.ndarray,
     layout: Layout,

@@ -13,30 +13,58 @@ _U = np.uint32
 _UP_LEFT, _UP, _UP_RIGHT, _LEFT = range(4)
 
 
+@kernel(inline=True)
+def _widen(marks: np.ndarray, reach: int) -> None:
+    """Put a 2 in place of each 0 within reach of a 1."""
+    for n in range(len(marks)):
+        if marks[n] == 1:
+            for near in range(n - reach, n + reach + 1):
+                if 0 <= near < len(marks) and not marks[near]:
+                    marks[near] = 2
+
+
 @kernel(allocates=False)
-def mark_busy(map: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
-    """Set the rows and columns, which start at 0, in which a 0/1 map has a 1."""
+def mark_busy(map: np.ndarray, reach: int, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Set the rows and columns, which start at 0, that are within reach of a 1 in a 0/1 map."""
     for row in range(map.shape[0]):
         seen = np.uint8(0)
         for column in range(map.shape[1]):
             seen = np.uint8(seen | map[row, column])
             columns[column] |= map[row, column]
         rows[row] = seen
+    _widen(rows, reach)
+    _widen(columns, reach)
 
 
-@kernel(allocates=False)
-def find_neighbours(index: np.ndarray, width: int, cells: np.ndarray, out: np.ndarray) -> None:
-    """The eight entries around each entry. It stands in itself for those that are not listed.
+@kernel
+def locate(
+    map: np.ndarray,
+    starts: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    places: np.ndarray,
+    neighbours: np.ndarray,
+) -> None:
+    """List the ones of a map, with the eight entries around each.
 
-    `index` is a flat map of zeros, `width` wide with a margin of one, in which they lie at `cells`.
+    An entry stands in itself for a neighbour that is not listed.
     """
-    for n in range(len(cells)):
-        index[_U(cells[n])] = n + 1
-    for n in range(len(cells)):
+    (height, width), count = map.shape, 0
+    index = np.zeros((height + 2, width + 2), _U)  # each entry plus 1, with a margin
+    for row in range(height):
+        starts[row] = count
+        for column in range(width):
+            if map[row, column]:
+                n = _U(count)
+                rows[n], columns[n], places[n] = row, column, row * width + column
+                count += 1
+                index[row + 1, column + 1] = count
+    starts[height] = count
+    for entry in range(count):
         for k in range(8):
-            step = k + (k > 3)
-            other = index[_U(cells[n] + (step // 3 - 1) * width + step % 3 - 1)]
-            out[n, k] = other - 1 if other else n
+            down, across = divmod(k + (k > 3), 3)
+            other = index[_U(rows[entry] + down), _U(columns[entry] + across)]
+            neighbours[entry, k] = other - 1 if other else entry
 
 
 @kernel(allocates=False)
@@ -102,12 +130,15 @@ def label(
 
 @kernel
 def sum_runs(values: np.ndarray, labels: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
-    """The sum of the values for each number that `label` gave."""
+    """The sum of the values for each number that `label` gave. No values stand for ones."""
     totals = np.zeros(len(out))
     for run in range(len(runs) - 1):
         total = np.float32(0)
-        for n in range(runs[run], runs[run + 1]):
-            total += values[_U(n)]
+        if len(values):
+            for n in range(runs[run], runs[run + 1]):
+                total += values[_U(n)]
+        else:
+            total = np.float32(runs[run + 1] - runs[run])
         totals[_U(labels[runs[run]])] += total
     for n in range(len(out)):
         out[n] = totals[n]
@@ -122,8 +153,11 @@ def _mirrored(index: int, length: int) -> int:
 
 
 @kernel(inline=True)
-def _sum_across(sums: np.ndarray, reach: int, columns: np.ndarray, out: np.ndarray) -> None:
-    """Add up `sums`, which has a margin of `reach`, within that reach of each of the columns."""
+def _mean_across(
+    sums: np.ndarray, window: tuple[int, int], columns: np.ndarray, out: np.ndarray
+) -> None:
+    """The window's mean at each of the columns, from `sums` with a margin of half its width."""
+    reach, share = window[0] // 2, 1 / (window[0] * window[1])
     width = len(sums) - 2 * reach
     for k in range(1, reach + 1):
         sums[reach - k] = sums[reach + _mirrored(-k, width)]
@@ -137,11 +171,11 @@ def _sum_across(sums: np.ndarray, reach: int, columns: np.ndarray, out: np.ndarr
             total = 0.0
             for k in range(2 * reach + 1):
                 total += sums[_U(column + k)]
-        out[n], last = total, column
+        out[n], last = total * share, column
 
 
 @kernel
-def sum_within(
+def mean_within(
     values: np.ndarray,
     starts: np.ndarray,
     columns: np.ndarray,
@@ -149,7 +183,7 @@ def sum_within(
     window: tuple[int, int],
     out: np.ndarray,
 ) -> None:
-    """The sum of a list over an odd (width, height) around each entry, with mirrored borders."""
+    """The mean of a list over an odd (width, height) around each entry, with mirrored borders."""
     height, across, down = len(starts) - 1, window[0] // 2, window[1] // 2
     sums = np.zeros(width + 2 * across)  # of each column, over the window's rows
     for row in range(-2 * down, height):
@@ -158,14 +192,14 @@ def sum_within(
             sums[_U(columns[_U(n)] + across)] += values[_U(n)]
         if row >= 0:
             first, last = starts[row], starts[row + 1]
-            _sum_across(sums, across, columns[first:last], out[first:last])
+            _mean_across(sums, window, columns[first:last], out[first:last])
             leaving = _mirrored(row - down, height)
             for n in range(starts[leaving], starts[leaving + 1]):
                 sums[_U(columns[_U(n)] + across)] -= values[_U(n)]
 
 
 @kernel
-def sum_map_within(
+def map_mean_within(
     map: np.ndarray,
     starts: np.ndarray,
     columns: np.ndarray,
@@ -182,7 +216,7 @@ def sum_map_within(
             inner[column] += entering[column]
         if row >= 0:
             first, last = starts[row], starts[row + 1]
-            _sum_across(sums, across, columns[first:last], out[first:last])
+            _mean_across(sums, window, columns[first:last], out[first:last])
             leaving = map[_mirrored(row - down, height)]
             for column in range(width):
                 inner[column] -= leaving[column]

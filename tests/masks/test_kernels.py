@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bgsub.masks import kernels
+from bgsub.masks import kernels, tallies
 from bgsub.masks.candidates import Candidates, Groups, square
 from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.noise import Noise
@@ -163,3 +163,28 @@ def test_add_products():
     y, u, v = picture * 40 / np.maximum(distances, 40)
     products = np.array([y * y, u * y, u * u, v * y, v * u, v * v, np.ones_like(y)])
     close(sums, 1 + products * (hidden == 0))
+
+
+def test_lowness(case):
+    found, expected = case.found, np.empty(len(case.values))
+    for group in range(1, found.groups.count):
+        rows = found.rows[found.groups.of == group]
+        expected[found.groups.of == group] = (rows - rows.mean()).clip(0) / max(rows.std(), 1)
+    groups, below = found.groups, np.empty_like(case.values)
+    tallies.lowness(groups.of, found.rows, groups.area, np.zeros((2, groups.count)), below)
+    close(below, expected)
+
+
+def test_add_colours(case):
+    found, inner, size = case.found, case.values > 0.5, case.found.size
+    sums = np.zeros((7, found.groups.count))
+    tallies.add_colours(found.groups.of, size, found.residual, inner, sums)
+    terms = [size**3, size**4, inner, inner * size**2, *(inner * found.residual)]
+    close(sums, [np.bincount(found.groups.of, term) for term in terms])
+
+
+def test_add_degrees(case):
+    degrees, ground = case.rng.integers(0, 256, 256, np.uint8), case.changed.astype(np.uint16)
+    sums = np.full_like(ground, 200)
+    tallies.add_degrees(case.around[0], degrees, ground, sums)
+    assert_array_equal(sums, 200 + degrees[case.around[0]] * ground)
