@@ -124,6 +124,10 @@ class Canvas:
         return self.format.plane_shapes[0]
 
     @property
+    def area(self) -> int:
+        return self.format.width * self.format.height
+
+    @property
     def zeros(self) -> tuple[float, ...]:
         """Each plane's value at level 0."""
         return (self.black, *self.format.black[1:])

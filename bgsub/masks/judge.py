@@ -96,21 +96,20 @@ def judge(
     rest *= found.distance > found.threshold
     map = found.paint(np.where(blobs.of > 0, verdicts, rest).astype(np.uint8))
     if (is_object := by_blob == OBJECT).any():
-        np.maximum(
-            map, fill_holes(is_object.view(np.uint8).take(blobs.map), _HOLE) * OBJECT, out=map
-        )
+        np.maximum(map, fill_holes(found.paint(is_object[blobs.of]), _HOLE) * OBJECT, out=map)
     return found.restore(map)
 
 
 def blobs_of(found: Candidates, wholes: Groups) -> Groups:
     """Each whole's brighter and darker parts, so that a bird is not judged with the surf."""
     inside, brighter = wholes.of > 0, found.residual[0] > 0
-    return Groups(found, found.paint(inside & brighter), found.paint(inside & ~brighter))
+    return Groups(found, inside & brighter, inside & ~brighter)
 
 
 def log_odds(cues: Cues, by_cue: dict[str, float]) -> np.ndarray:
-    total = sum(weight * cues[name] for name, weight in by_cue.items() if name != "bias")
-    return np.asarray(total) + by_cue["bias"]
+    names = [name for name in by_cue if name != "bias"]
+    factors = np.array([by_cue[name] for name in names], np.float32)
+    return factors @ np.array([cues[name] for name in names]) + by_cue["bias"]
 
 
 def clear_pixels(found: Candidates, criteria: Criteria) -> np.ndarray:
@@ -124,7 +123,7 @@ def find_pools(found: Candidates, criteria: Criteria) -> np.ndarray:
     """The candidates that show the ground's texture, within a change too wide for any caster."""
     groups = found.groups
     texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
-    is_pool = groups.area > _POOL * np.prod(found.canvas.shape)
+    is_pool = groups.area > _POOL * found.canvas.area
     if criteria.shadows == "remove" and is_pool.any():
         is_pool &= groups.sum(kept) > _SEE_THROUGH * groups.sum(texture)
         # If it is sharp all round it may be a thing. One that never moves gets learned.
@@ -191,11 +190,11 @@ def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.nda
     if criteria.shadows == "remove":
         texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
         is_light = (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
-        is_wide = blobs.area > _WIDE * np.prod(found.canvas.shape)
+        is_wide = blobs.area > _WIDE * found.canvas.area
         is_light |= is_wide & (sharpness < _DIFFUSE) & (cues["contrast"] < np.log(_PALE))
-    verdicts = np.select(
-        [is_light & is_clear, is_light, is_object], [DROPPED, LIGHT, OBJECT], DOUBTFUL
-    )
+    verdicts = np.where(is_object, OBJECT, DOUBTFUL)
+    verdicts[is_light] = LIGHT
+    verdicts[is_light & is_clear] = DROPPED
     verdicts[0] = QUIET
     return verdicts.astype(np.uint8)
 
