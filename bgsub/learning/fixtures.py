@@ -36,6 +36,7 @@ class _Frames(NamedTuple):
     grounds: np.ndarray  # the backgrounds, likewise
     objects: np.ndarray  # (frames, h, w) of 0 and 1
     states: np.ndarray  # of the backgrounds
+    lights: np.ndarray  # their mean luma
 
 
 def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.ndarray) -> np.ndarray:
@@ -46,14 +47,19 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
     canvas = changes[0].noise.canvas
     residuals = np.array([each.residual(smooth=False) for each in changes])
     grounds = np.array([canvas.in_levels(each.background) for each in changes])
-    frames = _Frames(residuals, grounds, objects, states)
+    lights = np.maximum(grounds[:, 0, ::4, ::4].mean(axis=(1, 2)), _NOISE)
+    frames = _Frames(residuals, grounds, objects, states, lights)
     fixtures, tried = np.zeros_like(objects), np.zeros_like(objects)
     for row in range(len(changes) - 1):
-        count, labels, stats, _ = cv2.connectedComponentsWithStats(objects[row])
+        count, labels = cv2.connectedComponents(objects[row])
         # Only what is wholly there in the next frame too can be a fixture.
-        lasting = np.bincount(labels.ravel(), (objects[row + 1] > tried[row]).ravel(), count)
-        areas = stats[:, cv2.CC_STAT_AREA]
-        for label in np.flatnonzero((lasting > _MOST * areas)[1:] & (areas[1:] > _SPECK)) + 1:
+        inside = np.flatnonzero(objects[row].view(bool))
+        owners, stays = labels.take(inside), (objects[row + 1] > tried[row]).take(inside)
+        areas, lasting = np.bincount(owners, minlength=count), np.bincount(owners, stays, count)
+        for label in np.flatnonzero((lasting > _MOST * areas) & (areas > _SPECK)):
+            now, later = _at(residuals[row : row + 2], _probes(inside[owners == label]))
+            if not _as_copies(later[None], now)[1][0]:  # which spares a look at all the frames
+                continue
             place = _Place(frames, row, (labels == label).view(np.uint8))
             if place.on[row + 1]:
                 tried[place.on] |= place.blob
@@ -66,9 +72,9 @@ class _Place:
 
     def __init__(self, frames: _Frames, row: int, blob: np.ndarray) -> None:
         self._frames, self._row, self.blob = frames, row, blob
-        inside = np.flatnonzero(blob)
+        inside = np.flatnonzero(blob.view(bool))
         ring = np.flatnonzero(cv2.dilate(blob, square(7)) > cv2.dilate(blob, square(3)))
-        probes, ring = (each[:: 1 + len(each) // _PROBES] for each in (inside, ring))
+        probes, ring = _probes(inside), _probes(ring)
         self._area, self._looks = len(inside), _at(frames.residuals, probes)
         self._strengths, self._is_copy = _as_copies(self._looks, self._looks[row])
         sizes, beyond = (np.abs(x).max(axis=1) for x in (self._looks, _at(frames.residuals, ring)))
@@ -85,7 +91,7 @@ class _Place:
 
     def mark_if_fixture(self, fixtures: np.ndarray) -> None:
         on, off, filled, blob = self.on, self._off, self._filled, self.blob
-        residuals, grounds, _, states = self._frames
+        residuals, grounds, _, states, _ = self._frames
         residual, ground = residuals[self._row], grounds[self._row]
         grown = cv2.dilate(blob, square(3))
         if _is_ghost(ground + residual, ground, blob):
@@ -113,10 +119,13 @@ class _Place:
 
     def _grows_in_place(self) -> bool:
         """Snow settles and ground dries by degrees, while a thing is there or not."""
-        light = np.maximum(self._frames.grounds[:, 0, ::4, ::4].mean(axis=(1, 2)), _NOISE)
-        strengths = (self._strengths / light)[self._is_copy | self._covered]
+        strengths = (self._strengths / self._frames.lights)[self._is_copy | self._covered]
         counts = np.histogram(strengths / strengths.max(), (0.2, 0.4, 0.6, 0.8, 1))[0]
         return bool(counts.min() >= 2 and self.on.sum() > 2 * _MOMENTS)
+
+
+def _probes(places: np.ndarray) -> np.ndarray:
+    return places[:: 1 + len(places) // _PROBES]
 
 
 def _at(pictures: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from bgsub.learning.captions import find_captions
 from bgsub.learning.fixtures import find_fixtures
 from bgsub.learning.swaying import find_swaying
 from bgsub.masks.candidates import square
-from bgsub.masks.canvas import join, spaced, split, spread
+from bgsub.masks.canvas import in_each_plane, spaced, split, spread
 from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
 from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.model.model import Model
@@ -69,17 +69,20 @@ def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
     format = change.noise.canvas.format
     # What lies right beside an object is its own shade, or a part of it that was missed.
     clear = (1 - cv2.dilate(hidden, square(7))).astype(np.float32)
-    clear_planes = split(join((clear,) * 3, format), format)
+    weights = in_each_plane(clear, format)
+    counts = [_carried(weight) + 0.1 for weight in weights[:2]]  # both chroma planes share one
     residuals = split(change.samples - change.background, format)
-    light = []
-    for residual, weight in zip(residuals, clear_planes, strict=True):
-        total, count = (
-            cv2.blur(cv2.blur(x, _LIGHT_REACH), _LIGHT_REACH) for x in (weight * residual, weight)
-        )
-        light.append(total / (count + 0.1))
+    light = [
+        _carried(weights[plane] * residual) / counts[min(plane, 1)]
+        for plane, residual in enumerate(residuals)
+    ]
     filling = change.background + np.concatenate(light, axis=None) + 0.5
     filling = filling.clip(0, (1 << format.depth) - 1).astype(format.dtype)
     return np.where(spread(hidden, format), filling, change.samples)
+
+
+def _carried(plane: np.ndarray) -> np.ndarray:
+    return cv2.blur(cv2.blur(plane, _LIGHT_REACH), _LIGHT_REACH)
 
 
 def _reach(span: int) -> float:

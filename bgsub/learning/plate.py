@@ -180,12 +180,9 @@ def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> 
 
     def step(image: np.ndarray) -> np.ndarray:
         flat = image.reshape(3, -1)
-        return np.abs(flat[:, inside] - flat[:, outside]).sum(axis=0)
+        return np.abs(flat.take(inside, axis=1) - flat.take(outside, axis=1)).sum(axis=0)
 
     lost = (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE)
-
-    seen, known = directions(picture[0]), directions(plate[0])
-    kept = (seen * known - 0.4 * np.maximum(seen * seen, known * known)).sum(axis=0).ravel()
 
     def ghosts(parts: np.ndarray) -> np.ndarray:
         count, labels = cv2.connectedComponents(parts)
@@ -193,10 +190,14 @@ def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> 
         in_plate = np.bincount(owner, np.maximum(lost, 0), count)
         in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
         is_ghost = in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT
+        if not is_ghost[1:].any():
+            return np.zeros(parts.shape, bool)
         # Most of its outline must lie against unchanged ground, or that says little.
         rim = np.bincount(labels[parts > cv2.erode(parts, square(3))], minlength=count)
         is_ghost &= np.bincount(owner, minlength=count) > 0.6 * rim
         # A lamp that is on in the plate leaves its texture when it goes out.
+        seen, known = directions(picture[0]), directions(plate[0])
+        kept = (seen * known - 0.4 * np.maximum(seen * seen, known * known)).sum(axis=0).ravel()
         is_ghost &= np.bincount(labels.ravel(), kept, count) < 0
         is_ghost[0] = False
         return is_ghost.take(labels)

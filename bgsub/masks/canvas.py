@@ -63,9 +63,15 @@ def join(planes: Planes | np.ndarray, format: PictureFormat) -> np.ndarray:
     return np.concatenate([shrunk(plane, shape) for plane, shape in pairs], axis=None)
 
 
+def in_each_plane(plane: np.ndarray, format: PictureFormat) -> Planes:
+    """One plane at the size of each of the format's."""
+    sized = {shape: shrunk(plane, shape) for shape in set(format.plane_shapes)}
+    return tuple(sized[shape] for shape in format.plane_shapes)
+
+
 def spread(mask: np.ndarray, format: PictureFormat) -> np.ndarray:
     """Which samples a 0/1 mask of any size touches."""
-    return join((mask * np.uint8(255),) * 3, format) > 63
+    return np.concatenate(in_each_plane(mask * np.uint8(255), format), axis=None) > 63
 
 
 def planes_of(places: np.ndarray, format: PictureFormat) -> np.ndarray:
@@ -135,8 +141,7 @@ class Canvas:
     def in_levels(self, samples: np.ndarray) -> np.ndarray:
         picture = np.zeros((3, *self.shape), np.float32)
         for plane, zero, out in zip(split(samples, self.format), self.zeros, picture, strict=False):
-            out[:] = resize(plane, self.shape)
-            out -= zero
+            np.subtract(resize(plane, self.shape), np.float32(zero), out)
         picture /= self.level
         return picture
 

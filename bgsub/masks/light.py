@@ -34,8 +34,9 @@ def relit(picture: np.ndarray, like: np.ndarray) -> np.ndarray:
     total = _spread(trust) + _DOUBT
 
     gain = np.exp(_spread(trust * np.log(theirs[0] / ours[0])) / total)
-    lit = picture * resize(gain, shape)
-    lit[0] += _DARK * (resize(gain, shape) - 1)
+    enlarged = resize(gain, shape)
+    lit = picture * enlarged
+    lit[0] += _DARK * (enlarged - 1)
     for plane in (1, 2):
         lit[plane] += resize(_spread(trust * (theirs[plane] - gain * ours[plane])) / total, shape)
     return lit
