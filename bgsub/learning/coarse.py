@@ -1,4 +1,7 @@
-"""Learn the light on small copies of the sampled frames, one component at a time."""
+"""Learn the light on small copies of the sampled frames, one component at a time.
+
+The copies are taken in turn: threads would spend longer waiting for the GIL than working on them.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from bgsub.learning.hiding import find_hidden, first_noise, painted_out
 from bgsub.learning.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.canvas import Canvas, join, resized_format, smoothed, split
-from bgsub.masks.noise import Change, Noise, least_noise
+from bgsub.masks.noise import Noise, least_noise
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
@@ -59,16 +62,14 @@ def fit_coarse(
     for limit in (*limits, limits[-1]):
         typical = typical_row(fit.weights)
         model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
-        changes, states = zip(*parallel_map(model.compare, samples), strict=True)
+        changes, states = zip(*map(model.compare, samples), strict=True)
         noise = first_noise(changes, model.working_plate(), span)
         changes = tuple(noise.compare(each.samples, each.background) for each in changes)
-        lit = parallel_map(Change.relit, changes)
+        lit = [change.relit() for change in changes]
         hidden = find_hidden(changes, lit, np.array(states))
         if solver.is_off:
             break
-        empty = np.array(
-            parallel_map(lambda pair: painted_out(*pair), zip(lit, hidden, strict=True))
-        )
+        empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])
         fit = solver.fit(_STAGE, empty, before := len(fit.basis), fit)
         while len(fit.basis) < limit:
             grown = solver.fit(_STAGE, empty, len(fit.basis) + 1, fit)

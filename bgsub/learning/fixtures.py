@@ -154,7 +154,7 @@ def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
     """Whether at least half of the comings and goings show something astride the outline."""
     known = np.flatnonzero(on | off)
     passages = [astride[a + 1 : b].any() for a, b in pairwise(known) if on[a] != on[b]]
-    return bool(any(passages)) and 2 * sum(passages) >= len(passages)
+    return bool(any(passages) and 2 * sum(passages) >= len(passages))
 
 
 def _episodes(looks: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen: bool) -> int:

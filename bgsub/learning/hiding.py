@@ -20,6 +20,7 @@ _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few percent
 # What is missed gets learned, while what is hidden is only not seen.
 _GENEROUS = Criteria(sensitivity=0.6)
+_SHARED_AREA = 30_000  # pixels; on smaller pictures, threads mostly wait for the GIL
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
@@ -35,7 +36,7 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
     """
     some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
-    changes = [change for change, _ in parallel_map(model.compare, some)]
+    changes = [change for change, _ in map(model.compare, some)]
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
@@ -45,7 +46,8 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
         hidden[swaying] = change.distances[swaying] = 0  # counted in full, however far off
         return change, hidden
 
-    noise = measure_noise(parallel_map(example, changes), plate, _reach(span or len(samples)))
+    each = parallel_map if model.canvas.area > _SHARED_AREA else map
+    noise = measure_noise(each(example, changes), plate, _reach(span or len(samples)))
     return replace(model, noise=noise.blind_to(find_captions(changes, plate)))
 
 
@@ -53,7 +55,7 @@ def find_hidden(
     changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
-    verdicts = np.array(parallel_map(_verdicts, relit))
+    verdicts = np.array([_verdicts(change) for change in relit])
     things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
     verdicts[find_fixtures(changes, states, things) > 0] = QUIET
     return np.array([_covering(each, DOUBTFUL) for each in verdicts])

@@ -8,7 +8,6 @@ from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.light import directions
 from bgsub.masks.noise import least_noise
 from bgsub.model.model import Model
-from bgsub.runtime.threads import parallel_map
 
 _MOST_PLATES = 3
 _FEWEST_FRAMES = 4  # of one light
@@ -48,7 +47,7 @@ def starting_plates(samples: np.ndarray, canvas: Canvas, most: int) -> LowRank:
 def _changed_shares(samples: np.ndarray, plate: np.ndarray, canvas: Canvas) -> np.ndarray:
     noise = least_noise(canvas, plate)
     model = Model(canvas.format, noise, plate[None], plate[None], np.ones((1, 1)), 0, learning=True)
-    return np.array(parallel_map(lambda row: model.compare(row)[0].share_beyond(_CHANGED), samples))
+    return np.array([model.compare(row)[0].share_beyond(_CHANGED) for row in samples])
 
 
 def _is_relit(plate: np.ndarray, other: np.ndarray, canvas: Canvas) -> bool:

@@ -1,7 +1,5 @@
 """The empty scene, from small pictures that may never show it whole."""
 
-from functools import partial
-
 import cv2
 import numpy as np
 
@@ -10,7 +8,6 @@ from bgsub.masks.canvas import Canvas, spaced
 from bgsub.masks.light import directions, relit
 from bgsub.masks.noise import least_noise
 from bgsub.model.projection import Projection
-from bgsub.runtime.threads import parallel_map
 
 _COMPARED = 56  # pictures; they are compared in pairs
 _USUAL_OF = 21  # pictures, whose median has the usual light
@@ -75,14 +72,14 @@ def _lit_like(scene: np.ndarray, frames: np.ndarray, canvas: Canvas) -> np.ndarr
             plane -= (offset + (gain - 1) * zero) / canvas.level
         return picture / np.float32(gain)
 
-    pictures = np.array([each for each in parallel_map(evened, frames) if each is not None])
+    pictures = np.array([each for each in map(evened, frames) if each is not None])
     # Any one frame may hold a shadow, which all the others would then be given.
     texture = directions(typical[0])
     shown = np.array([np.vdot(directions(picture[0]), texture) for picture in pictures])
     clear = np.flatnonzero(shown >= _CLEAR_VIEW * np.sort(shown)[-2:][0])
-    clear = clear if len(clear) > 2 else shown.argmax()[None]
+    clear = clear if len(clear) > 2 else shown.argmax(keepdims=True)
     usual = np.sort(pictures[clear[spaced(len(clear), _USUAL_OF)]], axis=0)
-    return np.array(parallel_map(partial(relit, like=usual[len(usual) // 2]), pictures))
+    return np.array([relit(picture, usual[len(usual) // 2]) for picture in pictures])
 
 
 def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
@@ -144,8 +141,7 @@ def _commonest(values: np.ndarray) -> np.ndarray:
 def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Where a frame differs and the outline is in the plate, the object is in the plate too."""
     for _ in range(_GHOST_ROUNDS):
-        reveal = partial(_revealed, plate=plate, threshold=threshold)
-        revealed = np.array(parallel_map(reveal, pictures))
+        revealed = np.array([_revealed(picture, plate, threshold) for picture in pictures])
         # One frame proves nothing, unless it is the first or the last, which has no other side.
         revealed &= (revealed.sum(axis=0) >= 2) | revealed[0] | revealed[-1]
         if not revealed.any():
