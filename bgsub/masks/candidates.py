@@ -1,7 +1,7 @@
 """The pixels of a frame that changed, with what can be measured at each of them."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import cv2
 import numpy as np
@@ -67,7 +67,10 @@ class Candidates:
         self._starts = np.empty(self.shape[0] + 1, np.intp)
         self.rows, self.columns, self.places = np.empty((3, length), np.intp)
         self.neighbours = np.empty((length, 8), np.uint32)
-        lists.locate(self.map, self._starts, self.rows, self.columns, self.places, self.neighbours)
+        index = np.zeros((self.shape[0] + 2, self.shape[1] + 2), np.uint32)
+        lists.locate(
+            self.map, index, self._starts, self.rows, self.columns, self.places, self.neighbours
+        )
         self.groups = Groups(self, np.ones(length, bool))
 
         picture, background = self._unpack(change)
@@ -114,13 +117,8 @@ class Candidates:
     def mean_within(self, values: np.ndarray, window: tuple[int, int]) -> np.ndarray:
         """The mean of a list over a window of (width, height) around each candidate."""
         values, means = _floats(values), np.empty(len(values), np.float32)
-        lists.mean_within(values, self._starts, self.columns, self.shape[1], window, means)
-        return means
-
-    def map_mean_within(self, map: np.ndarray, window: tuple[int, int]) -> np.ndarray:
-        """The same for a uint16 map."""
-        means = np.empty(len(self.places), np.float32)
-        lists.map_mean_within(map, self._starts, self.columns, window, means)
+        sums = np.zeros(self.shape[1] + window[0] - 1)
+        lists.mean_within(values, self._starts, self.columns, window, sums, means)
         return means
 
     def largest_nearby(self, values: np.ndarray) -> np.ndarray:
@@ -132,12 +130,12 @@ class Candidates:
     def restore(self, map: np.ndarray) -> np.ndarray:
         """A map with the quiet rows and columns put back."""
         whole = np.zeros(self.canvas.shape, map.dtype)
-        kernels.uncrop(map, self._rows, self._columns, whole)
+        kernels.crop(whole, self._rows, self._columns, map, True)
         return whole
 
     def crop(self, plane: np.ndarray) -> np.ndarray:
         map = np.empty(self.shape, plane.dtype)
-        kernels.crop(plane, self._rows, self._columns, map)
+        kernels.crop(plane, self._rows, self._columns, map, False)
         return map
 
     def _unpack(self, change: Change) -> np.ndarray:
@@ -158,7 +156,7 @@ class Groups:
     """
 
     def __init__(self, candidates: Candidates, *parts: np.ndarray, connectivity: int = 8) -> None:
-        self._candidates, length = candidates, len(candidates.places)
+        length = len(candidates.places)
         kinds, *others = (part.view(np.uint8) for part in parts)
         for kind, part in enumerate(others, 2):
             kinds = kinds + kind * part
@@ -172,12 +170,8 @@ class Groups:
         self.area = self.sum(np.empty(0, np.float32))
         self._divisor = np.maximum(self.area, 1)
 
-    @cached_property
-    def map(self) -> np.ndarray:
-        return self._candidates.paint(self.of)
-
     def sum(self, values: np.ndarray) -> np.ndarray:
-        sums = np.empty(self.count, np.float32)
+        sums = np.zeros(self.count, np.float32)
         lists.sum_runs(_floats(values), self.of, self._runs, sums)
         return sums
 

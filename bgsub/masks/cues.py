@@ -118,12 +118,14 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
 
 def _stir(found: Candidates) -> np.ndarray:
     """Waves and leaves stir all around, now and a moment later; an object has calm beside it."""
-    ground = (1 - found.map).astype(np.uint16)
+    ground = 1 - found.map
     frames = [found.distance_map, *found.around[-2:]]
     stir = np.zeros(found.shape, np.uint16)
     for frame in frames:
         tallies.add_degrees(frame, _DEGREE, ground, stir)
-    total, count = (found.map_mean_within(each, _SURROUNDINGS) for each in (stir, ground))
+    total, count = (
+        found.at(cv2.boxFilter(each, cv2.CV_32F, _SURROUNDINGS)) for each in (stir, ground)
+    )
     return total / (255 * len(frames)) / (count + 0.01)
 
 

@@ -1,5 +1,6 @@
 """The per-pixel loops of the judge. A `Layout` tells them where a pixel's samples lie."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from bgsub.video import PictureFormat
 
 STEPS = 8  # distances are stored as bytes, in eighths of the noise
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
-Three = tuple[np.uint32, np.uint32, np.uint32]
+_U = np.uint64  # an index that may be negative is tested at each use
+Three = tuple[np.uint64, np.uint64, np.uint64]
 
 DEEPEST_SHADE = 0.27  # of the light; anything darker is a dark thing
 SHADE_TINT = 0.14  # of a shadow's depth: the sky lends it some colour
@@ -36,41 +38,34 @@ class Layout(NamedTuple):
 
 
 @kernel(inline=True)
-def _stretches(columns: np.ndarray) -> np.ndarray:
-    """The bounds of the stretches of successive columns, which are read many at a time."""
-    bounds, count = np.zeros(len(columns) + 1, np.int64), 0
-    for j in range(1, len(columns) + 1):
-        if j == len(columns) or columns[j] != columns[j - 1] + 1:
-            count += 1
-            bounds[count] = j
-    return bounds[: count + 1]
+def _stretch(columns: np.ndarray, first: int) -> int:
+    """How many columns follow one another from this one on. They are read many at a time."""
+    count = 1
+    while first + count < len(columns) and columns[first + count] == columns[first] + count:
+        count += 1
+    return count
 
 
-@kernel
-def crop(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
-    """The chosen rows and columns of a plane."""
-    bounds = _stretches(columns)
-    for k in range(len(bounds) - 1):
-        first, source = np.uint64(bounds[k]), np.uint64(columns[bounds[k]])
+@kernel(allocates=False)
+def crop(
+    plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, map: np.ndarray, back: bool
+) -> None:
+    """Copy the chosen rows and columns of a plane to a map, or `back`."""
+    first = np.int64(0)
+    while first < len(columns):
+        count, here, there = _stretch(columns, first), _U(first), _U(columns[first])
         for i in range(len(rows)):
-            row = np.uint64(rows[i])
-            for j in range(np.uint64(bounds[k + 1] - bounds[k])):
-                out[i, first + j] = plane[row, source + j]
+            row = _U(rows[i])
+            if back:
+                for j in range(_U(count)):
+                    plane[row, there + j] = map[i, here + j]
+            else:
+                for j in range(_U(count)):
+                    map[i, here + j] = plane[row, there + j]
+        first += count
 
 
-@kernel
-def uncrop(map: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
-    """Put a cropped map back in its rows and columns."""
-    bounds = _stretches(columns)
-    for k in range(len(bounds) - 1):
-        first, target = np.uint64(bounds[k]), np.uint64(columns[bounds[k]])
-        for i in range(len(rows)):
-            row = np.uint64(rows[i])
-            for j in range(np.uint64(bounds[k + 1] - bounds[k])):
-                out[row, target + j] = map[i, first + j]
-
-
-@kernel
+@kernel(allocates=False)
 def unpack(
     samples: np.ndarray,
     layout: Layout,
@@ -82,27 +77,27 @@ def unpack(
 ) -> None:
     """The chosen rows and columns of a sample vector, in levels."""
     height, width, chroma_height, chroma_width, shift = layout
-    bounds = _stretches(columns)
-    for plane in range(3 if chroma_height else 1):
-        halved, zero = plane and shift, zeros[plane]
-        for i in range(len(rows)):
-            start = rows[i] * width
-            if plane:
-                start = height * width
-                start += ((plane - 1) * chroma_height + (rows[i] >> shift)) * chroma_width
-            if not halved:
-                for k in range(len(bounds) - 1):
-                    first, source = np.uint64(bounds[k]), np.uint64(start + columns[bounds[k]])
-                    for j in range(np.uint64(bounds[k + 1] - bounds[k])):
-                        out[plane, i, first + j] = (_F(samples[source + j]) - zero) * _F(gain)
-            elif i and rows[i] >> 1 == rows[i - 1] >> 1:
-                above, below = out[plane, i - 1], out[plane, i]
-                for n in range(len(columns)):
-                    below[n] = above[n]
-            else:
-                for n in range(len(columns)):
-                    sample = samples[np.uint64(start + (columns[n] >> 1))]
-                    out[plane, i, n] = (_F(sample) - zero) * _F(gain)
+    first = np.int64(0)
+    while first < len(columns):
+        count, here, there = _stretch(columns, first), _U(first), _U(columns[first])
+        for plane in range(3 if chroma_height else 1):
+            zero = zeros[plane]
+            for i in range(len(rows)):
+                start = _U(rows[i] * width)
+                if plane:
+                    row = (plane - 1) * chroma_height + (rows[i] >> shift)
+                    start = _U(height * width + row * chroma_width)
+                if not (plane and shift):
+                    for j in range(_U(count)):
+                        out[plane, i, here + j] = (_F(samples[start + there + j]) - zero) * _F(gain)
+                elif i and rows[i] >> 1 == rows[i - 1] >> 1:
+                    for j in range(_U(count)):
+                        out[plane, i, here + j] = out[plane, _U(i - 1), here + j]
+                else:
+                    for j in range(_U(count)):
+                        sample = samples[start + (there + j >> _U(1))]
+                        out[plane, i, here + j] = (_F(sample) - zero) * _F(gain)
+        first += count
 
 
 @kernel(allocates=False)
@@ -115,7 +110,7 @@ def subtract(
             y = picture[0, i, j] - background[0, i, j]
             u = picture[1, i, j] - background[1, i, j]
             v = picture[2, i, j] - background[2, i, j]
-            sizes[i, j], lumas[i, j] = np.sqrt(y * y + u * u + v * v) + _F(1e-3), abs(y)
+            sizes[i, j], lumas[i, j] = math.sqrt(y * y + u * u + v * v) + _F(1e-3), abs(y)
 
 
 @kernel(inline=True)
@@ -132,7 +127,7 @@ def _gradient(planes: np.ndarray, plane: int, rows: Three, columns: Three) -> tu
 @kernel(inline=True)
 def _around(index: int, length: int) -> Three:
     """An index between its neighbours, with the border repeated."""
-    return np.uint32(max(index - 1, 0)), np.uint32(index), np.uint32(min(index + 1, length - 1))
+    return _U(index - (index > 0)), _U(index), _U(index + (index + 1 < length))
 
 
 @kernel(inline=True)
@@ -167,7 +162,7 @@ def measure(
     """
     zero, one, tiny = _F(0), _F(1), _F(1e-3)
     for n in range(len(rows)):
-        i, j = np.uint32(rows[n]), np.uint32(columns[n])
+        i, j = _U(rows[n]), _U(columns[n])
         luma, u, v = picture[0, i, j], picture[1, i, j], picture[2, i, j]
         ground, known_u, known_v = background[0, i, j], background[1, i, j], background[2, i, j]
         residual[0, n], residual[1, n], residual[2, n] = luma - ground, u - known_u, v - known_v
@@ -199,8 +194,8 @@ def measure(
         lit = _clip(ratio, _F(0.3), _F(4)) ** 2 * known
         expected = lit / (lit + _F(FAINT_SLOPE**2))
         out[TEXTURE, n] = _most(expected, energy / (energy + _F(4 * FAINT_SLOPE**2)))
-        out[TEXTURE_KEPT, n] = expected * shared / (np.sqrt(energy * known) + _F(0.01))
-        out[SLOPE, n] = np.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
+        out[TEXTURE_KEPT, n] = expected * shared / (math.sqrt(energy * known) + _F(0.01))
+        out[SLOPE, n] = math.sqrt((x - known_x) ** 2 + (y - known_y) ** 2)
 
 
 @kernel(allocates=False)

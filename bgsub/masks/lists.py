@@ -36,9 +36,10 @@ def mark_busy(map: np.ndarray, reach: int, rows: np.ndarray, columns: np.ndarray
     _widen(columns, reach)
 
 
-@kernel
+@kernel(allocates=False)
 def locate(
     map: np.ndarray,
+    index: np.ndarray,
     starts: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
@@ -47,10 +48,10 @@ def locate(
 ) -> None:
     """List the ones of a map, with the eight entries around each.
 
-    An entry stands in itself for a neighbour that is not listed.
+    An entry stands in itself for a neighbour that is not listed. `index` is a map of zeros with
+    a margin of one, in which each entry is noted, plus 1.
     """
-    (height, width), count = map.shape, 0
-    index = np.zeros((height + 2, width + 2), _U)  # each entry plus 1, with a margin
+    (height, width), count = map.shape, np.int64(0)
     for row in range(height):
         starts[row] = count
         for column in range(width):
@@ -111,7 +112,8 @@ def label(
             out[n] = out[left]
         if kinds[up] == kind and out[up] != out[n]:
             ours, theirs = _root(out, out[n]), _root(out, out[up])
-            out[n] = out[_U(max(ours, theirs))] = min(ours, theirs)
+            earlier, later = (ours, theirs) if ours < theirs else (theirs, ours)
+            out[n] = out[_U(later)] = earlier
     count, bounds, last = 1, 0, -1
     for n in range(len(kinds)):
         if not kinds[n]:
@@ -128,10 +130,9 @@ def label(
     return count, bounds + 1
 
 
-@kernel
+@kernel(allocates=False)
 def sum_runs(values: np.ndarray, labels: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
-    """The sum of the values for each number that `label` gave. No values stand for ones."""
-    totals = np.zeros(len(out))
+    """Add up the values for each number that `label` gave. No values stand for ones."""
     for run in range(len(runs) - 1):
         total = np.float32(0)
         if len(values):
@@ -139,9 +140,7 @@ def sum_runs(values: np.ndarray, labels: np.ndarray, runs: np.ndarray, out: np.n
                 total += values[_U(n)]
         else:
             total = np.float32(runs[run + 1] - runs[run])
-        totals[_U(labels[runs[run]])] += total
-    for n in range(len(out)):
-        out[n] = totals[n]
+        out[_U(labels[runs[run]])] += total
 
 
 @kernel(inline=True)
@@ -153,70 +152,50 @@ def _mirrored(index: int, length: int) -> int:
 
 
 @kernel(inline=True)
-def _mean_across(
-    sums: np.ndarray, window: tuple[int, int], columns: np.ndarray, out: np.ndarray
+def _add_row(
+    values: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    row: int,
+    factor: float,
+    reach: int,
+    sums: np.ndarray,
 ) -> None:
-    """The window's mean at each of the columns, from `sums` with a margin of half its width."""
-    reach, share = window[0] // 2, 1 / (window[0] * window[1])
-    width = len(sums) - 2 * reach
-    for k in range(1, reach + 1):
-        sums[reach - k] = sums[reach + _mirrored(-k, width)]
-        sums[reach + width - 1 + k] = sums[reach + _mirrored(width - 1 + k, width)]
-    total, last = 0.0, -2
-    for n in range(len(columns)):
-        column = columns[n]
-        if column == last + 1:
-            total += sums[_U(column + 2 * reach)] - sums[_U(last)]
-        else:
-            total = 0.0
-            for k in range(2 * reach + 1):
-                total += sums[_U(column + k)]
-        out[n], last = total * share, column
+    row = _mirrored(row, len(starts) - 1)
+    for n in range(_U(starts[row]), _U(starts[row + 1])):
+        sums[_U(columns[n] + reach)] += factor * values[n]
 
 
-@kernel
+@kernel(allocates=False)
 def mean_within(
     values: np.ndarray,
     starts: np.ndarray,
     columns: np.ndarray,
-    width: int,
     window: tuple[int, int],
+    sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The mean of a list over an odd (width, height) around each entry, with mirrored borders."""
-    height, across, down = len(starts) - 1, window[0] // 2, window[1] // 2
-    sums = np.zeros(width + 2 * across)  # of each column, over the window's rows
-    for row in range(-2 * down, height):
-        entering = _mirrored(row + down, height)
-        for n in range(starts[entering], starts[entering + 1]):
-            sums[_U(columns[_U(n)] + across)] += values[_U(n)]
-        if row >= 0:
-            first, last = starts[row], starts[row + 1]
-            _mean_across(sums, window, columns[first:last], out[first:last])
-            leaving = _mirrored(row - down, height)
-            for n in range(starts[leaving], starts[leaving + 1]):
-                sums[_U(columns[_U(n)] + across)] -= values[_U(n)]
+    """The mean of a list over an odd (width, height) around each entry, with mirrored borders.
 
-
-@kernel
-def map_mean_within(
-    map: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    window: tuple[int, int],
-    out: np.ndarray,
-) -> None:
-    """The same for a map of small whole numbers, of which unlisted pixels count too."""
-    (height, width), across, down = map.shape, window[0] // 2, window[1] // 2
-    sums = np.zeros(width + 2 * across, np.int32)
-    inner = sums[across:]
-    for row in range(-2 * down, height):
-        entering = map[_mirrored(row + down, height)]
-        for column in range(width):
-            inner[column] += entering[column]
-        if row >= 0:
-            first, last = starts[row], starts[row + 1]
-            _mean_across(sums, window, columns[first:last], out[first:last])
-            leaving = map[_mirrored(row - down, height)]
-            for column in range(width):
-                inner[column] -= leaving[column]
+    `sums` is a row of zeros with a margin of half the window, for each column's part of a mean.
+    """
+    across, down, share = window[0] // 2, window[1] // 2, 1 / (window[0] * window[1])
+    width = len(sums) - 2 * across
+    for row in range(-2 * down, len(starts) - 1):
+        _add_row(values, starts, columns, row + down, share, across, sums)
+        if row < 0:
+            continue
+        for k in range(1, across + 1):
+            sums[across - k] = sums[across + _mirrored(-k, width)]
+            sums[across + width - 1 + k] = sums[across + _mirrored(width - 1 + k, width)]
+        total, last = 0.0, -2
+        for n in range(_U(starts[row]), _U(starts[row + 1])):
+            column = columns[n]
+            if column == last + 1:
+                total += sums[_U(column + 2 * across)] - sums[_U(last)]
+            else:
+                total = 0.0
+                for k in range(window[0]):
+                    total += sums[_U(column + k)]
+            out[n], last = total, column
+        _add_row(values, starts, columns, row - down, -share, across, sums)

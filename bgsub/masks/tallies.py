@@ -4,6 +4,8 @@
 the docstring, and a column for each group.
 """
 
+import math
+
 import numpy as np
 
 from bgsub.runtime.jit import kernel
@@ -37,7 +39,7 @@ def lowness(
     for group in range(1, len(areas)):
         mean = sums[0, group] / areas[group]
         variance = sums[1, group] / areas[group] - mean**2
-        sums[0, group], sums[1, group] = mean, 1 / np.sqrt(variance) if variance > 1 else 1.0
+        sums[0, group], sums[1, group] = mean, 1 / math.sqrt(variance) if variance > 1 else 1.0
     for n in range(len(of)):
         below = (rows[n] - sums[0, _U(of[n])]) * sums[1, _U(of[n])]
         out[n] = below if below > 0 else 0.0

@@ -127,11 +127,9 @@ def test_measures(case):
 
 @pytest.mark.parametrize("window", [(3, 3), (9, 9), (1, 41), (21, 5)])
 def test_means_within_a_window(case, window):
-    found, map = case.found, case.rng.integers(0, 766, case.found.shape, np.uint16)
+    found = case.found
     blurred = cv2.blur(found.paint(case.values), window)
     close(found.mean_within(case.values, window), case.listed(blurred))
-    blurred = cv2.blur(map.astype(np.float32), window)
-    close(found.map_mean_within(map, window), case.listed(blurred))
 
 
 def test_largest_nearby(case):
@@ -184,7 +182,7 @@ def test_add_colours(case):
 
 
 def test_add_degrees(case):
-    degrees, ground = case.rng.integers(0, 256, 256, np.uint8), case.changed.astype(np.uint16)
-    sums = np.full_like(ground, 200)
+    degrees, ground = case.rng.integers(0, 256, 256, np.uint8), case.changed
+    sums = np.full(ground.shape, 200, np.uint16)
     tallies.add_degrees(case.around[0], degrees, ground, sums)
-    assert_array_equal(sums, 200 + degrees[case.around[0]] * ground)
+    assert_array_equal(sums, np.uint16(200) + degrees[case.around[0]] * ground)
