@@ -133,8 +133,9 @@ def _support(found: Candidates) -> np.ndarray:
     """How much the nearest frames changed near each candidate, from 0 to 1."""
     if not (frames := found.around[:4]):
         return np.full(len(found.places), _UNKNOWN, np.float32)
-    near = np.array([found.at(cv2.dilate(frame, square(7))) for frame in frames])
-    return cv2.LUT(near, _DEGREE).sum(axis=0, dtype=np.float32) / (255 * len(frames))
+    near = cv2.dilate(cv2.merge(frames), square(7)).reshape(-1, len(frames))  # all in one pass
+    degrees = cv2.LUT(near.take(found.places, axis=0), _DEGREE)
+    return degrees @ np.full(len(frames), 1 / (255 * len(frames)), np.float32)
 
 
 def staying(found: Candidates, blobs: Groups) -> np.ndarray:
