@@ -77,7 +77,7 @@ def _lit_like(scene: np.ndarray, frames: np.ndarray, canvas: Canvas) -> np.ndarr
     texture = directions(typical[0])
     shown = np.array([np.vdot(directions(picture[0]), texture) for picture in pictures])
     clear = np.flatnonzero(shown >= _CLEAR_VIEW * np.sort(shown)[-2:][0])
-    clear = clear if len(clear) > 2 else shown.argmax(keepdims=True)
+    clear = clear if len(clear) > 2 else np.array([shown.argmax()])
     usual = np.sort(pictures[clear[spaced(len(clear), _USUAL_OF)]], axis=0)
     return np.array([relit(picture, usual[len(usual) // 2]) for picture in pictures])
 
