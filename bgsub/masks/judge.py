@@ -35,7 +35,7 @@ _STAYING = 0.7  # the most of a faint blob that was there a moment earlier, or s
 _SHAPE = 12  # pixels; fewer have no outline to be known by
 # Slopes at an outline, in peaks per pixel: a thing in focus has over 0.2, and a lamp's pool 0.05.
 _SHARP, _SOFT = 0.2, 0.1
-_SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
+_SEE_THROUGH = 0.55  # the share of the ground's texture that shows through light
 _FADING = 0.6  # the share of a soft shadow's border that has no edge
 _ONE_COLOUR = 0.7  # of that cue: above it a change has no parts, so none is another's shadow
 # Light on plain ground: its least share of the picture, its steepest slope as for _SOFT, and its
@@ -44,7 +44,6 @@ _WIDE, _DIFFUSE, _PALE = 0.01, 0.12, 0.2
 # A pool's least share of the picture, and the share of the texture that shows at each pixel of it.
 _POOL, _POOL_TEXTURE = 0.1, 0.35
 _CUT_OUT = 0.33  # a step from one pixel to the next has 0.5
-_LIKELIER = 0.4  # log odds by which a pixel is given the benefit of the doubt
 _CERTAIN = 5.0  # log odds
 
 
@@ -143,7 +142,7 @@ def object_pixels(
     """A map of the clear pixels without what objects cast, and with the faint parts between."""
     solid = clear = clear_pixels(found, criteria) & ~pools
     if criteria.shadows == "remove":
-        odds = log_odds(cues, weights.PIXEL) + _LIKELIER
+        odds = log_odds(cues, weights.PIXEL)
         # The ground's own pattern, only darker: nothing else need be asked.
         is_darker = (found.residual[0] < 0) & (cues["tint"] < 0.5)
         odds[is_darker & (cues["texture kept"] > _SEE_THROUGH)] = -_CERTAIN
