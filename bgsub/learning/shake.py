@@ -54,8 +54,10 @@ def camera_travels(pairs: np.ndarray, level: float) -> bool:
 
 def camera_sweeps(pairs: np.ndarray) -> bool:
     """The same for a pan that is too fast for corners to be followed."""
+    if not len(pairs) or min(pairs.shape[2:]) < 4 * _FAST:
+        return False
     steps = []
-    for before, after in pairs.astype(np.float32) if min(pairs.shape[2:]) > 4 * _FAST else ():
+    for before, after in pairs.astype(np.float32):
         step, _ = cv2.phaseCorrelate(before, after)
         if np.hypot(*step) > _FAST:
             moved = np.roll(before, np.rint(step[::-1]).astype(int), (0, 1))
