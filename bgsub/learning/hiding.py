@@ -21,6 +21,7 @@ _NOISE_FRAMES = 32  # with 25 pixels pooled, these give each noise to a few perc
 # What is missed gets learned, while what is hidden is only not seen.
 _GENEROUS = Criteria(sensitivity=0.6)
 _SHARED_AREA = 30_000  # pixels; on smaller pictures, threads mostly wait for the GIL
+_GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
@@ -43,8 +44,8 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
         change = noise.compare(change.samples, change.background)
         hidden = _covering(_verdicts(change.relit()), CAST)
         swaying = find_swaying(change, hidden)
-        hidden[swaying] = change.distances[swaying] = 0  # counted in full, however far off
-        return change, hidden
+        change.distances[swaying] = 0  # so that it is not clipped
+        return change, np.where(swaying, np.uint8(_GUSTS), 1 - hidden)
 
     each = parallel_map if model.canvas.area > _SHARED_AREA else map
     noise = measure_noise(each(example, changes), plate, _reach(span or len(samples)))

@@ -200,21 +200,21 @@ def measure(
 
 @kernel(allocates=False)
 def add_products(
-    picture: np.ndarray, distances: np.ndarray, limit: float, hidden: np.ndarray, sums: np.ndarray
+    picture: np.ndarray, distances: np.ndarray, limit: float, weights: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add the products of the three planes, and 1, to the 7 planes of `sums` where not hidden.
+    """Add the products of the three planes, and 1, times `weights` to the 7 planes of `sums`.
 
     A pixel whose distance is beyond `limit` is first scaled down to it.
     """
-    for row in range(hidden.shape[0]):
-        for i in range(hidden.shape[1]):
+    for row in range(weights.shape[0]):
+        for i in range(weights.shape[1]):
             scale = _F(limit) / max(_F(distances[row, i]), _F(limit))
             y, u, v = (
                 scale * picture[0, row, i],
                 scale * picture[1, row, i],
                 scale * picture[2, row, i],
             )
-            weight = _F(hidden[row, i] == 0)
+            weight = _F(weights[row, i])
             sums[0, row, i] += weight * y * y
             sums[1, row, i] += weight * u * y
             sums[2, row, i] += weight * u * u

@@ -108,17 +108,17 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
 def measure_noise(
     examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray, reach: float
 ) -> Noise:
-    """Each pixel's covariance, from changes that each come with a 0/1 mask of what to leave out.
+    """Each pixel's covariance, from changes that each come with their pixels' uint8 weights.
 
     Where hardly anything is left, the noise that the changes were measured in stays.
     """
     sums = None
-    for change, hidden in examples:
+    for change, weights in examples:
         noise = change.noise
         if sums is None:
             sums = np.zeros((7, *noise.canvas.shape), np.float32)
         limit = _CLIPPING * kernels.STEPS
-        kernels.add_products(change.residual(), change.distances, limit, hidden, sums)
+        kernels.add_products(change.residual(), change.distances, limit, weights, sums)
     assert sums is not None
     pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
     pooled[[0, 2, 5]] += 0.5 / np.square(noise.whitening[[0, 2, 5]])

@@ -155,12 +155,12 @@ def test_groups_are_the_connected_parts(case, connectivity, share):
 def test_add_products():
     rng = np.random.default_rng(0)
     picture = rng.normal(0, 5, (3, 9, 21)).astype(np.float32)
-    distances, hidden = (rng.integers(0, top, (9, 21), np.uint8) for top in (90, 2))
+    distances, weights = (rng.integers(0, top, (9, 21), np.uint8) for top in (90, 4))
     sums = np.ones((7, 9, 21), np.float32)
-    kernels.add_products(picture, distances, 40.0, hidden, sums)
+    kernels.add_products(picture, distances, 40.0, weights, sums)
     y, u, v = picture * 40 / np.maximum(distances, 40)
     products = np.array([y * y, u * y, u * u, v * y, v * u, v * v, np.ones_like(y)])
-    close(sums, 1 + products * (hidden == 0))
+    close(sums, 1 + products * weights)
 
 
 def test_lowness(case):
