@@ -9,7 +9,7 @@ from bgsub.masks.canvas import planes_of
 from bgsub.model.model import Model
 from bgsub.video import PictureFormat, Planes, convert
 
-_UNSEEN = 0.6  # in levels, at any sample: a smaller change of light is lost in the noise
+_UNSEEN = 1.0  # in levels, at any sample: a smaller change of light is lost in the noise
 _SHARES = 32  # steps of a cross-fade
 _SPOT_CHECKS = 4096  # samples
 
