@@ -35,7 +35,6 @@ RULES: dict[str, tuple[str, Any]] = {
     "penumbra": ("_FADING", _NEVER),
     "texture kept, and with it pools": ("_SEE_THROUGH", _NEVER),
     "pools": ("_POOL", _NEVER),
-    "diffuse light": ("_WIDE", _NEVER),
     "faint shapes": ("_SHAPE", _NEVER),
     "bridging": ("_BRIDGE", square(1)),
     "holes": ("_HOLE", 0),

@@ -1,6 +1,6 @@
 """What speaks for an object: at each changed pixel, and for each blob.
 
-Every cue is a ratio, so it has no unit. `weights.py` says what each one counts for.
+Every cue is a ratio, so it has no unit. `weights.py` and the rules of `judge.py` use them.
 """
 
 import cv2
@@ -17,7 +17,6 @@ _UPRIGHT = 41  # pixels: about the height of a person or a car at the working si
 _SURROUNDINGS = (21, 21)  # pixels, of which a blob's stir is taken
 _PENUMBRA = 200  # pixels; a smaller region without an outline may be the blur of a thing
 _GENTLE = 0.12  # of a region's depth per pixel: the steepest part of a penumbra
-_UNKNOWN = 0.6  # what frames before and after usually say of an object, where there are none
 # A distance as a degree of change from 0 to 255, half way at four times the noise.
 _DEGREE = (255 * saturate(np.arange(256.0) ** 2, (4.0 * STEPS) ** 2)).astype(np.uint8)
 
@@ -32,10 +31,6 @@ def pixel_cues(found: Candidates) -> Cues:
     caster = saturate(groups.mean(solid), 0.05)[groups.of]
     return {
         "peak": saturate(found.peak, 0.3 * found.canvas.contrast),
-        "tint": found.mean_within(tint * changed, (9, 9))
-        / (found.mean_within(changed, (9, 9)) + 0.05),
-        "brighter": (found.residual[0] > 0).astype(np.float32),
-        "shade": darker * caster,
         "underfoot": shade * _lowness(found),
         "upright": saturate(np.maximum(found.mean_within(solid, (3, _UPRIGHT)), 0), 0.05),
         "tall": found.mean_within(found.clear, (1, _UPRIGHT)),
@@ -53,7 +48,7 @@ def _lowness(found: Candidates) -> np.ndarray:
 
 def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
     """Cut the change along its new edges. For the region that each candidate lies in or borders:
-    how much of the ground's texture shows in it, and how freely it fades into unchanged ground."""
+    how much of the ground's texture shows in it, and how much of its border is a penumbra."""
     measures = found.measures
     smooth = measures[kernels.BORDER] < _FLAT
     changed = found.at(found.changed_map) > 0
@@ -61,8 +56,6 @@ def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
     kept = regions.sum(measures[kernels.TEXTURE_KEPT]) / (
         regions.sum(measures[kernels.TEXTURE]) + 6
     )
-    beside_ground = _beside(found, smooth & ~changed)
-    open_border = regions.sum(beside_ground)
 
     def with_border(values: np.ndarray) -> np.ndarray:
         values[0] = 0
@@ -73,14 +66,13 @@ def _region_cues(found: Candidates, caster: np.ndarray) -> Cues:
     is_shade = regions.mean((found.residual[0] < 0) * (1 - measures[kernels.TINT])) > 0.7
     penumbra = (is_shade & (regions.area > _PENUMBRA)).astype(np.float32)
     if np.count_nonzero(penumbra[1:]):
-        border = beside_ground | _beside(found, ~smooth)
+        border = _beside(found, ~(smooth & changed))
         steepest = found.largest_nearby(measures[kernels.SLOPE])
         is_gentle = steepest < _GENTLE * regions.mean(found.size)[regions.of]
         penumbra *= regions.sum(border & is_gentle) / (regions.sum(border) + 1)
 
     return {
         "texture kept": with_border(clip(kept, 0, 0.7)),
-        "no outline": with_border(saturate(open_border / np.sqrt(regions.area + 20), 1)),
         "penumbra": with_border(penumbra) * (caster > 0.5),
     }
 
@@ -105,14 +97,20 @@ def blob_cues(found: Candidates, blobs: Groups) -> Cues:
     rim = 1 - found.at(cv2.erode(found.paint(blobs.of > 0), square(3)))
     contrast = np.sqrt(blobs.mean(found.size**2)) / max(found.canvas.contrast, 25)
     return {
-        "area": np.log(np.minimum(blobs.area + 1, 3000)),
         "distance": np.log(clip(np.sqrt(blobs.mean(found.distance**2)), 0.5, 25)),
         "contrast": np.log(clip(contrast, 0.02, 1)),
         "noise": np.log(blobs.mean(found.noise[0]) + 0.5),
-        "colour": blobs.mean(measures[kernels.TINT]),
         "outline": blobs.sum(rim * measures[kernels.SLOPE]) / (blobs.sum(rim * found.peak) + 1e-3),
+    }
+
+
+def time_cues(found: Candidates, blobs: Groups) -> Cues:
+    """What the frames AROUND say of each blob. They must be known."""
+    far = [blobs.mean(found.at(frame) > found.threshold * STEPS) for frame in found.around[-2:]]
+    return {
         "stir": blobs.mean(_stir(found)),
         "support": blobs.mean(_support(found)),
+        "staying": np.max(far, axis=0),  # the share that has changed in one of the farthest too
     }
 
 
@@ -131,14 +129,7 @@ def _stir(found: Candidates) -> np.ndarray:
 
 def _support(found: Candidates) -> np.ndarray:
     """How much the nearest frames changed near each candidate, from 0 to 1."""
-    if not (frames := found.around[:4]):
-        return np.full(len(found.places), _UNKNOWN, np.float32)
+    frames = found.around[:4]
     near = cv2.dilate(cv2.merge(frames), square(7)).reshape(-1, len(frames))  # all in one pass
     degrees = cv2.LUT(near.take(found.places, axis=0), _DEGREE)
     return degrees @ np.full(len(frames), 1 / (255 * len(frames)), np.float32)
-
-
-def staying(found: Candidates, blobs: Groups) -> np.ndarray:
-    """The share of each blob that has changed in one of the farthest frames too; 1 if unknown."""
-    far = [blobs.mean(found.at(frame) > found.threshold * STEPS) for frame in found.around[-2:]]
-    return np.max(far, axis=0) if far else np.ones(blobs.count)

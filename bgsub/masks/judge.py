@@ -9,7 +9,7 @@ import numpy as np
 
 from bgsub.masks import kernels, weights
 from bgsub.masks.candidates import Candidates, Groups, find_candidates, square
-from bgsub.masks.cues import Cues, blob_cues, pixel_cues, staying
+from bgsub.masks.cues import Cues, blob_cues, pixel_cues, time_cues
 from bgsub.masks.noise import Change
 
 # A verdict map holds these. CAST is the shade or glow beside an object; DROPPED, a clear change
@@ -38,9 +38,6 @@ _SHARP, _SOFT = 0.2, 0.1
 _SEE_THROUGH = 0.55  # the share of the ground's texture that shows through light
 _FADING = 0.6  # the share of a soft shadow's border that has no edge
 _ONE_COLOUR = 0.7  # of that cue: above it a change has no parts, so none is another's shadow
-# Light on plain ground: its least share of the picture, its steepest slope as for _SOFT, and its
-# most contrast beside the usual.
-_WIDE, _DIFFUSE, _PALE = 0.01, 0.12, 0.2
 # A pool's least share of the picture, and the share of the texture that shows at each pixel of it.
 _POOL, _POOL_TEXTURE = 0.1, 0.35
 _CUT_OUT = 0.33  # a step from one pixel to the next has 0.5
@@ -144,7 +141,7 @@ def object_pixels(
     if criteria.shadows == "remove":
         odds = log_odds(cues, weights.PIXEL)
         # The ground's own pattern, only darker: nothing else need be asked.
-        is_darker = (found.residual[0] < 0) & (cues["tint"] < 0.5)
+        is_darker = (found.residual[0] < 0) & (found.measures[kernels.TINT] < 0.5)
         odds[is_darker & (cues["texture kept"] > _SEE_THROUGH)] = -_CERTAIN
         odds[cues["penumbra"] > _FADING] = -_CERTAIN
         odds[cues["one colour"] > _ONE_COLOUR] = _CERTAIN
@@ -175,22 +172,21 @@ def _judge_blobs(found: Candidates, blobs: Groups, criteria: Criteria) -> np.nda
     cues = blob_cues(found, blobs)
     is_clear = cues["distance"] > np.log(_CLEAR * criteria.strictness)
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
-
     is_object &= np.exp(cues["distance"]) * np.sqrt(blobs.area) > _BEYOND_CHANCE * found.threshold
 
+    # However faint beside the scene's other objects, a shape that travels over calm ground is one.
     sharpness = cues["outline"]
-    # However faint beside the scene's other objects, a lasting shape on calm ground is no accident.
-    is_shape = (sharpness > _SHARP) & (cues["support"] > 0.5) & (blobs.area > _SHAPE)
-    is_shape &= is_clear & (cues["stir"] < _CALM) & (cues["noise"] < np.log(_QUIET))
-    if (is_shape > is_object).any():
-        is_object |= is_shape & (staying(found, blobs) < _STAYING)
+    is_shape = is_clear & (sharpness > _SHARP) & (blobs.area > _SHAPE)
+    is_shape &= cues["noise"] < np.log(_QUIET)
+    if found.around and (is_shape > is_object)[1:].any():
+        time = time_cues(found, blobs)
+        travels = (time["support"] > 0.5) & (time["staying"] < _STAYING)
+        is_object |= is_shape & travels & (time["stir"] < _CALM)
 
     is_light = np.zeros_like(is_object)
     if criteria.shadows == "remove":
         texture, kept = found.measures[kernels.TEXTURE : kernels.TEXTURE_KEPT + 1]
         is_light = (blobs.sum(kept) > _SEE_THROUGH * (blobs.sum(texture) + 3)) & (sharpness < _SOFT)
-        is_wide = blobs.area > _WIDE * found.canvas.area
-        is_light |= is_wide & (sharpness < _DIFFUSE) & (cues["contrast"] < np.log(_PALE))
     verdicts = np.where(is_object, OBJECT, DOUBTFUL)
     verdicts[is_light] = LIGHT
     verdicts[is_light & is_clear] = DROPPED
