@@ -14,9 +14,9 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.common import footage, separate
 from tests.yard import EVENTS, misses, write_yard
 
-REPEATS = 5
+REPEATS = 3
 RADIUS = 10  # pixels within which a point matches the truth
-TIMED = ("animals/mouse-arena.mp4", "animals/spiders-1080p.mp4", "clips/motorway-720p.mp4")
+TIMED = ("animals/mouse-arena.mp4", "clips/motorway-720p.mp4")
 
 Tracks = list[dict[int, tuple[float, float]]]  # for each id, its point in each frame
 

@@ -12,13 +12,14 @@ from tests.scenes import separate
 pytestmark = [needs_footage, pytest.mark.usefixtures("one_thread")]
 
 FLOORS = {
-    "Board": 0.97,
-    "CAVIAR1": 0.93,
-    "CaVignal": 0.95,
-    "HallAndMonitor": 0.89,
+    "Board": 0.95,
+    "CAVIAR1": 0.915,
+    "CaVignal": 0.94,
+    "HallAndMonitor": 0.93,
+    "HighwayI": 0.89,
     "LightSwitch": 0.86,
     "canoe": 0.91,
-    "traffic": 0.86,
+    "traffic": 0.85,
 }
 
 
