@@ -44,6 +44,7 @@ def save(name: str, *pictures: np.ndarray) -> None:
 jobs = (DOCS / "usage.md").read_text("utf-8").partition("## Other jobs")[0]
 with tempfile.TemporaryDirectory() as folder, chdir(folder):
     Path("sample_data").symlink_to(HERE)
+    Path("configs").symlink_to(HERE.parent / "configs")
     run("separate sample_data/clip.mp4 -o demo --outputs comparison")
     for command in re.findall(r"^bgsub (.*)", jobs, re.M):
         run(command)
