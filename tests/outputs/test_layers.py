@@ -187,4 +187,5 @@ def test_memory_does_not_grow_with_the_length(tmp_path):
         finally:
             tracemalloc.stop()
 
+    peak(399)  # compiles or loads every kernel that the long run needs
     assert peak(400) - peak(40) < 200 * MASKS[0].nbytes
