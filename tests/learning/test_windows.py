@@ -74,5 +74,5 @@ def test_memory_does_not_grow_with_length(tmp_path):
         tracemalloc.stop()
         return most
 
-    peak(4)  # loads the kernels
+    peak(61)  # loads the kernels
     assert peak(240) < 1.1 * peak(60)
