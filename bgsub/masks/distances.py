@@ -23,6 +23,17 @@ def distance_map(
     return out
 
 
+@kernel(allocates=False)
+def share_above(distances: np.ndarray, limit: int) -> float:
+    """The share of the pixels that are above `limit`, by every fourth in every fourth row."""
+    rows, columns, count = (len(distances) + 3) // 4, (distances.shape[1] + 3) // 4, 0
+    for row in range(rows):
+        line = distances[4 * row]
+        for i in range(columns):
+            count += line[4 * i] > limit
+    return count / (rows * columns)
+
+
 @kernel(inline=True)
 def _mirrored(index: int, length: int) -> int:
     """A place just beyond an end, reflected as OpenCV does."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.masks import kernels
 from bgsub.masks.canvas import Canvas, smoothed
-from bgsub.masks.distances import distance_map
+from bgsub.masks.distances import distance_map, share_above
 from bgsub.masks.light import relit
 from bgsub.video.geometry import resize
 
@@ -63,8 +63,7 @@ class Change:
 
     def share_beyond(self, distance: float) -> float:
         """The share of the picture that is more than `distance` times its noise away."""
-        beyond = self.distances[::4, ::4] > int(distance * kernels.STEPS)
-        return np.count_nonzero(beyond) / beyond.size
+        return share_above(self.distances, int(distance * kernels.STEPS))
 
     def residual(self, smooth: bool = True) -> np.ndarray:
         """Frame minus background, in levels; `smooth` as its noise is measured."""
