@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.analysis.matching import cheapest_matching
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.objects import Blob, gap_between, joined, moved, runs_of
 from bgsub.analysis.splitting import cut, pixels_of, split
@@ -284,27 +285,12 @@ class Linker:
 
 def assign(costs: np.ndarray) -> list[tuple[int, int]]:
     """The rows and columns of the cheapest one-to-one matching, without pairs out of reach."""
-    if (pairs := _first_choices(costs)) is not None:
-        return pairs
-    if (pairs := _first_choices(costs.T)) is not None:
-        return sorted((row, column) for column, row in pairs)
-    # Importing this takes longer than tracking a short clip.
-    from scipy.optimize import linear_sum_assignment
-
+    if not (allowed := costs < _OUT_OF_REACH).any():
+        return []
     # A pair out of reach costs little more than the worst within it. If it cost far more, good
     # pairs would be broken up to make room for one more bad one.
-    allowed = costs < _OUT_OF_REACH
-    rows, columns = linear_sum_assignment(np.where(allowed, costs, costs[allowed].max() + 1))
-    return [pair for pair in zip(rows.tolist(), columns.tolist(), strict=True) if allowed[pair]]
-
-
-def _first_choices(costs: np.ndarray) -> list[tuple[int, int]] | None:
-    """Each row with its cheapest column within reach, or None if two want the same."""
-    rows = np.flatnonzero(costs.min(axis=1) < _OUT_OF_REACH)
-    columns = costs[rows].argmin(axis=1).tolist()
-    if len(set(columns)) < len(columns):
-        return None
-    return list(zip(rows.tolist(), columns, strict=True))
+    pairs = cheapest_matching(np.where(allowed, costs, costs[allowed].max() + 1))
+    return [pair for pair in pairs if allowed[pair]]
 
 
 def _ratio(a: float, b: float) -> float:
