@@ -1,7 +1,7 @@
 """A learned background."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from bgsub.model.alignment import Aligner, warp
 from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel
 from bgsub.video import PictureFormat, Planes
+
+_F = np.float32
+_PIECE = 1024  # samples that are rendered at once; their sums stay in the nearest cache
 
 
 @dataclass(frozen=True)
@@ -93,32 +96,48 @@ def render(
     state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
 ) -> np.ndarray:
     """The sample vector of a state, clipped to the format's range, and rounded if `dtype` asks."""
-    weights, out = state[: len(basis)].astype(np.float32), np.empty(format.samples, dtype)
-    start, peak, rounding = 0, (1 << format.depth) - 1.0, 0.5 * (dtype.kind != "f")
-    for plane, offset in zip(split(out, format), state[len(basis) :], strict=True):
-        _combine(weights, basis, start, float(offset + rounding), peak, plane)
-        start += plane.size
+    out, ends = np.empty(format.samples, dtype), _plane_ends(format.plane_shapes)
+    rounding, peak = 0.5 * (dtype.kind != "f"), (1 << format.depth) - 1.0
+    _combine(state, basis, ends, rounding, peak, out)
     return out
+
+
+@cache
+def _plane_ends(shapes: tuple[tuple[int, int], ...]) -> np.ndarray:
+    return np.cumsum([rows * columns for rows, columns in shapes])
 
 
 @kernel
 def _combine(
-    weights: np.ndarray,
+    state: np.ndarray,
     basis: np.ndarray,
-    start: int,
-    offset: float,
+    ends: np.ndarray,
+    rounding: float,
     peak: float,
     out: np.ndarray,
 ) -> None:
-    """Fill the plane `out`, which begins at sample `start`."""
-    sums = np.empty(out.shape[1], np.float32)
-    for row in range(len(out)):
-        line = out[row]
-        for i in range(len(sums)):
-            sums[i] = offset
-        for k in range(len(weights)):
-            component, weight = basis[k, start + row * len(sums) :], weights[k]
-            for i in range(len(sums)):
-                sums[i] += weight * component[i]
-        for i in range(len(sums)):
-            line[i] = min(max(sums[i], np.float32(0)), np.float32(peak))
+    """Four components at a time, which memory gives sooner than one after the other."""
+    rank, sums = len(basis), np.empty(_PIECE, _F)
+    for plane in range(len(ends)):
+        offset = _F(state[rank + plane] + rounding)
+        for start in range(ends[plane - 1] if plane else 0, ends[plane], _PIECE):
+            count = min(_PIECE, ends[plane] - start)
+            for i in range(count):
+                sums[i] = offset
+            for k in range(0, rank, 4):
+                a, p = _term(state, basis, k, start)
+                b, q = _term(state, basis, k + 1, start)
+                c, r = _term(state, basis, k + 2, start)
+                d, s = _term(state, basis, k + 3, start)
+                for i in range(count):
+                    sums[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
+            line = out[start:]
+            for i in range(count):
+                line[i] = min(max(sums[i], _F(0)), _F(peak))
+
+
+@kernel(inline=True)
+def _term(state: np.ndarray, basis: np.ndarray, k: int, start: int) -> tuple[_F, np.ndarray]:
+    """A weight, and its component from `start` on. Those beyond the rank weigh nothing."""
+    last = min(k, len(basis) - 1)
+    return _F(state[last] * (k == last)), basis[last][start:]

@@ -4,25 +4,26 @@ import numpy as np
 
 from bgsub.masks.canvas import join, planes_of
 from bgsub.masks.noise import Noise
-from bgsub.runtime.jit import kernel
+from bgsub.model.probing import INLIER, SMOOTHING, fit_rivals, nearest_look, probe
 from bgsub.video import PictureFormat
 
 UNPROBED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
 
-_SMOOTHING = np.outer([1, 2, 1], [1, 2, 1]).ravel().astype(np.float32) / 16
 _PAIRS = 640  # of probes: each weight is then known to a twentieth of the noise
 _APART = 2  # samples between the probes of a pair, whose difference shows the texture
-_INLIER = 2.0  # in noise
-_NEARBY = np.array([2.0, 1.0], np.float32)  # scales of the loss, in inliers, from a good start
-_AFAR = np.array([200, 24, 10, 4, 2, 1, 1], np.float32)  # and from none
-_SETTLED = 0.97  # with this share of inliers no other explanation is looked for
-_PRIOR = 3.0  # probes' worth of belief that the light is as in the sampled frames
 _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
+_SLOPE = 2.0  # inliers between the probes of a pair, from which it has texture
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
 _DARK = 0.2  # of the usual light; in less, noise hides the texture
 _COVERED = 0.3  # of the usual light; exposure control and flicker stay within it
+# Shares of the probes that a fit explains.
+_ALL, _MOST, _MUCH = 0.995, 0.6, 0.4
+_UNCHANGED = 0.05  # of the probes: if more show the known light and not the new, it is still on
+# How a fit misses the slopes, as a share of each.
+_WORST_MISS = 0.5  # so that an object's own slopes count for no more
+_AS_GOOD, _BETTER = 0.02, 0.7  # more than the known light's miss, and times that
 
 
 class Projection:
@@ -44,12 +45,13 @@ class Projection:
         states = np.pad(weights, ((0, 0), (0, len(canvas.zeros))))
         self._mean, self._axes = _prior(states, noise)
         probes = _probes(basis, weights, format)
-        self._taps = _taps(probes, format)
+        taps = _taps(probes, format)
+        self._taps = np.ascontiguousarray(taps.T, np.uint32)
         self._per_noise = join(noise.whitening[[0, 2, 5]], format)[probes]
-        self._per_noise /= np.float32(canvas.level * _INLIER)
+        self._per_noise /= np.float32(canvas.level * INLIER)
 
         planes = planes_of(probes, format)
-        design = np.vstack([_SMOOTHING @ basis[:, self._taps], planes]) * self._per_noise
+        design = np.vstack([SMOOTHING @ basis[:, taps], planes]) * self._per_noise
         self._black = np.array(format.black) @ planes * self._per_noise
         self._expected = (self._mean @ design).astype(np.float32)
         self._design = (self._axes @ design).astype(np.float32)
@@ -59,75 +61,56 @@ class Projection:
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """A frame's state: its weights, then an offset for each plane."""
-        seen = _SMOOTHING @ samples[self._taps] * self._per_noise - self._expected
-        nearest = _nearest(self._looks, seen)
-        known, as_known = self._known[nearest], np.abs(self._looks[nearest] - seen) < 1
-        fits = [self._fit(known, seen, _NEARBY)]
-        if fits[0][1].mean() < _SETTLED:
-            fits.append(self._fit(fits[0][0], seen, _AFAR))
-        fits.sort(key=lambda fit: -np.count_nonzero(fit[1]))
-        z = next(
-            (z for z, inliers in fits if self._is_light(nearest, seen, as_known, z, inliers)), known
-        )
+        unknowns, count = self._design.shape
+        seen, errors = np.empty(count, np.float32), np.empty((2, count), np.float32)
+        probe(samples, self._taps, self._per_noise, self._expected, seen)
+        nearest, rivals = nearest_look(self._looks, seen), np.empty((2, unknowns))
+        z, look = self._known[nearest], self._looks[nearest]
+        best, *goes_on = fit_rivals(self._design, seen, z, look, rivals, errors)
+        for row in (0,) if best < 0 else (best, 1 - best):
+            if goes_on[row] or self._is_light(seen, look, rivals[row] @ self._design):
+                z = rivals[row]
+                break
         return self._mean + z @ self._axes
 
-    def _fit(
-        self, z: np.ndarray, seen: np.ndarray, scales: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """z refined, and which probes it explains."""
-        z, errors = z.copy(), np.empty_like(seen)
-        _reweighted_fit(self._design, seen, scales, _PRIOR / _INLIER**2, z, errors)
-        return z, errors < 1
-
-    def _is_light(
-        self,
-        nearest: int,
-        seen: np.ndarray,
-        before: np.ndarray,
-        rival: np.ndarray,
-        after: np.ndarray,
-    ) -> bool:
-        """Whether to take a rival fit, which has the inliers `after` in place of those `before`.
+    def _is_light(self, seen: np.ndarray, known: np.ndarray, rival: np.ndarray) -> bool:
+        """Whether to take a rival look that is far from the known one.
 
         A large, plain object fits a dim, flat background well, but light leaves the texture.
         """
+        before, after = np.abs(known - seen) < 1, np.abs(rival - seen) < 1
         share = after.mean()
-        is_near = np.mean(np.abs(rival @ self._design - self._looks[nearest]) < 2) > 0.8
-        goes_on = before.mean() > 0.5 and after[before].mean() > 0.7
-        if is_near or goes_on:
-            return True
-        kept = self._texture_kept(nearest, seen)
-        lit, known, usual = (
-            np.abs(look + self._expected - self._black).mean()
-            for look in (rival @ self._design, self._looks[nearest], 0)
+        kept = self._texture_kept(seen, known)
+        lit, was_lit, usual = (
+            np.abs(look + self._expected - self._black).mean() for look in (rival, known, 0)
         )
         # A plain scene that is much darker than ever before is likelier covered than unlit.
-        if kept is None and not self._learning and known - lit > _COVERED * usual:
+        if kept is None and not self._learning and was_lit - lit > _COVERED * usual:
             return False
-        if share > 0.995:
+        if share > _ALL:
             return True
         if kept is not None and kept > _IN_VIEW:
             # The texture that shows must also have the strength that the rival gives it.
-            frame, old, new = map(self._slopes, (seen, self._looks[nearest], rival @ self._design))
-            clarity = _clarity(old)
-            old_miss, new_miss = (
-                clarity @ np.minimum(np.abs(frame - each) / (np.abs(old) + 1), 0.5)
-                for each in (old, new)
-            )
-            return bool(new_miss < old_miss + 0.02 and (share > 0.4 or new_miss < 0.7 * old_miss))
-        unchanged = before & ~after
-        if share < 0.6 or unchanged.mean() > 0.05:
+            old, new = self._misses(seen, known, rival)
+            return bool(new < old + _AS_GOOD and (share > _MUCH or new < _BETTER * old))
+        if share < _MOST or np.mean(before & ~after) > _UNCHANGED:
             return False
         # Only darkness takes the texture from a scene. One that has none may be hidden by
         # something dark, and then what is left of it shows that.
         return bool(lit < _DARK * usual) != (kept is None)
 
-    def _texture_kept(self, nearest: int, seen: np.ndarray) -> float | None:
+    def _texture_kept(self, seen: np.ndarray, known: np.ndarray) -> float | None:
         """Near 1 if the scene's slopes still run the same way, and None if it has too few."""
-        frame, scene = self._slopes(seen), self._slopes(self._looks[nearest])
-        if np.mean(np.abs(scene) > 2) < _PLAIN:
+        frame, scene = self._slopes(seen), self._slopes(known)
+        if np.mean(np.abs(scene) > _SLOPE) < _PLAIN:
             return None
         return float(_clarity(scene) @ np.sign(frame * scene))
+
+    def _misses(self, seen: np.ndarray, known: np.ndarray, rival: np.ndarray) -> np.ndarray:
+        """By how much each of the two looks misses the slopes that are seen."""
+        frame, old, new = map(self._slopes, (seen, known, rival))
+        misses = np.abs(frame - np.array([old, new])) / (np.abs(old) + 1)
+        return np.minimum(misses, _WORST_MISS) @ _clarity(old)
 
     def _slopes(self, look: np.ndarray) -> np.ndarray:
         """The difference within each pair of probes, in inliers."""
@@ -178,64 +161,3 @@ def _taps(probes: np.ndarray, format: PictureFormat) -> np.ndarray:
     around = (rows + down).clip(0, format.height - 1) * format.width
     around += (columns + across).clip(0, format.width - 1)
     return np.where(rows < format.height, around, probes)
-
-
-@kernel(allocates=False)
-def _nearest(looks: np.ndarray, seen: np.ndarray) -> int:
-    """The row of `looks` that most of `seen` is close to."""
-    best, least = 0, np.float32(np.inf)
-    for row in range(len(looks)):
-        look, loss = looks[row], np.float32(0)
-        for i in range(len(seen) // 2):
-            loss += min(abs(look[i] - seen[i]), np.float32(2))
-        if loss < least:
-            best, least = row, loss
-    return best
-
-
-@kernel
-def _reweighted_fit(
-    design: np.ndarray,
-    seen: np.ndarray,
-    scales: np.ndarray,
-    ridge: float,
-    z: np.ndarray,
-    errors: np.ndarray,
-) -> None:
-    """Update z by one step of least squares with the Geman-McClure loss at each scale."""
-    unknowns, count = design.shape
-    system, weighted = np.empty((unknowns, unknowns + 1)), np.empty(count, np.float32)
-    trust = np.empty(count, np.float32)
-    for step in range(len(scales) + 1):
-        for i in range(count):
-            errors[i] = seen[i]
-        for k in range(unknowns):
-            for i in range(count):
-                errors[i] -= np.float32(z[k]) * design[k, i]
-        if step == len(scales):
-            break
-        for i in range(count):
-            relative = errors[i] / scales[step]
-            trust[i] = np.float32(1) / (np.float32(1) + relative * relative) ** 2
-        for k in range(unknowns):
-            pull = np.float32(0)
-            for i in range(count):
-                weighted[i] = trust[i] * design[k, i]
-                pull += weighted[i] * errors[i]
-            for other in range(k + 1):
-                total = np.float32(0)
-                for i in range(count):
-                    total += weighted[i] * design[other, i]
-                system[k, other] = system[other, k] = total
-            # The second term outweighs the rounding of float32 sums.
-            system[k, k] += ridge + 1e-6 * system[k, k]
-            system[k, unknowns] = pull - ridge * z[k]
-        for pivot in range(unknowns):  # Gauss-Jordan; numba's own solver would need SciPy
-            for k in range(unknowns):
-                factor = (k != pivot) * system[k, pivot] / system[pivot, pivot]
-                for other in range(pivot, unknowns + 1):
-                    system[k, other] -= factor * system[pivot, other]
-        for k in range(unknowns):
-            z[k] += system[k, unknowns] / system[k, k]
-    for i in range(count):
-        errors[i] = abs(errors[i])
