@@ -23,6 +23,7 @@ from bgsub.outputs.run_record import InputFacts, Run, describe_input, describe_r
 from bgsub.outputs.stills import write_plate
 from bgsub.outputs.target import Target
 from bgsub.runtime.computing import computing
+from bgsub.runtime.crew import crew_size
 from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import count_jobs
@@ -86,8 +87,9 @@ def _in_one_pass(
         if "convergence" in target.files:
             plots.preload()
         progress.stage("separating", source.count_hint)
-        with open_layers(target) as layers:
-            for separation in separate_frames(frames, source.format, spans, settings):
+        separations = separate_frames(frames, source.format, spans, settings, crew_size())
+        with open_layers(target) as layers, closing(separations):
+            for separation in separations:
                 layers.write(separation)
                 blind_spots.add(separation)
                 progress.advance()

@@ -7,7 +7,7 @@ from bgsub.errors import TooLargeError
 from bgsub.learning.coarse import MOST_RANK
 from bgsub.masks.canvas import working_format
 from bgsub.options import Options
-from bgsub.runtime.threads import thread_count
+from bgsub.runtime.crew import ITEMS_PER_THREAD, crew_size
 from bgsub.video import PictureFormat
 
 _SAMPLED_FRAMES, _FEWEST_SAMPLED_FRAMES = 128, 32  # more hardly change a score
@@ -24,7 +24,7 @@ _DECODER_FRAMES = 16
 _ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
     ("background", "foreground", "residual", "overlay", "comparison"), 50
 )
-_FRAMES_PER_THREAD = 6
+_FRAMES_PER_THREAD = 6 + 2 * ITEMS_PER_THREAD  # in the codecs, and being compared or judged
 _WORKING_BYTES_PER_PIXEL = 250  # the judge's and the noise's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
 
@@ -50,7 +50,7 @@ def plan_memory(
     working = working_format(format, options.min_area)
     frame = _bytes(format)
     encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
-    threaded = _FRAMES_PER_THREAD * min(4, options.threads or thread_count())
+    threaded = _FRAMES_PER_THREAD * crew_size(options.threads)
     needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
     needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height
     if options.plain:

@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from bgsub.model.model import Model, Span
 from bgsub.outputs.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.runtime.computing import computing
+from bgsub.runtime.crew import crew_size
 from bgsub.runtime.memory import release_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import Segment, models_for
@@ -139,8 +141,10 @@ class Work:
         """Separate from the row `start` on, and write the segment's own frames."""
         first, last = self.indices[task.segment.start], self.indices[task.segment.stop - 1]
         spots, before, format = BlindSpots(), 0, self.target.source.format
-        with closing(self._frames(int(self.indices[start]), self.reach(task.segment)[1])) as frames:
-            for separation in separate_frames(frames, format, self._spans(task), self.settings):
+        frames = self._frames(int(self.indices[start]), task.segment)
+        separations = separate_frames(frames, format, self._spans(task), self.settings, crew_size())
+        with closing(frames), closing(separations):
+            for separation in separations:
                 index = separation.frame.index
                 if index < first:
                     before += 1
@@ -157,11 +161,16 @@ class Work:
             raise _NoFrames
         return spots
 
-    def _frames(self, first: int, last: int) -> Generator[Frame, None, None]:
-        """Those after `last` are asked for only if damage took some before it."""
-        yield from self.target.source.frames(first, last)
-        if last < self.indices[-1]:
-            yield from self.target.source.frames(last + 1)
+    def _frames(self, first: int, segment: Segment) -> Generator[Frame, None, None]:
+        """Up to REACH frames after the segment, which lie further on if damage took some."""
+        source, last, missing = self.target.source, self.reach(segment)[1], REACH
+        with closing(source.frames(first, last)) as frames:
+            for frame in frames:
+                missing -= int(frame.index > self.indices[segment.stop - 1])
+                yield frame
+        if missing and last < self.indices[-1]:
+            with closing(source.frames(last + 1)) as frames:
+                yield from islice(frames, missing)
 
 
 class Parcel(NamedTuple):

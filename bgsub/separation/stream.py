@@ -4,7 +4,7 @@ A frame's mask depends only on the models and on the frames of its view within R
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import chain, groupby
@@ -18,6 +18,7 @@ from bgsub.masks.noise import Change
 from bgsub.masks.regions import watched_area
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
+from bgsub.runtime.crew import Crew
 from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.result import Separation
 from bgsub.separation.seams import Stretch, stretches
@@ -53,19 +54,33 @@ class _Compared:
 
 
 def separate_frames(
-    frames: Iterable[Frame], format: PictureFormat, spans: Iterable[Span], settings: MaskSettings
-) -> Iterator[Separation]:
-    """One separation for each frame, REACH frames late."""
+    frames: Iterable[Frame],
+    format: PictureFormat,
+    spans: Iterable[Span],
+    settings: MaskSettings,
+    threads: int = 1,
+) -> Generator[Separation, None, None]:
+    """One separation for each frame, REACH frames late.
+
+    More `threads` work on several frames at once, and so read further ahead. Close it to stop them.
+    """
     backgrounds = Backgrounds(format)
-    compared = (_compare(*pair, format) for pair in stretches(frames, spans))
-    views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
-    for now, around in chain.from_iterable(map(_with_neighbours, views)):
-        model, other, share = now.stretch.models(now.frame.index)
-        verdicts = judge(now.change, settings.criteria, around)
-        mask, boxes = _mask(now, model, verdicts, settings)
-        render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
-        dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
-        yield Separation(now.frame, mask, render, boxes, dropped)
+    with Crew(threads) as crew:
+        compared = crew.map(lambda pair: _compare(*pair, format), stretches(frames, spans))
+        views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
+        surrounded = chain.from_iterable(map(_with_neighbours, views))
+        yield from crew.map(lambda pair: _separate(*pair, settings, backgrounds), surrounded)
+
+
+def _separate(
+    now: _Compared, around: list[np.ndarray], settings: MaskSettings, backgrounds: Backgrounds
+) -> Separation:
+    model, other, share = now.stretch.models(now.frame.index)
+    verdicts = judge(now.change, settings.criteria, around)
+    mask, boxes = _mask(now, model, verdicts, settings)
+    render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
+    dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
+    return Separation(now.frame, mask, render, boxes, dropped)
 
 
 def _compare(frame: Frame, stretch: Stretch, format: PictureFormat) -> _Compared:

@@ -64,7 +64,10 @@ class Frame:
     index: int  # in the whole input, from 0, whatever was selected
     time: Fraction  # seconds since the input's first frame
     load: Callable[[], Planes]
+    _planes: Planes = field(default=(), init=False, repr=False, compare=False)
 
-    @cached_property
+    @property
     def planes(self) -> Planes:
-        return self.load()
+        # Python 3.11's cached_property has one lock for all frames, which threads would queue at.
+        self._planes = self._planes or self.load()
+        return self._planes

@@ -60,6 +60,14 @@ def test_segments_change_no_mask(options):
     assert_same_results("parts", "one")
 
 
+def test_threads_change_no_mask():
+    recording()
+    options = {"outputs": "mask,background,events", "window": "55f", "jobs": 1}
+    for threads in (1, 3):
+        bgsub.separate("in.mp4", str(threads), threads=threads, **options)
+    assert_same_results("3", "1")
+
+
 def test_damage_around_the_ends_of_segments_changes_nothing():
     Path("in").mkdir()
     for index, picture in enumerate(read_clip(recording())[:80]):

@@ -1,0 +1,35 @@
+import threading
+from itertools import count
+
+import pytest
+
+from bgsub.runtime.crew import ITEMS_PER_THREAD, Crew
+
+
+@pytest.mark.parametrize("size", [1, 2, 4])
+def test_chained_maps_keep_their_order(size):
+    with Crew(size) as crew:
+        results = list(crew.map(str, crew.map(lambda x: x * x, range(200))))
+    assert results == [str(x * x) for x in range(200)]
+
+
+def test_the_whole_crew_works_at_once():
+    meeting = threading.Barrier(3, timeout=30)
+    with Crew(3) as crew:
+        assert sorted(crew.map(lambda _: meeting.wait(), range(3))) == [0, 1, 2]
+
+
+def test_an_error_comes_in_its_turn():
+    with Crew(2) as crew:
+        results = crew.map(lambda x: 6 // x, [3, 2, 0, 1])
+        assert (next(results), next(results)) == (2, 3)
+        with pytest.raises(ZeroDivisionError):
+            next(results)
+
+
+def test_it_reads_a_few_items_ahead_and_leaves_no_thread():
+    before, numbers = set(threading.enumerate()), count()
+    with Crew(2) as crew:
+        assert next(crew.map(abs, numbers)) == 0
+    assert next(numbers) == 2 * ITEMS_PER_THREAD
+    assert set(threading.enumerate()) <= before
