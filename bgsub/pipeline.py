@@ -31,7 +31,9 @@ from bgsub.segments.run import Separated, separate_in_segments
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.separation.rehearsal import rehearse_full_size
 from bgsub.separation.stream import MaskSettings, separate_frames
-from bgsub.video import Input
+from bgsub.video import Frame, Input
+
+_HEAD_START = 512 << 20  # bytes of frames: about what one core decodes during a fit
 
 
 def run_separation(
@@ -79,7 +81,11 @@ def _in_one_pass(
     target: Target, learner: Learner, settings: MaskSettings, progress: Progress
 ) -> Separated:
     source, blind_spots = target.source, BlindSpots()
-    with closing(learner.spans()) as learned, closing(source.frames()) as frames:
+    # A fit leaves the other cores mostly idle, so they decode meanwhile.
+    decoded = source.frames(room=min(learner.plan.spare, _HEAD_START) * (len(learner.windows) == 1))
+    first: list[Frame] = []
+    learned = learner.spans(on_sampled=lambda: first.extend(islice(decoded, 1)))
+    with closing(learned), closing(decoded):
         # The first window is learned now, and the others as they are needed.
         spans = chain(iter(list(islice(learned, 1))), learned)
         if learner.latest is None:
@@ -87,6 +93,7 @@ def _in_one_pass(
         if "convergence" in target.files:
             plots.preload()
         progress.stage("separating", source.count_hint)
+        frames = chain(first, decoded)
         separations = separate_frames(frames, source.format, spans, settings, crew_size())
         with open_layers(target) as layers, closing(separations):
             for separation in separations:

@@ -48,7 +48,7 @@ def plan_memory(
 ) -> Plan:
     """`count` is the number of frames, if known. Raises TooLargeError if the job cannot fit."""
     working = working_format(format, options.min_area)
-    frame = _bytes(format)
+    frame = format.bytes
     encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
     threaded = _FRAMES_PER_THREAD * crew_size(options.threads)
     needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
@@ -63,7 +63,7 @@ def plan_memory(
     sampled, full_size = _SAMPLED_FRAMES, 0
     while sampled > _FEWEST_SAMPLED_FRAMES and sampled * working.samples > _MOST_MATRIX_ENTRIES:
         sampled //= 2
-    needed += sampled * (2 * _bytes(working) + working.samples)
+    needed += sampled * (2 * working.bytes + working.samples)
     if working != format:
         full_size = _FULL_SIZE_FRAMES
         while full_size > _FEWEST_FULL_SIZE_FRAMES and full_size * frame > _FULL_SIZE_BYTES:
@@ -81,9 +81,7 @@ def _plain_plan(
     """The papers' recipe holds every frame at full size."""
     rank = PLAIN_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * format.samples * _SOLVER_COPIES
-    per_frame = math.ceil(
-        _bytes(format) * (1.2 + (2 * options.sample if options.sample < 1 else 0))
-    )
+    per_frame = math.ceil(format.bytes * (1.2 + (2 * options.sample if options.sample < 1 else 0)))
     fitting = (options.max_memory - needed) // per_frame
     if fitting < max(2, count or 0):
         needed += max(2, count or 0) * per_frame
@@ -93,10 +91,6 @@ def _plain_plan(
             advice = f"--every {every}, at most {fitting} frames, {advice}"
         raise _too_large(name, needed, options, f"{advice}no --plain, ")
     return Plan(working_format(format, options.min_area), format, fitting, 0)
-
-
-def _bytes(format: PictureFormat) -> int:
-    return format.samples * format.dtype.itemsize
 
 
 def _smaller_scale(needed: int, options: Options) -> str:

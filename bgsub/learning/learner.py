@@ -1,7 +1,7 @@
 """Where a run's models come from: its own frames, a reference, or a file."""
 
 import time
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from itertools import chain
@@ -105,12 +105,15 @@ class Learner:
         """A copy in another process learns in silence."""
         return self.__dict__ | {"_progress": Progress()}
 
-    def spans(self) -> Generator[Span, None, None]:
-        """Every model in order. This fills `lessons`, `latest` and `seconds`."""
+    def spans(self, on_sampled: Callable[[], object] = int) -> Generator[Span, None, None]:
+        """Every model in order. This fills `lessons`, `latest` and `seconds`.
+
+        `on_sampled` is called before the fit, if the whole input is learned from one sample.
+        """
         keep = min(self.plan.spare, _MOST_KEPT) if len(self.windows) == 1 else 0
         began = time.perf_counter()
         for window in self.windows:
-            for span, lesson in self.learn(window, keep):
+            for span, lesson in self.learn(window, keep, on_sampled):
                 self.latest = span.model
                 self.lessons.append(lesson)
                 self.seconds += time.perf_counter() - began
@@ -123,17 +126,21 @@ class Learner:
         """Leave the progress bar to others from now on."""
         self._progress = Progress()
 
-    def learn(self, window: Window, keep: int = 0) -> Iterator[tuple[Span, Lesson]]:
+    def learn(
+        self, window: Window, keep: int = 0, on_sampled: Callable[[], object] = int
+    ) -> Iterator[tuple[Span, Lesson]]:
         """A model for each view in a window, whatever was learned before.
 
-        `keep` is as for `Source.sample`.
+        `keep` is as for `Source.sample`, and `on_sampled` as for `spans`.
         """
         if self._options.model and self.latest:
             yield Span(self.latest, 0, 0), Lesson(None)
         elif self._reference:
             yield self._from_reference(self._reference, keep)
         elif len(self.windows) == 1:
-            yield from self._views(self.sample(window, keep), window)
+            views = self._views(self.sample(window, keep), window)
+            on_sampled()
+            yield from views
         else:
             yield from self._views(self._read(window.first, window.last), window)
 

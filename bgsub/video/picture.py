@@ -49,6 +49,10 @@ class PictureFormat:
     def samples(self) -> int:
         return sum(rows * columns for rows, columns in self.plane_shapes)
 
+    @property
+    def bytes(self) -> int:
+        return self.samples * self.dtype.itemsize
+
     @cached_property
     def black(self) -> tuple[int, ...]:
         """The value of each plane in a black picture."""

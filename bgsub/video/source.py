@@ -27,6 +27,7 @@ from bgsub.video.timeline import Timeline
 Frames = Generator[Frame, None, None]
 
 _WORTH_KEEPING = 0.5  # of a range: a sample that decodes less is cheaper than decoding it all
+_LONGEST_HEAD_START = 2000  # frames; small ones take more room than their samples
 
 
 class Source:
@@ -122,12 +123,14 @@ class Source:
             raise self._empty_range(len(whole))
         return selected
 
-    def frames(self, first: int | None = None, last: int | None = None) -> Frames:
+    def frames(self, first: int | None = None, last: int | None = None, *, room: int = 0) -> Frames:
         """A fresh pass over the selected frames, decoded ahead. Close it to stop early.
 
         `first` and `last` bound their indices, and are included. With a timeline this seeks.
+        Once the first is taken, as many as fit in `room` bytes are decoded without waiting.
         """
-        return self._ahead(partial(self._range, first, last))
+        fitting = room // max(self.format.bytes, self._reader.format.bytes)
+        return self._ahead(partial(self._range, first, last), min(fitting, _LONGEST_HEAD_START))
 
     def sample(
         self, first: int | None = None, last: int | None = None, most: int = 128, *, keep: int = 0
@@ -140,13 +143,16 @@ class Source:
         """
         return self._ahead(partial(self._sample, first, last, most, keep))
 
-    def _ahead(self, produce: Callable[[Event], Frames]) -> Frames:
+    def _ahead(self, produce: Callable[[Event], Frames], head_start: int = 0) -> Frames:
         def converted(stop: Event) -> Frames:
             with closing(produce(stop)) as frames:
-                for frame in frames:
-                    yield Frame(frame.index, frame.time, partial(self._planes, frame))
+                for count, frame in enumerate(frames):
+                    load = partial(self._planes, frame)
+                    if count < head_start:  # as it is stored, a picture may take far more room
+                        load = partial(tuple, load())
+                    yield Frame(frame.index, frame.time, load)
 
-        return read_ahead(converted, queue_length(self._reader.format))
+        return read_ahead(converted, queue_length(self._reader.format), head_start)
 
     def _range(self, first: int | None, last: int | None, stop: Event) -> Frames:
         if (timeline := self.timeline()) is None:
@@ -177,7 +183,7 @@ class Source:
             chosen = frames.indices[evenly(len(frames), most)]
         else:
             chosen = cheap_spread(frames, most)
-        fits = len(frames) * stored.samples * stored.dtype.itemsize <= keep
+        fits = len(frames) * stored.bytes <= keep
         if not fits or decoded_share(frames, chosen) < _WORTH_KEEPING:
             yield from self._fetch(chosen, stop)
             return

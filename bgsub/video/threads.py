@@ -28,18 +28,21 @@ def codec_threads(asked: int | None) -> int:
 
 def queue_length(format: PictureFormat) -> int:
     """How many frames a queue may hold: eight small ones, or two of 4K."""
-    return max(2, min(8, _QUEUE_BYTES // (format.samples * format.dtype.itemsize)))
+    return max(2, min(8, _QUEUE_BYTES // format.bytes))
 
 
 def read_ahead(
-    produce: Callable[[threading.Event], Generator[T, None, None]], length: int
+    produce: Callable[[threading.Event], Generator[T, None, None]], length: int, head_start: int = 0
 ) -> Generator[T, None, None]:
-    """Run a generator in a thread. It is given an event to watch while it has nothing to yield."""
+    """Run a generator in a thread. It is given an event to watch while it has nothing to yield.
+
+    Once the first item is asked for, it makes `head_start` items without waiting for the reader.
+    """
     stop = threading.Event()
     if thread_count() == 1:
         yield from produce(stop)
         return
-    queue: Queue[Any] = Queue(max(2, length))
+    queue: Queue[Any] = Queue(max(2, length, head_start))
 
     def run() -> None:
         try:
@@ -59,6 +62,7 @@ def read_ahead(
         while (item := queue.get()) is not _END:
             if isinstance(item, BaseException):
                 raise item
+            queue.maxsize = max(2, length, queue.maxsize - 1)
             yield item
     finally:
         stop.set()
