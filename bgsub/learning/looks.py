@@ -77,10 +77,8 @@ def change_between(
         return None
     if kind := _change_of_relief(before, after, comes_back):
         return kind
-    if _is_covered(before[-1], after[0]) and not _is_alike(pairs):
-        return None
     if all(a.lacks_colour_of(b) for a, b in pairs) or all(b.lacks_colour_of(a) for a, b in pairs):
-        return "infrared"
+        return "infrared" if _is_alike(pairs) or not _is_covered(before[-1], after[0]) else None
     return None
 
 

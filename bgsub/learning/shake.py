@@ -40,8 +40,10 @@ def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Align
 
 def camera_travels(pairs: np.ndarray, level: float) -> bool:
     """Whether the whole view pans or zooms, by pairs of successive luma planes, (n, 2, h, w)."""
-    steps = []
-    for before, after in pairs:
+    steps: list[np.ndarray] = []
+    for done, (before, after) in enumerate(pairs):
+        if done - len(steps) >= len(pairs) * 3 / 4:
+            return False
         # Most pairs of a fixed camera are settled without looking for corners.
         if np.mean(cv2.absdiff(before, after)[::4, ::4] > 3 * level) < _STIRRED:
             continue
@@ -56,13 +58,16 @@ def camera_sweeps(pairs: np.ndarray) -> bool:
     """The same for a pan that is too fast for corners to be followed."""
     if not len(pairs) or min(pairs.shape[2:]) < 4 * _FAST:
         return False
-    steps = []
-    for before, after in pairs.astype(np.float32):
+    steps: list[np.ndarray] = []
+    for done, pair in enumerate(pairs):
+        if done - len(steps) >= len(pairs) / 2:  # the rest cannot make a majority
+            return False
+        before, after = pair.astype(np.float32)
         step, _ = cv2.phaseCorrelate(before, after)
         if np.hypot(*step) > _FAST:
             moved = np.roll(before, np.rint(step[::-1]).astype(int), (0, 1))
             misfits = [np.median(np.abs(after - each)[::4, ::4]) for each in (moved, before)]
-            steps += [step] * bool(misfits[0] < misfits[1] / 2)
+            steps += [np.array(step)] * bool(misfits[0] < misfits[1] / 2)
     return len(steps) > len(pairs) / 2 and _goes_one_way(steps)
 
 

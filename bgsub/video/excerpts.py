@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from bgsub.video.picture import Frame
 from bgsub.video.source import Source
@@ -73,4 +72,6 @@ def frames_at(source: Source, indices: Sequence[int]) -> Iterator[Frame]:
 
 
 def write_jpeg(path: Path, rgb: np.ndarray) -> None:
+    from PIL import Image  # few runs need it
+
     Image.fromarray(rgb).save(path, "JPEG", quality=_JPEG_QUALITY)
