@@ -23,14 +23,13 @@ from bgsub.outputs.run_record import InputFacts, Run, describe_input, describe_r
 from bgsub.outputs.stills import write_plate
 from bgsub.outputs.target import Target
 from bgsub.runtime.computing import computing
-from bgsub.runtime.crew import crew_size
 from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import count_jobs
 from bgsub.segments.run import Separated, separate_in_segments
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.separation.rehearsal import rehearse_full_size
-from bgsub.separation.stream import MaskSettings, separate_frames
+from bgsub.separation.stream import MaskSettings, crew_for, separate_frames
 from bgsub.video import Frame, Input
 
 _HEAD_START = 512 << 20  # bytes of frames: about what one core decodes during a fit
@@ -94,7 +93,9 @@ def _in_one_pass(
             plots.preload()
         progress.stage("separating", source.count_hint)
         frames = chain(first, decoded)
-        separations = separate_frames(frames, source.format, spans, settings, crew_size())
+        separations = separate_frames(
+            frames, source.format, spans, settings, crew_for(source.format)
+        )
         with open_layers(target) as layers, closing(separations):
             for separation in separations:
                 layers.write(separation)

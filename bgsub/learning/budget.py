@@ -7,8 +7,9 @@ from bgsub.errors import TooLargeError
 from bgsub.learning.coarse import MOST_RANK
 from bgsub.masks.canvas import working_format
 from bgsub.options import Options
-from bgsub.runtime.crew import ITEMS_PER_THREAD, crew_size
+from bgsub.runtime.crew import batches_under_way, crew_size
 from bgsub.video import PictureFormat
+from bgsub.video.threads import batch_length
 
 _SAMPLED_FRAMES, _FEWEST_SAMPLED_FRAMES = 128, 32  # more hardly change a score
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 32, 8  # which give the plate its fine detail
@@ -24,7 +25,7 @@ _DECODER_FRAMES = 16
 _ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
     ("background", "foreground", "residual", "overlay", "comparison"), 50
 )
-_FRAMES_PER_THREAD = 6 + 2 * ITEMS_PER_THREAD  # in the codecs, and being compared or judged
+_FRAMES_PER_THREAD = 6
 _WORKING_BYTES_PER_PIXEL = 250  # the judge's and the noise's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
 
@@ -50,7 +51,9 @@ def plan_memory(
     working = working_format(format, options.min_area)
     frame = format.bytes
     encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
-    threaded = _FRAMES_PER_THREAD * crew_size(options.threads)
+    threads = crew_size(options.threads)
+    # A crew has batches to compare, and batches to judge.
+    threaded = _FRAMES_PER_THREAD * threads + 2 * batches_under_way(threads) * batch_length(format)
     needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
     needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height
     if options.plain:

@@ -44,6 +44,19 @@ class Model:
     def _project(self) -> Projection:
         return Projection(self.basis, self.weights, self.noise, learning=self.learning)
 
+    @cached_property
+    def _compact(self) -> tuple[np.ndarray, np.ndarray]:
+        """The basis in half the bytes, which every frame reads; and a factor for a state.
+
+        It is exact to a hundredth of a value of 8 bits. Deeper samples need all its digits.
+        """
+        units = np.ones(len(self.basis) + len(self.format.black))
+        if self.learning or self.format.depth > 8:
+            return self.basis, units
+        peaks = np.abs(self.basis).max(axis=1).astype(float)
+        units[: len(peaks)] = np.where(peaks > 0, peaks, 1) / np.iinfo(np.int16).max
+        return np.rint(self.basis / units[: len(peaks), None]).astype(np.int16), units
+
     def reduce(self, planes: Planes) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame as an aligned sample vector of the working size, and the camera's motion."""
         samples = join(planes, self.canvas.format)
@@ -59,7 +72,9 @@ class Model:
             state = self.state_of(self.solved[index])
         else:
             state = self._project(samples)
-        return self.noise.compare(samples, self.working_background(state)), state
+        basis, units = self._compact
+        background = render(state * units, basis, self.canvas.format, np.dtype(np.float32))
+        return self.noise.compare(samples, background), state
 
     def state_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))
@@ -130,7 +145,7 @@ def _combine(
                 c, r = _term(state, basis, k + 2, start)
                 d, s = _term(state, basis, k + 3, start)
                 for i in range(count):
-                    sums[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
+                    sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
             line = out[start:]
             for i in range(count):
                 line[i] = min(max(sums[i], _F(0)), _F(peak))

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, Self, TypeVar
 
@@ -13,7 +14,6 @@ from bgsub.runtime.threads import thread_count
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-ITEMS_PER_THREAD = 3  # under way in each map, so that one slow item leaves no thread idle
 _MOST_THREADS = 4  # more would only wait for the GIL
 
 
@@ -22,11 +22,19 @@ def crew_size(threads: int | None = None) -> int:
     return min(threads or thread_count(), _MOST_THREADS)
 
 
-class Crew:
-    """A context manager of `size` threads, of which the caller is one. Its maps may be chained."""
+def batches_under_way(size: int) -> int:
+    """In each map. With one to spare, a slow batch leaves no thread idle."""
+    return size + (size > 1)
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+
+class Crew:
+    """A context manager of `size` threads, of which the caller is one. Its maps may be chained.
+
+    A thread takes a `batch` of items at a time, so that what they share stays in its cache.
+    """
+
+    def __init__(self, size: int = 1, batch: int = 1) -> None:
+        self._size, self._batch = size, batch
         self._waiting: SimpleQueue[_Task[Any] | None] = SimpleQueue()
         self._helpers: list[threading.Thread] = []
 
@@ -46,7 +54,9 @@ class Crew:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map(function, items)`, a few items ahead. Only the caller's thread advances `items`."""
-        return map(function, items) if self._size == 1 else self._ahead(function, items)
+        remaining = iter(items)
+        batches = iter(lambda: list(islice(remaining, self._batch)), [])
+        return chain.from_iterable(self._ahead(lambda batch: list(map(function, batch)), batches))
 
     def _ahead(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         while len(self._helpers) < self._size - 1:
@@ -57,7 +67,8 @@ class Crew:
         for item in items:
             tasks.append(_Task(partial(function, item)))
             self._waiting.put(tasks[-1])
-            if len(tasks) >= ITEMS_PER_THREAD * self._size:
+            del item  # so that it goes with its task
+            if len(tasks) >= batches_under_way(self._size):
                 yield self._finish(tasks.popleft())
         while tasks:
             yield self._finish(tasks.popleft())

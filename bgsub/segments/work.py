@@ -22,14 +22,13 @@ from bgsub.model.model import Model, Span
 from bgsub.outputs.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.runtime.computing import computing
-from bgsub.runtime.crew import crew_size
 from bgsub.runtime.memory import release_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import Segment, models_for
 from bgsub.segments.records import Record, SegmentRecord, StoredSpan, WindowRecord
 from bgsub.segments.store import Store
 from bgsub.separation.blind_spots import BlindSpots
-from bgsub.separation.stream import REACH, MaskSettings, separate_frames
+from bgsub.separation.stream import REACH, MaskSettings, crew_for, separate_frames
 from bgsub.video import Frame
 
 _ASK_EVERY = 256  # frames, whether the run that gave a worker its task is still there
@@ -142,7 +141,8 @@ class Work:
         first, last = self.indices[task.segment.start], self.indices[task.segment.stop - 1]
         spots, before, format = BlindSpots(), 0, self.target.source.format
         frames = self._frames(int(self.indices[start]), task.segment)
-        separations = separate_frames(frames, format, self._spans(task), self.settings, crew_size())
+        spans = self._spans(task)
+        separations = separate_frames(frames, format, spans, self.settings, crew_for(format))
         with closing(frames), closing(separations):
             for separation in separations:
                 index = separation.frame.index

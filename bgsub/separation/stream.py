@@ -18,11 +18,12 @@ from bgsub.masks.noise import Change
 from bgsub.masks.regions import watched_area
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
-from bgsub.runtime.crew import Crew
+from bgsub.runtime.crew import Crew, crew_size
 from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.result import Separation
 from bgsub.separation.seams import Stretch, stretches
 from bgsub.video import Frame, PictureFormat, Planes, convert
+from bgsub.video.threads import batch_length
 
 REACH = max(AROUND)  # frames
 
@@ -53,19 +54,24 @@ class _Compared:
     change: Change
 
 
+def crew_for(format: PictureFormat) -> Crew:
+    """On the cores that this job may use."""
+    return Crew(crew_size(), batch_length(format))
+
+
 def separate_frames(
     frames: Iterable[Frame],
     format: PictureFormat,
     spans: Iterable[Span],
     settings: MaskSettings,
-    threads: int = 1,
+    crew: Crew | None = None,
 ) -> Generator[Separation, None, None]:
     """One separation for each frame, REACH frames late.
 
-    More `threads` work on several frames at once, and so read further ahead. Close it to stop them.
+    A `crew` works on several frames at once, and so reads further ahead. Close it to stop that.
     """
     backgrounds = Backgrounds(format)
-    with Crew(threads) as crew:
+    with crew or Crew() as crew:
         compared = crew.map(lambda pair: _compare(*pair, format), stretches(frames, spans))
         views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
         surrounded = chain.from_iterable(map(_with_neighbours, views))

@@ -31,6 +31,11 @@ def queue_length(format: PictureFormat) -> int:
     return max(2, min(8, _QUEUE_BYTES // format.bytes))
 
 
+def batch_length(format: PictureFormat) -> int:
+    """How many frames are taken from a queue at a time: half, so that it never runs dry."""
+    return queue_length(format) // 2
+
+
 def read_ahead(
     produce: Callable[[threading.Event], Generator[T, None, None]], length: int, head_start: int = 0
 ) -> Generator[T, None, None]:

@@ -9,8 +9,9 @@ import pytest
 from bgsub.errors import InputError
 from bgsub.learning.budget import Plan, plan_memory
 from bgsub.learning.sampled_frames import gather
-from bgsub.masks.canvas import working_format
-from bgsub.model.model import render
+from bgsub.masks.canvas import Canvas, working_format
+from bgsub.masks.noise import least_noise
+from bgsub.model.model import Model, render
 from bgsub.options import make_options
 from bgsub.video import Frame, PictureFormat
 
@@ -25,6 +26,19 @@ def test_render_rounds_and_clips(depth):
     offsets = np.repeat(state[3:], [rows * columns for rows, columns in format.plane_shapes])
     expected = (state[:3] @ basis + offsets).clip(0, peak)
     assert np.abs(render(state, basis, format, format.dtype) - expected).max() < 0.52
+
+
+@pytest.mark.parametrize("depth", [8, 16])
+def test_a_frame_is_compared_with_the_background_of_its_state(depth):
+    format, rng = PictureFormat(71, 45, depth=depth), np.random.default_rng(0)
+    basis = rng.uniform(-0.1, 0.1, (6, format.samples)).astype(np.float32)
+    basis[0], basis[5] = basis[0] + 0.5, 0
+    weights = 2**depth * (rng.uniform(-0.3, 0.3, (9, 6)) + np.eye(6)[0])
+    samples = (weights[2] @ basis).astype(format.dtype)
+    noise = least_noise(Canvas(format, 0.0, 1.0, 100.0), samples)
+    model = Model(format, noise, basis, basis, weights, 0)
+    change, state = model.compare(samples)
+    assert np.abs(change.background - model.working_background(state)).max() < 0.01
 
 
 @pytest.mark.parametrize("count", [1, 2, 6, 7, 16, 33, 128])

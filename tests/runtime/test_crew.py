@@ -3,12 +3,12 @@ from itertools import count
 
 import pytest
 
-from bgsub.runtime.crew import ITEMS_PER_THREAD, Crew
+from bgsub.runtime.crew import Crew
 
 
-@pytest.mark.parametrize("size", [1, 2, 4])
-def test_chained_maps_keep_their_order(size):
-    with Crew(size) as crew:
+@pytest.mark.parametrize(("size", "batch"), [(1, 1), (1, 4), (2, 3), (4, 1)])
+def test_chained_maps_keep_their_order(size, batch):
+    with Crew(size, batch) as crew:
         results = list(crew.map(str, crew.map(lambda x: x * x, range(200))))
     assert results == [str(x * x) for x in range(200)]
 
@@ -27,9 +27,10 @@ def test_an_error_comes_in_its_turn():
             next(results)
 
 
-def test_it_reads_a_few_items_ahead_and_leaves_no_thread():
+@pytest.mark.parametrize(("size", "batch", "read"), [(1, 1, 1), (1, 4, 4), (2, 4, 12)])
+def test_it_reads_a_few_items_ahead_and_leaves_no_thread(size, batch, read):
     before, numbers = set(threading.enumerate()), count()
-    with Crew(2) as crew:
+    with Crew(size, batch) as crew:
         assert next(crew.map(abs, numbers)) == 0
-    assert next(numbers) == 2 * ITEMS_PER_THREAD
+    assert next(numbers) == read
     assert set(threading.enumerate()) <= before

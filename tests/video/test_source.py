@@ -1,12 +1,15 @@
 import signal
 import subprocess
 import sys
+import threading
+from contextlib import closing
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from bgsub.errors import InputError, UsageError
+from bgsub.runtime.threads import limit_threads
 from bgsub.video import PictureFormat, open_source
 from bgsub.video.threads import queue_length, read_ahead
 from tests.clips import moving_scene, write_clip
@@ -75,6 +78,30 @@ def test_closing_stops_a_producer_that_is_only_a_few_items_ahead():
     assert [next(items), next(items)] == [1, 2]
     items.close()
     assert len(made) <= 7
+
+
+def test_a_head_start_is_made_without_waiting_and_only_once():
+    made, full = [], threading.Event()
+
+    def produce(stop):
+        for item in range(100):
+            made.append(item)
+            if item == 30:
+                full.set()
+            yield item
+
+    with limit_threads(2), closing(read_ahead(produce, 2, head_start=30)) as items:
+        assert next(items) == 0 and full.wait(30)
+        leads = [len(made) - item for item in items]
+    assert max(leads[:30]) <= 32 and max(leads[30:]) <= 4
+
+
+def test_frames_that_are_decoded_early_are_the_same(clip):
+    source = open_source(clip, scale=0.5)
+    with limit_threads(2):
+        early = list(source.frames(room=100 * source.format.bytes))
+    for ours, theirs in zip(early, source.frames(), strict=True):
+        assert ours.index == theirs.index and all(map(np.array_equal, ours.planes, theirs.planes))
 
 
 def test_queues_are_shorter_for_large_frames():
