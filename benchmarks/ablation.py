@@ -15,31 +15,21 @@ from benchmarks.examples import Example, examples_of, f_measure, with_drawn
 from benchmarks.logistic import Table, blob_table, pixel_table
 from benchmarks.scene_sets import find_scenes, on_all_cores, print_table, scene_parser, set_means
 from bgsub.masks import judge, weights
-from bgsub.masks.candidates import Candidates, Groups, find_candidates, square
-from bgsub.masks.noise import Change
 
 _NEVER = 1e9  # a limit that nothing reaches
 
-
-def _undivided(found: Candidates, wholes: Groups) -> Groups:
-    return wholes
-
-
-def _alone(change: Change, around: Sequence[np.ndarray], threshold: float) -> Candidates | None:
-    return find_candidates(change, (), threshold)
-
-
-# What is replaced, and by what.
-RULES: dict[str, tuple[str, Any]] = {
-    "one colour": ("_ONE_COLOUR", _NEVER),
-    "penumbra": ("_FADING", _NEVER),
-    "texture kept, and with it pools": ("_SEE_THROUGH", _NEVER),
-    "pools": ("_POOL", _NEVER),
-    "faint shapes": ("_SHAPE", _NEVER),
-    "bridging": ("_BRIDGE", square(1)),
-    "holes": ("_HOLE", 0),
-    "parts by polarity": ("blobs_of", _undivided),
-    "the frames around": ("find_candidates", _alone),
+# The field of `judge.RULES` that turns each rule off, and with what.
+RULES: dict[str, dict[str, Any]] = {
+    "one colour": {"one_colour": _NEVER},
+    "penumbra": {"penumbra": _NEVER},
+    "texture kept, and with it pools": {"texture_kept": _NEVER},
+    "pools": {"pool": _NEVER},
+    "slender": {"slender": 0.0},
+    "faint shapes that travel": {"shape": _NEVER},
+    "seams": {"seams": False},
+    "bridging": {"bridge": False},
+    "holes": {"hole": 0.0},
+    "parts by polarity": {"parts": False},
 }
 
 
@@ -73,8 +63,8 @@ def main() -> None:
             for cue in by_cue
             if cue != "bias"
         }
-    for rule, (name, replacement) in RULES.items():
-        variants[f"rule: {rule}"] = f"{judge.__name__}.{name}", replacement
+    for rule, off in RULES.items():
+        variants[f"rule: {rule}"] = f"{judge.__name__}.RULES", judge.RULES._replace(**off)
 
     scores = on_all_cores(partial(scores_with, list(variants.values())), examples)
     means = set_means(dict(zip(scenes, scores, strict=True)))

@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.examples import Example
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, UNKNOWN
 from bgsub.masks import judge
-from bgsub.masks.candidates import Candidates, Groups, find_candidates
-from bgsub.masks.cues import blob_cues, pixel_cues
+from bgsub.masks.candidates import Candidates, find_candidates
+from bgsub.masks.kernels.records import BLOB_CUES, PIXEL_CUES
 
 _RIDGE = 3e-3
 _MOST_PIXELS = 6000  # of a scene
@@ -23,14 +23,14 @@ class Table(NamedTuple):
 
 
 def pixel_table(examples: list[Example]) -> Table:
-    """The clear pixels of the changes that hold an object."""
+    """The sought pixels of the changes that hold an object."""
 
     def rows(found: Candidates, truth: np.ndarray) -> Table:
-        groups = found.groups
-        true, false = found.at(truth) == FOREGROUND, found.at(truth) <= SHADOW
-        chosen = judge.clear_pixels(found, judge.Criteria()) & (groups.sum(true) > 0)[groups.of]
-        cues = {name: cue[chosen] for name, cue in pixel_cues(found).items()}
-        return Table(cues, (true - 1.0 * false)[chosen])
+        groups, cues, _ = judge.weigh_pixels(found, judge.Criteria())
+        true, false = truth == FOREGROUND, truth <= SHADOW
+        chosen = found.pixels["is_sought"] & (np.bincount(groups.of, true) > 0)[groups.of]
+        by_name = dict(zip(PIXEL_CUES, cues[:, chosen], strict=True))
+        return Table(by_name, (true - 1.0 * false)[chosen])
 
     cues, gains = _table(examples, rows)
     step = -(-len(gains) // _MOST_PIXELS)
@@ -41,18 +41,10 @@ def blob_table(examples: list[Example]) -> Table:
     """The blobs that today's pixel weights give."""
 
     def rows(found: Candidates, truth: np.ndarray) -> Table:
-        criteria = judge.Criteria()
-        blobs = Groups(
-            found,
-            judge.object_pixels(
-                found, pixel_cues(found), judge.find_pools(found, criteria), criteria
-            ),
-        )
-        blobs = judge.blobs_of(found, blobs)
-        gains = blobs.sum(
-            (found.at(truth) == FOREGROUND) - _FALSE_COST * (found.at(truth) <= SHADOW)
-        )
-        return Table({name: cue[1:] for name, cue in blob_cues(found, blobs).items()}, gains[1:])
+        groups, _, votes = judge.weigh_pixels(found, judge.Criteria())
+        _, blobs = judge.find_blobs(found, groups, votes, judge.Criteria())
+        gains = np.bincount(blobs.of, (truth == FOREGROUND) - _FALSE_COST * (truth <= SHADOW))
+        return Table({name: blobs.records[name][1:] for name in BLOB_CUES}, gains[1:])
 
     return _table(examples, rows)
 
@@ -74,7 +66,7 @@ def fit(tables: Iterable[Table], names: Iterable[str]) -> dict[str, float]:
 
 def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Table]) -> Table:
     parts, area = [], 0
-    for model, now, around, truth in examples:
+    for model, now, _, truth in examples:
         truth = cv2.resize(truth, model.canvas.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
         if now.motion is not None:
             flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
@@ -82,8 +74,8 @@ def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Tab
                 truth, now.motion, truth.shape[::-1], None, flags, borderValue=UNKNOWN
             )
         area += np.count_nonzero(truth == FOREGROUND)
-        if found := find_candidates(now.change, around, judge.Criteria().threshold):
-            parts.append(rows(found, found.crop(truth)))
+        if found := find_candidates(now.change, judge.Criteria().threshold):
+            parts.append(rows(found, found.at(truth)))
     cues = {name: np.concatenate([part.cues[name] for part in parts]) for name in parts[0].cues}
     # One labelled frame is thin evidence for a scene.
     trust = min(1, 0.2 + len(examples) / 20)

@@ -8,8 +8,8 @@ import numpy as np
 from bgsub.masks import judge
 from bgsub.masks.candidates import square
 from bgsub.masks.differences import Differences
+from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
-from bgsub.masks.specks import paint_tidied
 from bgsub.runtime.jit import kernel
 
 Box = tuple[int, int, int, int]  # left, top, width, height
@@ -60,7 +60,10 @@ def full_size_mask(
             sizes, cv2.dilate(sizes, square(5)), roles[cells].copy(), *noises, ys, xs
         )
         limits = _HOLE * cell, _CRUMB * cell, _CRUMB_CONTRAST * peak
-        paint_tidied(found, sizes, limits, mask, (rows.start, columns.start))
+        pixels = found.ravel()
+        steps = np.flatnonzero(pixels[1:] != pixels[:-1]) + 1
+        starts = np.concatenate(([0], steps, [len(pixels)]), dtype=np.int32)
+        paint_tidied(starts, found.shape[1], sizes, *limits, mask, rows.start, columns.start, 255)
         boxes.append((columns.start, rows.start, sizes.shape[1], len(sizes)))
     return boxes
 

@@ -6,8 +6,8 @@ from bgsub.masks import detail
 from bgsub.masks.canvas import Canvas, split, working_format
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.judge import OBJECT
+from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
-from bgsub.masks.specks import paint_tidied
 from bgsub.video import PictureFormat
 
 
@@ -34,7 +34,9 @@ def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
     limits = float(rng.integers(3, 20)), float(rng.integers(2, 30)), 0.97
 
     mask = np.zeros((50, 80), np.uint8)
-    paint_tidied(np.pad(found, 1), sizes, limits, mask, (9, 2))
+    pixels = np.pad(found, 1).ravel()
+    starts = np.int32([0, *np.flatnonzero(np.diff(pixels)) + 1, len(pixels)])
+    paint_tidied(starts, found.shape[1] + 2, sizes, *limits, mask, 9, 2, 255)
 
     expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
     assert not np.array_equal(expected > 0, found)

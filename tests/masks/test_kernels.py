@@ -1,15 +1,21 @@
 """The judge's kernels against plain NumPy and OpenCV."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
 import cv2
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bgsub.masks import kernels, tallies
-from bgsub.masks.candidates import Candidates, Groups, square
-from bgsub.masks.canvas import Canvas, split
-from bgsub.masks.noise import Noise
+from bgsub.masks import judge, kernels
+from bgsub.masks.candidates import find_candidates, square
+from bgsub.masks.canvas import Canvas, join
+from bgsub.masks.judge import Criteria
+from bgsub.masks.kernels import morphology, records
+from bgsub.masks.noise import Change, Noise
 from bgsub.video import PictureFormat
+from tests.masks import reference
 
 # Width, height, chroma and depth. The narrow ones are mirrored many times over by a window.
 FORMATS = [
@@ -19,137 +25,193 @@ FORMATS = [
     (5, 3, "420", 8),
     (40, 1, "gray", 8),
     (1, 40, "444", 8),
+    (1, 1, "gray", 8),
 ]
-
-
-class Case:
-    """Random pictures, with ragged changes in two corners and quiet ground between them."""
-
-    def __init__(self, width, height, chroma, depth):
-        self.rng = rng = np.random.default_rng(width)
-        format = PictureFormat(width, height, chroma=chroma, depth=depth)
-        self.canvas = Canvas(format, 20.0, 1.7, 60.0)
-        samples = rng.integers(0, 256, format.samples).astype(format.dtype)
-        background = (samples * 0.8 + rng.normal(20, 8, format.samples)).astype(np.float32)
-        whitening = rng.uniform(0.1, 0.5, (6, height, width)).astype(np.float32)
-        self.change = Noise(self.canvas, whitening).compare(samples, background)
-        self.changed = (rng.random((height, width)) < 0.04).view(np.uint8)
-        self.changed[20:50] = self.changed[:, 25:55] = 0
-        self.changed[0, 0] = self.changed[-1, -1] = 1
-        self.around = list(rng.integers(0, 70, (6, height, width), np.uint8))
-        self.found = Candidates(self.change, self.around, self.changed, 2.7)
-        self.values = rng.random(len(self.found.places), np.float32)
-
-    def cropped(self, plane):
-        busy = cv2.dilate(self.changed, square(17))
-        return np.ascontiguousarray(plane[busy.any(axis=1)][:, busy.any(axis=0)])
-
-    def in_levels(self, samples):
-        format, picture = self.canvas.format, np.zeros((3, *self.found.shape), np.float32)
-        for n, plane in enumerate(split(samples, format)):
-            if n and format.chroma == "420":
-                plane = plane.repeat(2, 0).repeat(2, 1)[: format.height, : format.width]
-            picture[n] = (self.cropped(plane) - float(self.canvas.zeros[n])) / self.canvas.level
-        return picture
-
-    def pictures(self):
-        return self.in_levels(self.change.samples), self.in_levels(self.change.background)
-
-    def listed(self, maps):
-        return maps[..., self.found.map > 0]
+OFF = {
+    "one_colour": 9.0,
+    "penumbra": 9.0,
+    "texture_kept": 9.0,
+    "pool": 9.0,
+    "slender": 0.0,
+    "shape": 1e9,
+    "hole": 0.0,
+    "bridge": False,
+    "seams": False,
+    "parts": False,
+}
+SCENES = range(24)
 
 
 @pytest.fixture(scope="module", params=FORMATS, ids=str)
-def case(request):
-    return Case(*request.param)
+def ragged(request):
+    """Random pictures, with ragged changes in the corners and quiet ground between them."""
+    format = PictureFormat(*request.param)
+    rng, shape = np.random.default_rng(format.width), format.plane_shapes[0]
+    samples = rng.integers(0, 256, format.samples).astype(format.dtype)
+    background = (samples * 0.8 + rng.normal(20, 8, format.samples)).astype(np.float32)
+    whitening = rng.uniform(0.1, 0.5, (6, *shape)).astype(np.float32)
+    distances = rng.exponential(13, shape).clip(0, 255).astype(np.uint8)
+    distances[20:50] = distances[:, 25:55] = 0
+    distances[0, 0] = distances[-1, -1] = 200
+    noise = Noise(Canvas(format, 20.0, 1.7, 60.0), whitening)
+    return Change(noise, samples, background, distances)
 
 
-def close(ours, theirs):
-    assert_allclose(ours, theirs, rtol=2e-4, atol=2e-4)
+@cache
+def scene(seed):
+    """Things of many kinds, with shade and light, and the distances of the frames around."""
+    rng, format = np.random.default_rng(seed), PictureFormat(120, 96)
+    rows, columns = np.indices((96, 120))
+
+    def blurred(plane, sigma):
+        return cv2.GaussianBlur(1.0 * plane, (0, 0), sigma)
+
+    def reach(x, y, wide, tall):
+        return np.hypot((columns - x) / wide, (rows - y) / tall)
+
+    ground = np.zeros((3, 96, 120))
+    ground[0] = 120 + (seed % 3) * 30 * blurred(rng.normal(size=rows.shape), 1)
+    picture = ground.copy()
+    if seed % 4 == 1:
+        picture[0] *= 1 + 0.5 * blurred(reach(*rng.uniform(20, 60, 4)) < 1, 6)
+    for _ in range(rng.integers(2, 6)):
+        x, y, (wide, tall) = rng.uniform(0, 120), rng.uniform(0, 96), rng.uniform(1.5, 16, 2)
+        if rng.random() < 0.5:
+            picture[0] *= 1 - 0.4 * blurred(reach(x + 14, y, 20, 10) < 1, rng.choice([0.5, 4]))
+        looks = rng.normal(0, (1, 0.2, 0.2))[:, None, None] * rng.choice([14, 70])
+        looks = looks * (1 + rng.choice([0, 8]) * blurred(rng.normal(size=rows.shape), 2))
+        body = blurred(reach(x, y, wide, tall) < 1, 0.6)
+        picture += body * (looks + ground - picture)
+    picture += rng.normal(0, 1, picture.shape)
+
+    neutral = np.array([0, 128, 128])[:, None, None]
+    samples, background = (join(np.float32(each + neutral), format) for each in (picture, ground))
+    whitening = np.ones((6, 96, 120), np.float32) * np.float32([1, 0, 1, 0, 0, 1])[:, None, None]
+    noise = Noise(
+        Canvas(format, 0.0, 1.0, 900.0 if seed % 4 == 3 else 100.0),
+        whitening / np.float32(1.9 if seed % 4 == 3 else 1.3),
+    )
+    change = noise.compare(samples.clip(0, 255).astype(np.uint8), background)
+    speed = rng.integers(4)
+    return change, [np.roll(change.distances, speed * step, axis=1) for step in judge.AROUND]
 
 
-def test_quiet_rows_and_columns_are_cut_out(case):
-    found = case.found
-    assert_array_equal(found.crop(case.around[0]), case.cropped(case.around[0]))
-    assert_array_equal(found.restore(found.changed_map), case.changed)
-    assert_array_equal([found.rows, found.columns], found.map.nonzero())
+def close(ours, theirs, name=""):
+    assert_allclose(ours, theirs, rtol=2e-4, atol=2e-4, err_msg=name)
 
 
-def test_candidates_list_the_difference(case):
-    found, residual = case.found, np.subtract(*case.pictures())
-    sizes = np.linalg.norm(residual, axis=0) + 1e-3
-    close(found.residual, case.listed(residual))
-    close(found.size, case.listed(sizes))
-    close(found.peak, case.listed(cv2.dilate(sizes, square(5))))
-    close(found.distance, case.listed(case.cropped(case.change.distances)) / kernels.STEPS)
-    noise = [1 / case.cropped(plane) for plane in case.change.noise.whitening[[0, 2]]]
-    close(found.noise, case.listed(np.array(noise)))
+def test_candidates_and_their_measures(ragged):
+    found, plain = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7)
+    margin = records.MARGIN
+    assert_array_equal(found.rows[margin:-margin], plain.crop[0].ravel())
+    assert_array_equal(found.columns[margin:-margin], plain.crop[1].ravel())
+    assert_array_equal(found.pixels["place"], np.flatnonzero(np.pad(plain.map, margin)))
+    measures = [name for name in records.PIXEL.names if records.PIXEL[name] == np.float32]
+    for name in (*measures, "is_clear"):
+        close(found.pixels[name], getattr(plain, name)[plain.map], name)
 
 
-def gradients(picture):
-    def sobel(plane, axis):
-        return cv2.Sobel(plane, -1, *axis, scale=1 / 8, borderType=cv2.BORDER_REPLICATE)
-
-    return np.array([[sobel(plane, axis) for axis in ((1, 0), (0, 1))] for plane in picture])
-
-
-def dot(a, b):
-    return (a * b).sum(axis=-2)
-
-
-def test_measures(case):
-    found, dark = case.found, 0.03 * case.canvas.contrast
-    seen, known = (case.listed(each) for each in case.pictures())
-    slopes, old = (case.listed(gradients(each)) for each in case.pictures())
-    ratio = (seen[0].clip(0) + dark) / (known[0].clip(0) + dark)
-    low, high = ratio.clip(0.3, 1), ratio.clip(1, 1.5)
-    paler = (dot(seen[1:], known[1:]) / (dot(known[1:], known[1:]) + 1e-3)).clip(low, high)
-    tint = np.square(seen[1:] - paler * known[1:]).sum(axis=0)
-    slack = 2 * found.noise[1] + kernels.SHADE_TINT * abs(seen[0] - known[0])
-    energy, ground, shared = dot(slopes, slopes)[0], dot(old, old)[0], dot(slopes, old)[0]
-    fitted = (shared / (ground + 1e-3)).clip(0.6 * low, 1.2 * high)
-    new = np.square(slopes[0] - fitted * old[0]).sum(axis=0)
-    steps = dot(slopes - old, slopes - old)
-    border = new + (steps[1:] - (2 * found.noise[1]) ** 2).clip(0).sum(axis=0)
-    gentle = (kernels.SLOPE_NOISE * found.noise[0] + kernels.PENUMBRA * found.peak) ** 2
-    lit, faint = ratio.clip(0.3, 4) ** 2 * ground, kernels.FAINT_SLOPE**2
-    expected = {
-        kernels.DARKER: ((ratio - kernels.DEEPEST_SHADE) / 0.15).clip(0, 1) * (ratio < 1),
-        kernels.TINT: tint / (tint + slack**2),
-        kernels.NEW_EDGE: new / (new + gentle),
-        kernels.TEXTURE: np.maximum(lit / (lit + faint), energy / (energy + 4 * faint)),
-        kernels.TEXTURE_KEPT: lit / (lit + faint) * shared / (np.sqrt(energy * ground) + 0.01),
-        kernels.BORDER: border / (border + gentle),
-        kernels.SLOPE: np.sqrt(steps[0]),
-    }
-    close(found.measures, [expected[row] for row in range(kernels.MEASURES)])
+@pytest.mark.parametrize(
+    ("shape", "element"),
+    [("SQUARE_3", square(3)), ("SQUARE_5", square(5)), ("BRIDGE", reference.BRIDGE)],
+)
+def test_dilation_from_every_pixel(shape, element):
+    inside = np.pad(np.ones((11, 7), np.uint8), records.MARGIN)
+    padded = np.zeros((2, inside.size + 2 * morphology.REACH * inside.shape[1]), np.uint8)
+    grid = morphology.Grid(inside.shape[1], inside.ravel(), padded)
+    for place in np.flatnonzero(inside):
+        map, out = np.zeros((2, *inside.shape), np.uint8)
+        map.flat[place] = 1
+        morphology.dilate.py_func(grid, map.ravel(), getattr(morphology, shape), out.ravel())
+        assert_array_equal(out & inside, cv2.dilate(map, element) & inside)
 
 
-@pytest.mark.parametrize("window", [(3, 3), (9, 9), (1, 41), (21, 5)])
-def test_means_within_a_window(case, window):
-    found = case.found
-    blurred = cv2.blur(found.paint(case.values), window)
-    close(found.mean_within(case.values, window), case.listed(blurred))
-
-
-def test_largest_nearby(case):
-    dilated = cv2.dilate(case.found.paint(case.values), square(3))
-    assert_array_equal(case.found.largest_nearby(case.values), case.listed(dilated))
+@pytest.mark.parametrize("window", [(3, 3), (7, 7), (1, 41), (3, 41)])
+def test_means_within_a_window(ragged, window):
+    found, map = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7).map
+    values = np.random.default_rng(0).random(map.shape, np.float32) * map
+    means = np.empty(len(found.pixels), np.float32)
+    found.mean_within(values[map], window, means)
+    close(means, cv2.blur(values, window)[map])
 
 
 @pytest.mark.parametrize("connectivity", [4, 8])
 @pytest.mark.parametrize("share", [0.3, 0.45, 0.6, 0.9])
-def test_groups_are_the_connected_parts(case, connectivity, share):
-    found, parts = case.found, (case.values < share, case.values > share + 0.05)
-    groups = Groups(found, *parts, connectivity=connectivity)
-    (ones, first), (others, second) = (
-        cv2.connectedComponents(found.paint(part), connectivity=connectivity) for part in parts
-    )
-    expected = case.listed(first + (second + ones - 1) * (second > 0))
-    assert groups.count == ones + others - 1
-    assert len({(0, 0), *zip(groups.of, expected, strict=True)}) == groups.count
-    assert_array_equal(groups.area, np.bincount(groups.of, minlength=groups.count))
-    close(groups.sum(case.values), np.bincount(groups.of, case.values, groups.count))
+def test_parts_are_connected(ragged, connectivity, share):
+    found, map = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7).map
+    values = np.random.default_rng(0).random(map.shape)
+    first, second = map & (values < share), map & (values > share + 0.05)
+    found.maps[records.PARTS] = np.pad(first + 2 * second, records.MARGIN).ravel()
+    parts = found.parts(records.PARTS, records.BLOB, diagonal=connectivity == 8)
+    expected = reference.Parts(first, second, connectivity=connectivity).of[map]
+    assert len(parts.records) == expected.max() + 1
+    assert len({(0, 0), *zip(parts.of, expected, strict=True)}) == len(parts.records)
+
+
+def test_cues(ragged):
+    found, plain = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7)
+    groups, cues, votes = judge.weigh_pixels(found, Criteria())
+    expected, sought = reference.pixel_cues(plain), found.pixels["is_sought"]
+    for name, cue in zip(records.PIXEL_CUES, cues, strict=True):
+        close(cue[sought], expected[name][plain.map][sought], name)
+    close(groups.records["uniformity"][groups.of], expected["one colour"][plain.map])
+
+    _, blobs = judge.find_blobs(found, groups, votes, Criteria())
+    parts = reference.Parts(plain.map)
+    parts.of[plain.map] = blobs.of
+    parts.area = parts.sum(parts.of > 0)
+    for name, cue in reference.blob_cues(plain, parts).items():
+        close(blobs.records[name][blobs.of[blobs.of > 0]], cue[parts.of > 0], name)
+
+
+def test_verdicts_on_ragged_changes(ragged):
+    around = [np.roll(ragged.distances, step) for step in judge.AROUND]
+    expected = reference.judge(ragged, Criteria(), around, judge.RULES)
+    assert_array_equal(judge.judge(ragged, Criteria(), around), expected)
+
+
+def verdicts(seed, criteria):
+    """Those of the kernels, which must be the reference's."""
+    change, around = scene(seed)
+    ours = judge.judge(change, criteria, around)
+    assert_array_equal(ours, reference.judge(change, criteria, around, judge.RULES), str(seed))
+    return ours
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return [verdicts(seed, Criteria()) for seed in SCENES]
+
+
+def test_the_scenes_get_every_verdict(usual):
+    assert_array_equal(np.unique(usual), range(judge.OBJECT + 1))
+
+
+@pytest.mark.parametrize("rule", records.Rules._fields)
+def test_each_rule_can_be_turned_off(usual, rule, monkeypatch):
+    monkeypatch.setattr(judge, "RULES", judge.RULES._replace(**{rule: OFF[rule]}))
+    assert any((verdicts(seed, Criteria()) != usual[seed]).any() for seed in SCENES)
+
+
+@pytest.mark.parametrize(
+    "criteria",
+    [
+        Criteria(0.2),
+        Criteria(0.9, "keep"),
+        Criteria(polarity="darker"),
+        Criteria(polarity="brighter"),
+    ],
+    ids=str,
+)
+def test_other_criteria(criteria):
+    for seed in SCENES[:6]:
+        verdicts(seed, criteria)
+
+
+def test_threads_share_nothing(usual):
+    with ThreadPoolExecutor(4) as pool:
+        ours = pool.map(lambda each: judge.judge(each[0], Criteria(), each[1]), map(scene, SCENES))
+        assert_array_equal(list(ours), usual)
 
 
 def test_add_products():
@@ -161,28 +223,3 @@ def test_add_products():
     y, u, v = picture * 40 / np.maximum(distances, 40)
     products = np.array([y * y, u * y, u * u, v * y, v * u, v * v, np.ones_like(y)])
     close(sums, 1 + products * weights)
-
-
-def test_lowness(case):
-    found, expected = case.found, np.empty(len(case.values))
-    for group in range(1, found.groups.count):
-        rows = found.rows[found.groups.of == group]
-        expected[found.groups.of == group] = (rows - rows.mean()).clip(0) / max(rows.std(), 1)
-    groups, below = found.groups, np.empty_like(case.values)
-    tallies.lowness(groups.of, found.rows, groups.area, np.zeros((2, groups.count)), below)
-    close(below, expected)
-
-
-def test_add_colours(case):
-    found, inner, size = case.found, case.values > 0.5, case.found.size
-    sums = np.zeros((7, found.groups.count))
-    tallies.add_colours(found.groups.of, size, found.residual, inner, sums)
-    terms = [size**3, size**4, inner, inner * size**2, *(inner * found.residual)]
-    close(sums, [np.bincount(found.groups.of, term) for term in terms])
-
-
-def test_add_degrees(case):
-    degrees, ground = case.rng.integers(0, 256, 256, np.uint8), case.changed
-    sums = np.full(ground.shape, 200, np.uint16)
-    tallies.add_degrees(case.around[0], degrees, ground, sums)
-    assert_array_equal(sums, np.uint16(200) + degrees[case.around[0]] * ground)

@@ -7,34 +7,8 @@ which is known by its first run. Set runs touch at a corner too, and gaps only a
 
 import numpy as np
 
+from bgsub.masks.kernels.runs import join
 from bgsub.runtime.jit import kernel
-
-
-def paint_tidied(
-    found: np.ndarray,
-    sizes: np.ndarray,
-    limits: tuple[float, float, float],
-    mask: np.ndarray,
-    corner: tuple[int, int],
-) -> None:
-    """Set `found` to 255 in `mask`, at the (row, column) of `corner`.
-
-    `found` is boolean, with a clear margin of one pixel that `sizes` lacks. The `limits` are
-    (hole, crumb, faint). A hole is filled if its outline encloses fewer than `hole` pixels. A part
-    is left out if it encloses fewer than `crumb`, and its `sizes` stay below `faint`.
-    """
-    pixels = found.ravel()
-    starts = np.flatnonzero(pixels[1:] != pixels[:-1])
-    starts = np.concatenate(([0], starts + 1, [len(pixels)]))
-    _paint(starts, sizes, *limits, mask, *corner)
-
-
-@kernel(inline=True)
-def _root(regions: np.ndarray, run: int) -> int:
-    while regions[run] != run:
-        regions[run] = regions[regions[run]]
-        run = regions[run]
-    return run
 
 
 @kernel(inline=True)
@@ -51,8 +25,7 @@ def _connect(starts: np.ndarray, width: int, regions: np.ndarray, areas: np.ndar
             above += 1
         other = above + ((above ^ run) & 1)
         while other < run and starts[other] < end + is_set:
-            a, b = _root(regions, run), _root(regions, other)
-            regions[max(a, b)] = min(a, b)
+            join(regions, run, other)
             shared = min(end, starts[other + 1]) - max(start, starts[other])
             if shared > 0:
                 inner += shared - (start == starts[other]) / 2 - (end == starts[other + 1]) / 2
@@ -63,8 +36,9 @@ def _connect(starts: np.ndarray, width: int, regions: np.ndarray, areas: np.ndar
 
 
 @kernel
-def _paint(
+def paint_tidied(
     starts: np.ndarray,
+    width: int,
     sizes: np.ndarray,
     hole: float,
     crumb: float,
@@ -72,8 +46,15 @@ def _paint(
     mask: np.ndarray,
     top: int,
     left: int,
+    value: int,
 ) -> None:
-    count, width = len(starts) - 1, sizes.shape[1] + 2
+    """Set the odd runs to `value` in `mask`, from its row `top` and its column `left`.
+
+    The runs cover rows of `width`, with a clear margin of one pixel that `sizes` and `mask` lack.
+    A hole is filled if its outline encloses fewer than `hole` pixels. A part is left out if it
+    encloses fewer than `crumb`, and its `sizes` stay below `faint`.
+    """
+    count = len(starts) - 1
     regions, areas = np.empty(count, np.int64), np.empty(count)
     _connect(starts, width, regions, areas)
     # A region lies within that of the run before its first, and adds to that one's area.
@@ -102,4 +83,4 @@ def _paint(
             row, start = divmod(starts[run] - width - 1, width)
             stretch = mask[top + row, left + start :]
             for column in range(starts[run + 1] - starts[run]):
-                stretch[column] = 255
+                stretch[column] = value

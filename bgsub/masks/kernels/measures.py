@@ -1,0 +1,203 @@
+"""How each candidate compares with what a change of light would leave there."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bgsub.masks.kernels.pictures import STEPS, Layout
+from bgsub.masks.kernels.records import CHANGED, SMOOTH
+from bgsub.runtime.jit import kernel
+
+_F = np.float32  # a plain number would make a whole expression float64, at half the speed
+_U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
+_0, _1, _2, _EIGHTH, _TINY, _NEXT = _F(0), _F(1), _F(2), _F(1 / 8), _F(1e-3), _U(1)
+
+_DEEPEST_SHADE, _DEEP_SHADE = _F(0.27), _F(0.42)  # of the light; anything darker is a dark thing
+_SHADE_TINT = _F(0.14)  # of a shadow's depth: the sky lends it some colour
+_DIMMEST, _PALEST, _BRIGHTEST = _F(0.3), _F(1.5), _F(4)  # what light multiplies the ground by
+_FLATTER, _STEEPER = _F(0.6), _F(1.2)  # and its slopes, beyond that
+_PENUMBRA = _F(0.06)  # of the depth per pixel. An outline takes two or three pixels, this a dozen.
+_SLOPE_NOISE = _F(0.5)  # the noise of a slope, in that of a pixel
+# Squared levels per pixel, at which the ground's texture and the frame's half count.
+_FAINT_GROUND, _FAINT_FRAME = _F(0.7**2), _F(1.4**2)
+_FLAT = 0.63  # the most `border` inside one region: a slope 1.3 times that of a penumbra
+# Of the largest change nearby: less is its blur, the same in luma alone, and what is no outline.
+_OUTLINE, _LUMA_OUTLINE, _INNER = 0.36, 0.25, 0.65
+
+LANES = 8  # runs are measured in whole vectors, so a list needs this much room after its end
+# The rows of the float maps: the frame, its background, and more, all in levels but the last.
+_SEEN_Y, _SEEN_U, _SEEN_V, _GROUND_Y, _GROUND_U, _GROUND_V = range(6)
+_LENGTH, _LUMA, _PER_NOISE, _PER_CHROMA_NOISE, _DISTANCE = range(6, 11)
+PLANES = 11
+
+
+@kernel(allocates=False)
+def gather(
+    samples: np.ndarray,
+    background: np.ndarray,
+    whitening: np.ndarray,
+    distances: np.ndarray,
+    layout: Layout,
+    black: float,
+    neutral: float,
+    gain: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    planes: np.ndarray,
+) -> None:
+    """Fill in the float maps along the odd runs."""
+    height, width, chroma_height, chroma_width, shift = layout
+    black_, neutral_, gain_ = _F(black), _F(neutral), _F(gain)
+    u = v = known_u = known_v = _0
+    for run in range(1, len(starts) - 1, 2):
+        line = starts[run] // len(columns)
+        row, first = rows[line], _U(line * len(columns))
+        luma_row, u_row = _U(row * width), _U(height * width + (row >> shift) * chroma_width)
+        for place in range(_U(starts[run]), _U(starts[run + 1])):
+            column = columns[place - first]
+            y = (_F(samples[luma_row + column]) - black_) * gain_
+            known_y = (background[luma_row + column] - black_) * gain_
+            if chroma_height:
+                at = u_row + _U(column >> shift)
+                u = (_F(samples[at]) - neutral_) * gain_
+                known_u = (background[at] - neutral_) * gain_
+                at += _U(chroma_height * chroma_width)
+                v = (_F(samples[at]) - neutral_) * gain_
+                known_v = (background[at] - neutral_) * gain_
+            planes[_SEEN_Y, place], planes[_GROUND_Y, place] = y, known_y
+            planes[_SEEN_U, place], planes[_GROUND_U, place] = u, known_u
+            planes[_SEEN_V, place], planes[_GROUND_V, place] = v, known_v
+            luma = y - known_y
+            planes[_LENGTH, place] = math.sqrt(luma * luma + _squared(u - known_u, v - known_v))
+            planes[_LUMA, place] = abs(luma)
+            planes[_PER_NOISE, place] = whitening[0, row, column]
+            planes[_PER_CHROMA_NOISE, place] = whitening[2, row, column]
+            planes[_DISTANCE, place] = distances[row, column] * _F(1 / STEPS)
+
+
+@kernel(inline=True)
+def _squared(x: Any, y: Any) -> Any:
+    return x * x + y * y
+
+
+@kernel(inline=True)
+def _most(a: Any, b: Any) -> Any:
+    """One instruction, which `max` is not, for the sake of NaN."""
+    return a if a > b else b
+
+
+@kernel(inline=True)
+def _clip(value: Any, low: Any, high: Any) -> Any:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@kernel(inline=True)
+def _gradient(map: np.ndarray, place: Any, stride: Any) -> tuple[Any, Any]:
+    """Sobel, per pixel."""
+    up, down = place - stride, place + stride
+    falling, rising = map[down + _NEXT] - map[up - _NEXT], map[up + _NEXT] - map[down - _NEXT]
+    across, along = map[place + _NEXT] - map[place - _NEXT], map[down] - map[up]
+    return (falling + rising + _2 * across) * _EIGHTH, (falling - rising + _2 * along) * _EIGHTH
+
+
+@kernel(inline=True)
+def _peak(map: np.ndarray, place: Any, stride: Any) -> Any:
+    """The largest value within two pixels."""
+    peak, corner = _0, place - (stride + _NEXT) - (stride + _NEXT)
+    for down in range(5):
+        for across in range(5):
+            peak = _most(map[corner + _U(down) * stride + _U(across)], peak)
+    return peak
+
+
+@kernel(allocates=False)
+def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, out: Any) -> None:
+    """List the measures along the odd runs. `dark` is added to both sides of a ratio."""
+    ys, us, vs = planes[_SEEN_Y], planes[_SEEN_U], planes[_SEEN_V]
+    known_ys, known_us, known_vs = planes[_GROUND_Y], planes[_GROUND_U], planes[_GROUND_V]
+    lengths, lumas = planes[_LENGTH], planes[_LUMA]
+    first, step, floor = _U(0), _U(stride), _F(dark)
+    for run in range(1, len(starts) - 1, 2):
+        start, count = _U(starts[run]), starts[run + 1] - starts[run]
+        for k in range(_U((count + LANES - 1) & -LANES)):
+            pixel, at = out[first + k], start + k
+            luma, u, v = ys[at], us[at], vs[at]
+            ground, known_u, known_v = known_ys[at], known_us[at], known_vs[at]
+            noise, chroma_noise = _1 / planes[_PER_NOISE, at], _2 / planes[_PER_CHROMA_NOISE, at]
+            peak = _peak(lengths, at, step) + _TINY
+            ratio = (_most(luma, _0) + floor) / (_most(ground, _0) + floor)
+            depth = _clip((ratio - _DEEPEST_SHADE) / (_DEEP_SHADE - _DEEPEST_SHADE), _0, _1)
+            dimmed, raised = _clip(ratio, _DIMMEST, _1), _clip(ratio, _1, _PALEST)
+
+            paler = (u * known_u + v * known_v) / (_squared(known_u, known_v) + _TINY)
+            paler = _clip(paler, dimmed, raised)
+            tint = _squared(u - paler * known_u, v - paler * known_v)
+            slack = chroma_noise + _SHADE_TINT * lumas[at]
+
+            x, y = _gradient(ys, at, step)
+            known_x, known_y = _gradient(known_ys, at, step)
+            energy, known = _squared(x, y), _squared(known_x, known_y)
+            shared = x * known_x + y * known_y
+            fitted = _clip(shared / (known + _TINY), _FLATTER * dimmed, _STEEPER * raised)
+            new = _squared(x - fitted * known_x, y - fitted * known_y)
+            gentle = _SLOPE_NOISE * noise + _PENUMBRA * peak
+            (a, b), (c, d) = _gradient(us, at, step), _gradient(known_us, at, step)
+            border = new + _most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
+            (a, b), (c, d) = _gradient(vs, at, step), _gradient(known_vs, at, step)
+            border += _most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
+
+            light = _clip(ratio, _DIMMEST, _BRIGHTEST)
+            expected = light * light * known / (light * light * known + _FAINT_GROUND)
+
+            pixel.luma_peak = _peak(lumas, at, step)
+            pixel.distance, pixel.length = planes[_DISTANCE, at], lengths[at] + _TINY
+            pixel.y, pixel.u, pixel.v = luma - ground, u - known_u, v - known_v
+            pixel.peak, pixel.noise = peak, noise
+            pixel.darker, pixel.tint = depth if ratio < _1 else _0, tint / (tint + slack * slack)
+            pixel.new_edge = new / (new + gentle * gentle)
+            pixel.border = border / (border + gentle * gentle)
+            pixel.texture = _most(expected, energy / (energy + _FAINT_FRAME))
+            pixel.kept = expected * shared / (math.sqrt(energy * known) + _F(0.01))
+            pixel.slope = math.sqrt(_squared(x - known_x, y - known_y))
+        first += _U(count)
+
+
+@kernel(allocates=False)
+def locate(
+    starts: np.ndarray,
+    stride: int,
+    threshold: float,
+    pixels: Any,
+    maps: np.ndarray,
+    columns: np.ndarray,
+    firsts: np.ndarray,
+) -> None:
+    """Say where each measured pixel is and whether it is clear, and fill in the map SMOOTH.
+
+    `columns` and `firsts`, which starts as zeros, are for `mean_within`.
+    """
+    n = 0
+    for run in range(1, len(starts) - 1, 2):
+        row = starts[run] // stride
+        for place in range(starts[run], starts[run + 1]):
+            pixel = pixels[n]
+            pixel.place, pixel.row, pixel.is_pool = place, row, False
+            pixel.column = columns[n] = place - row * stride
+            # Colour is stored coarsely and bleeds, so brightness says where an outline is.
+            pixel.is_clear = (
+                (pixel.distance > threshold)
+                & (pixel.length > _OUTLINE * pixel.peak)
+                & (
+                    (pixel.length > _INNER * pixel.peak)
+                    | (abs(pixel.y) > _LUMA_OUTLINE * pixel.luma_peak)
+                )
+            )
+            maps[SMOOTH, pixel.place] = maps[CHANGED, pixel.place] & (pixel.border < _FLAT)
+            n += 1
+        firsts[row + 1] = n
+    for row in range(1, len(firsts)):
+        if not firsts[row]:
+            firsts[row] = firsts[row - 1]

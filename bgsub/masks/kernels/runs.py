@@ -1,0 +1,103 @@
+"""*Runs*, the stretches of one value in a map, and the connected parts that they form."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import types
+from numba.cpython.unsafe import numbers
+
+from bgsub.runtime.jit import kernel
+
+BLOCK = 32  # bytes that are compared at once; a map must be longer
+
+# Callers omit the first argument of an intrinsic, which its type hints do not say.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
+
+
+@intrinsic
+def _steps(typing: Any, map: Any, place: Any) -> Any:
+    """A bit for each of the BLOCK bytes from `place` on that differs from the next."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(map)(context, builder, arguments[0]).data
+        block = ir.VectorType(ir.IntType(8), BLOCK).as_pointer()
+        here, after = (
+            builder.load(builder.bitcast(builder.gep(data, [index]), block), align=1)
+            for index in (arguments[1], builder.add(arguments[1], arguments[1].type(1)))
+        )
+        bits = builder.bitcast(builder.icmp_unsigned("!=", here, after), ir.IntType(BLOCK))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(map, types.int64), emit
+
+
+@kernel(inline=True)
+def find_runs(map: np.ndarray, starts: np.ndarray) -> int:
+    """Note where each run starts, and then where the last one ends. Returns how many there are."""
+    starts[0], count, last = 0, 1, len(map) - 1 - BLOCK
+    for place in range(0, len(map) - 1, BLOCK):
+        overlap = place - last if place > last else 0
+        steps = _steps(map, place - overlap) >> overlap
+        while steps:
+            starts[count] = place + 1 + trailing_zeros(steps)
+            steps &= steps - 1
+            count += 1
+    starts[count] = len(map)
+    return count
+
+
+@kernel(inline=True)
+def join(parents: np.ndarray, a: int, b: int) -> None:
+    """Unite two sets. Each member's parent is an earlier member, or itself if it is the first."""
+    while parents[a] != parents[b]:  # Rem's algorithm
+        if parents[a] < parents[b]:
+            a, b = b, a
+        parent = parents[a]
+        parents[a] = parents[b]
+        a = parent
+
+
+@kernel(allocates=False)
+def label(
+    map: np.ndarray,
+    stride: int,
+    diagonal: int,
+    pixels: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Number a map's connected parts of one value from 1, and list each pixel's number.
+
+    Zeros get 0. Returns how many numbers there are, with that. `scratch` is two integer maps.
+    """
+    starts, parts = scratch[0], scratch[1]
+    runs, above = find_runs(map, starts), 0
+    for run in range(runs):
+        parts[run], value = run, map[starts[run]]
+        if value:
+            while starts[above + 1] <= starts[run] - stride - diagonal:
+                above += 1
+            other = above
+            while starts[other] < starts[run + 1] - stride + diagonal:
+                if map[starts[other]] == value:
+                    join(parts, run, other)
+                other += 1
+    count = 1
+    for run in range(runs):
+        if not map[starts[run]]:
+            parts[run] = 0
+        elif parts[run] == run:
+            parts[run] = count
+            count += 1
+        else:
+            parts[run] = parts[parts[run]]
+    run = 0
+    for n in range(len(pixels)):
+        while starts[run + 1] <= pixels[n].place:
+            run += 1
+        out[n] = parts[run]
+    return count
