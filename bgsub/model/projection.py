@@ -14,6 +14,7 @@ _APART = 2  # samples between the probes of a pair, whose difference shows the t
 _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
+_IN_FULL_VIEW = 0.65  # the same, where a part of the scene is lit as before
 _SLOPE = 2.0  # inliers between the probes of a pair, from which it has texture
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
 _DARK = 0.2  # of the usual light; in less, noise hides the texture
@@ -89,11 +90,12 @@ class Projection:
             return False
         if share > _ALL:
             return True
-        if kept is not None and kept > _IN_VIEW:
+        is_still_on = np.mean(before & ~after) > _UNCHANGED
+        if kept is not None and kept > (_IN_FULL_VIEW if is_still_on else _IN_VIEW):
             # The texture that shows must also have the strength that the rival gives it.
             old, new = self._misses(seen, known, rival)
             return bool(new < old + _AS_GOOD and (share > _MUCH or new < _BETTER * old))
-        if share < _MOST or np.mean(before & ~after) > _UNCHANGED:
+        if share < _MOST or is_still_on:
             return False
         # Only darkness takes the texture from a scene. One that has none may be hidden by
         # something dark, and then what is left of it shows that.
