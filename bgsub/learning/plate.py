@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
+from bgsub.learning.ghosts import median_where, without_ghosts
 from bgsub.masks.canvas import Canvas, spaced
 from bgsub.masks.light import directions, relit
 from bgsub.masks.noise import least_noise
@@ -17,12 +17,6 @@ _DIMMEST = 0.25  # of the clearest frame's texture; a frame with less is dark or
 _OTHER_LIGHT = 2.2  # a picture this much darker or brighter shows little of the usual scene
 _SLACK_PER_RELIEF = 0.5  # of a pattern's relief, by which it may differ and still be the same
 _RECURS = 2.5  # levels, within which two looks are one but for noise
-_LEAST_CHANGE = 7.0  # levels; a fainter ghost has no outline to judge it by
-_GHOST_ROUNDS = 3  # a ghost may be uncovered piece by piece
-_GHOST_OUTLINE = 3.0  # how much sharper an outline must be in the plate than in the frame
-_GHOST_DOUBT = 75.0  # summed levels; a speck proves nothing
-_STRONG_EDGE = 15.0  # levels; more does not count for more
-_SPECK = 4  # pixels
 
 
 def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
@@ -32,11 +26,8 @@ def starting_plate(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
     Then what a frame shows to be an object is taken out, however seldom it leaves.
     """
     pictures = _in_one_light(samples, canvas)
-    plate = _steadiest(pictures)
-    contrasts = np.sort([_contrast(picture, plate) for picture in pictures], axis=0)
-    noise = cv2.blur(contrasts[len(pictures) // 10], (5, 5))
-    threshold = np.maximum(_LEAST_CHANGE, 4 * np.minimum(noise, 1.5 * np.median(noise)))
-    return canvas.in_values(_without_ghosts(plate, pictures, threshold))
+    plate, restless = _steadiest(pictures)
+    return canvas.in_values(without_ghosts(plate, pictures, restless))
 
 
 def _in_one_light(samples: np.ndarray, canvas: Canvas) -> np.ndarray:
@@ -82,17 +73,11 @@ def _lit_like(scene: np.ndarray, frames: np.ndarray, canvas: Canvas) -> np.ndarr
     return np.array([relit(picture, usual[len(usual) // 2]) for picture in pictures])
 
 
-def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
-    """A difference with the noise averaged down first, and chroma, which is fainter, doubled."""
-    y, u, v = (np.abs(cv2.blur(plane, (3, 3))) for plane in picture - plate)
-    return y + 2 * (u + v)
-
-
-def _steadiest(pictures: np.ndarray) -> np.ndarray:
-    """At each place, the look that recurs most exactly. People never hold quite as still."""
+def _steadiest(pictures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each place, the look that recurs most exactly; and the places where none does."""
     count, _, height, width = pictures.shape
     if count < 3:
-        return pictures[0]
+        return pictures[0], np.zeros((height, width), bool)
     half = ((width + 1) // 2, (height + 1) // 2)
     halves = np.array([[cv2.resize(plane, half) for plane in picture] for picture in pictures])
     apart = np.zeros((count, count, *half[::-1]), np.float32)
@@ -127,7 +112,7 @@ def _steadiest(pictures: np.ndarray) -> np.ndarray:
     # In water or in a swarm no patch recurs, but each pixel still has its commonest value.
     restless = cv2.resize(recurs.view(np.uint8), (width, height)) == 0
     chosen[:, restless] = _commonest(pictures[:, 0, restless])
-    return _median_where(pictures, chosen)
+    return median_where(pictures, chosen), restless
 
 
 def _commonest(values: np.ndarray) -> np.ndarray:
@@ -136,74 +121,3 @@ def _commonest(values: np.ndarray) -> np.ndarray:
     first = (ordered[span:] - ordered[:-span]).argmin(axis=0)[None]
     low, high = (np.take_along_axis(ordered, rows, axis=0) for rows in (first, first + span))
     return (values >= low) & (values <= high)
-
-
-def _without_ghosts(plate: np.ndarray, pictures: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-    """Where a frame differs and the outline is in the plate, the object is in the plate too."""
-    for _ in range(_GHOST_ROUNDS):
-        revealed = np.array([_revealed(picture, plate, threshold) for picture in pictures])
-        # One frame proves nothing, unless it is the first or the last, which has no other side.
-        revealed &= (revealed.sum(axis=0) >= 2) | revealed[0] | revealed[-1]
-        if not revealed.any():
-            break
-        revealed = np.array([cv2.dilate(mask.view(np.uint8), square(3)) for mask in revealed]) > 0
-        ghost = revealed.any(axis=0)
-        plate = plate.copy()
-        plate[:, ghost] = _median_where(pictures[:, :, ghost], revealed[:, ghost])
-    return plate
-
-
-def _revealed(picture: np.ndarray, plate: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-    """The changed blobs that join their surroundings better in the picture than in the plate."""
-    changed = (_contrast(picture, plate) > threshold).view(np.uint8)
-    # A frame that has little in common with the plate is in another light, or is covered.
-    if not _SPECK <= cv2.countNonZero(changed) < changed.size / 2:
-        return np.zeros(changed.shape, bool)
-    blobs = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, square(3))
-    rows, columns = np.nonzero(blobs > cv2.erode(blobs, square(3)))
-
-    # Only steps across the outline count: an object also hides edges that run under it.
-    inward = np.array(
-        [cv2.Sobel(blobs, cv2.CV_32F, *axis, ksize=5)[rows, columns] for axis in ((0, 1), (1, 0))]
-    )
-    inward /= np.hypot(*inward) + 1e-3
-    height, width = blobs.shape
-    inside, outside = (
-        np.rint(rows + side * inward[0]).clip(0, height - 1).astype(int) * width
-        + np.rint(columns + side * inward[1]).clip(0, width - 1).astype(int)
-        for side in (2, -1)
-    )
-
-    def step(image: np.ndarray) -> np.ndarray:
-        flat = image.reshape(3, -1)
-        return np.abs(flat.take(inside, axis=1) - flat.take(outside, axis=1)).sum(axis=0)
-
-    lost = (step(plate) - step(picture)).clip(-_STRONG_EDGE, _STRONG_EDGE)
-
-    def ghosts(parts: np.ndarray) -> np.ndarray:
-        count, labels = cv2.connectedComponents(parts)
-        owner = labels.take(inside)
-        in_plate = np.bincount(owner, np.maximum(lost, 0), count)
-        in_picture = np.bincount(owner, np.maximum(-lost, 0), count)
-        is_ghost = in_plate > _GHOST_OUTLINE * in_picture + _GHOST_DOUBT
-        if not is_ghost[1:].any():
-            return np.zeros(parts.shape, bool)
-        # Most of its outline must lie against unchanged ground, or that says little.
-        rim = np.bincount(labels[parts > cv2.erode(parts, square(3))], minlength=count)
-        is_ghost &= np.bincount(owner, minlength=count) > 0.6 * rim
-        # A lamp that is on in the plate leaves its texture when it goes out.
-        seen, known = directions(picture[0]), directions(plate[0])
-        kept = (seen * known - 0.4 * np.maximum(seen * seen, known * known)).sum(axis=0).ravel()
-        is_ghost &= np.bincount(labels.ravel(), kept, count) < 0
-        is_ghost[0] = False
-        return is_ghost.take(labels)
-
-    # An object that has moved only a little touches its ghost, but differs the other way.
-    brighter = (picture[0] > plate[0]).view(np.uint8)
-    return ghosts(blobs) | ghosts(blobs & brighter) | ghosts(blobs & ~brighter)
-
-
-def _median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    ordered = np.sort(np.where(chosen[:, None], pictures, np.float32(np.inf)), axis=0)
-    middle = (chosen.sum(axis=0) - 1) // 2
-    return np.take_along_axis(ordered, middle[None, None], axis=0)[0]
