@@ -127,7 +127,7 @@ class Source:
         """A fresh pass over the selected frames, decoded ahead. Close it to stop early.
 
         `first` and `last` bound their indices, and are included. With a timeline this seeks.
-        Once the first is taken, as many as fit in `room` bytes are decoded without waiting.
+        During a pause after the first, as many are decoded as fit in `room` bytes.
         """
         fitting = room // max(self.format.bytes, self._reader.format.bytes)
         return self._ahead(partial(self._range, first, last), min(fitting, _LONGEST_HEAD_START))

@@ -41,7 +41,7 @@ def read_ahead(
 ) -> Generator[T, None, None]:
     """Run a generator in a thread. It is given an event to watch while it has nothing to yield.
 
-    Once the first item is asked for, it makes `head_start` items without waiting for the reader.
+    It may make `head_start` items while the reader pauses after the first. That lead only shrinks.
     """
     stop = threading.Event()
     if thread_count() == 1:
@@ -67,8 +67,8 @@ def read_ahead(
         while (item := queue.get()) is not _END:
             if isinstance(item, BaseException):
                 raise item
-            queue.maxsize = max(2, length, queue.maxsize - 1)
             yield item
+            queue.maxsize = max(2, length, min(queue.maxsize - 1, queue.qsize()))
     finally:
         stop.set()
         # An abandoned generator is closed by the collector: in any thread, or as Python exits.

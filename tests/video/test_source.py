@@ -80,7 +80,7 @@ def test_closing_stops_a_producer_that_is_only_a_few_items_ahead():
     assert len(made) <= 7
 
 
-def test_a_head_start_is_made_without_waiting_and_only_once():
+def test_a_head_start_is_made_during_the_first_pause_only():
     made, full = [], threading.Event()
 
     def produce(stop):
