@@ -51,7 +51,7 @@ RULES = Rules()
 _CHANGED = 2.7  # in noise, at the default sensitivity
 _UPRIGHT = 41  # pixels: about the height of a person or a car at the working size
 _SIGNS = {"darker": -1, "both": 0, "brighter": 1}
-_NO_SIZES = np.empty((0, 0), np.float32)
+_NO_LENGTHS = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ def _verdict_map(
         out,
     )
     width = out.shape[1] + 2
-    paint_tidied(starts[: runs + 1], width, _NO_SIZES, RULES.hole, 0.0, 0.0, out, 0, 0, OBJECT)
+    paint_tidied(starts[: runs + 1], width, _NO_LENGTHS, (RULES.hole, 0.0, 0.0), out, 0, 0, OBJECT)
     return out
 
 

@@ -6,9 +6,21 @@ from bgsub.masks import detail
 from bgsub.masks.canvas import Canvas, split, working_format
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.judge import OBJECT
+from bgsub.masks.kernels import outlines as kernel
+from bgsub.masks.kernels.differences import box_lengths
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
 from bgsub.video import PictureFormat
+
+
+def scratch(*shape, dtype=np.float32):
+    """Full of what would show if it were read."""
+    return np.full(shape, 99, dtype)
+
+
+def as_map(lengths):
+    """Rows end to end with a margin of two, which each shares with the next."""
+    return np.pad(np.pad(lengths, ((2, 2), (2, 0))).ravel(), (0, 2))
 
 
 def tidied_by_outlines(found, sizes, hole, crumb, faint):
@@ -36,24 +48,37 @@ def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
     mask = np.zeros((50, 80), np.uint8)
     pixels = np.pad(found, 1).ravel()
     starts = np.int32([0, *np.flatnonzero(np.diff(pixels)) + 1, len(pixels)])
-    paint_tidied(starts, found.shape[1] + 2, sizes, *limits, mask, 9, 2, 255)
+    paint_tidied(starts, found.shape[1] + 2, np.pad(sizes, 1).ravel(), limits, mask, 9, 2, 255)
 
     expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
     assert not np.array_equal(expected > 0, found)
     np.testing.assert_array_equal(mask, np.pad(expected, ((9, 0), (2, 11))))
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed):
+@pytest.mark.parametrize(("seed", "ninths"), [(0, 37), (1, 37), (2, 18), (3, 36), (4, 170)])
+def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     rng = np.random.default_rng(seed)
     roles = rng.integers(4, size=(9, 13)).astype(np.uint8)
-    tops, lefts = (np.arange(3, side + 4) * 37 // 9 for side in roles.shape)
+    tops, lefts = (np.arange(3, side + 4) * ninths // 9 for side in roles.shape)
     sizes = rng.exponential(6, (np.ptp(tops), np.ptp(lefts))).astype(np.float32)
     nearby, noise = cv2.dilate(sizes, np.ones((5, 5))), rng.uniform(0.3, 5, roles.shape)
 
-    found, largest = detail._decide(
-        sizes, nearby, roles, (1 / noise).astype(np.float32), 0.7, 1.5, tops, lefts
+    lengths, starts = np.append(as_map(sizes), scratch(64)), scratch(2 * sizes.size, dtype=np.int32)
+    corner = (2, 0), (3, 0)  # cells above the box, and to its left
+    runs, largest = kernel.threshold(
+        lengths,
+        (3, 2, 13, 9),
+        *(np.pad(edges, before) for edges, before in zip((tops, lefts), corner, strict=True)),
+        np.pad(roles, corner),
+        np.pad(1 / noise, corner).astype(np.float32),
+        0.7,
+        1.5,
+        scratch(len(lengths)),
+        scratch(4, sizes.shape[1] + 64),
+        scratch(len(lengths), dtype=np.uint8),
+        starts,
     )
+    found = (np.arange(runs) % 2).repeat(np.diff(starts[: runs + 1]))
 
     def enlarged(values):
         return values.repeat(np.diff(tops), 0).repeat(np.diff(lefts), 1)
@@ -62,10 +87,11 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed):
     peaks = np.maximum.reduceat(peaks, lefts[:-1] - lefts[0], 1)
     peaks = cv2.dilate(peaks * (roles > 0), np.ones((3, 3)))
     noise = 1.5 * np.hypot(noise, 0.7)
-    limits = np.maximum(detail._NOISES[roles] * noise, detail._PEAKS[roles] * peaks)
-    passes = sizes > np.maximum(enlarged(limits), enlarged(detail._BLUR[roles]) * nearby)
-    passes |= enlarged((roles == detail._INSIDE) & (peaks < 3 * limits))
-    np.testing.assert_array_equal(found, np.pad(passes & enlarged(roles > 0), 1))
+    limits = np.maximum(kernel._NOISES[roles] * noise, kernel._PEAKS[roles] * peaks)
+    passes = sizes > np.maximum(enlarged(limits), enlarged(kernel._BLUR[roles]) * nearby)
+    passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits))
+    expected = np.pad(passes & enlarged(roles > 0), 1)
+    np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))
     assert largest == sizes.max()
 
 
@@ -89,7 +115,7 @@ def test_an_outline_is_found_to_the_pixel(chroma):
 
 @pytest.mark.parametrize(("chroma", "depth"), [("gray", 8), ("420", 8), ("444", 8), ("420", 10)])
 @pytest.mark.parametrize("box", [np.s_[0:23, 0:71], np.s_[3:20, 5:64], np.s_[4:5, 9:10]])
-def test_sizes_are_lengths_of_the_difference_with_chroma_enlarged(chroma, depth, box):
+def test_lengths_are_those_of_the_difference_with_chroma_enlarged(chroma, depth, box):
     format, rng, peak = PictureFormat(71, 23, chroma, depth), np.random.default_rng(0), 2**depth - 1
     samples = rng.integers(peak, size=format.samples).astype(format.dtype)
     basis = rng.uniform(0, peak, (2, format.samples)).astype(np.float32)
@@ -106,5 +132,11 @@ def test_sizes_are_lengths_of_the_difference_with_chroma_enlarged(chroma, depth,
         doubled = cv2.resize(colour[halved], None, fx=2, fy=2)
         colour = np.pad(doubled, [(2 * part.start, 0) for part in halved])
 
-    sizes = Differences(planes, Background(state, basis, float(peak))).sizes(*box)
-    np.testing.assert_allclose(sizes, np.hypot(luma[box], colour[box]), atol=0.01)
+    padded = np.pad(planes[0], ((0, 0), (0, 9)))[:, :-9]  # as a decoder's are
+    stored = [padded, *map(np.asfortranarray, planes[1:2]), *planes[2:]]
+    differences = Differences(stored, Background(state, basis, float(peak)))
+    expected, (rows, columns) = np.hypot(luma[box], colour[box]), box
+    lengths = scratch(len(as_map(expected)) + 64)
+    place = columns.start, rows.start, *expected.shape[::-1]
+    box_lengths(differences.picture(), differences.background, place, scratch(4, 71 + 64), lengths)
+    np.testing.assert_allclose(lengths[:-64], as_map(expected), atol=0.01)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bgsub.masks.kernels.intrinsics import least, most
 from bgsub.masks.kernels.pictures import STEPS, Layout
 from bgsub.masks.kernels.records import CHANGED, SMOOTH
 from bgsub.runtime.jit import kernel
@@ -83,15 +84,8 @@ def _squared(x: Any, y: Any) -> Any:
 
 
 @kernel(inline=True)
-def _most(a: Any, b: Any) -> Any:
-    """One instruction, which `max` is not, for the sake of NaN."""
-    return a if a > b else b
-
-
-@kernel(inline=True)
 def _clip(value: Any, low: Any, high: Any) -> Any:
-    value = value if value > low else low
-    return value if value < high else high
+    return least(most(value, low), high)
 
 
 @kernel(inline=True)
@@ -109,7 +103,7 @@ def _peak(map: np.ndarray, place: Any, stride: Any) -> Any:
     peak, corner = _0, place - (stride + _NEXT) - (stride + _NEXT)
     for down in range(5):
         for across in range(5):
-            peak = _most(map[corner + _U(down) * stride + _U(across)], peak)
+            peak = most(map[corner + _U(down) * stride + _U(across)], peak)
     return peak
 
 
@@ -128,7 +122,7 @@ def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, ou
             ground, known_u, known_v = known_ys[at], known_us[at], known_vs[at]
             noise, chroma_noise = _1 / planes[_PER_NOISE, at], _2 / planes[_PER_CHROMA_NOISE, at]
             peak = _peak(lengths, at, step) + _TINY
-            ratio = (_most(luma, _0) + floor) / (_most(ground, _0) + floor)
+            ratio = (most(luma, _0) + floor) / (most(ground, _0) + floor)
             depth = _clip((ratio - _DEEPEST_SHADE) / (_DEEP_SHADE - _DEEPEST_SHADE), _0, _1)
             dimmed, raised = _clip(ratio, _DIMMEST, _1), _clip(ratio, _1, _PALEST)
 
@@ -145,9 +139,9 @@ def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, ou
             new = _squared(x - fitted * known_x, y - fitted * known_y)
             gentle = _SLOPE_NOISE * noise + _PENUMBRA * peak
             (a, b), (c, d) = _gradient(us, at, step), _gradient(known_us, at, step)
-            border = new + _most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
+            border = new + most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
             (a, b), (c, d) = _gradient(vs, at, step), _gradient(known_vs, at, step)
-            border += _most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
+            border += most(_squared(a - c, b - d) - chroma_noise * chroma_noise, _0)
 
             light = _clip(ratio, _DIMMEST, _BRIGHTEST)
             expected = light * light * known / (light * light * known + _FAINT_GROUND)
@@ -159,7 +153,7 @@ def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, ou
             pixel.darker, pixel.tint = depth if ratio < _1 else _0, tint / (tint + slack * slack)
             pixel.new_edge = new / (new + gentle * gentle)
             pixel.border = border / (border + gentle * gentle)
-            pixel.texture = _most(expected, energy / (energy + _FAINT_FRAME))
+            pixel.texture = most(expected, energy / (energy + _FAINT_FRAME))
             pixel.kept = expected * shared / (math.sqrt(energy * known) + _F(0.01))
             pixel.slope = math.sqrt(_squared(x - known_x, y - known_y))
         first += _U(count)

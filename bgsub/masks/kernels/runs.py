@@ -1,38 +1,9 @@
 """*Runs*, the stretches of one value in a map, and the connected parts that they form."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import extending
-from numba.core import types
-from numba.cpython.unsafe import numbers
 
+from bgsub.masks.kernels.intrinsics import BLOCK, steps_in, trailing_zeros
 from bgsub.runtime.jit import kernel
-
-BLOCK = 32  # bytes that are compared at once; a map must be longer
-
-# Callers omit the first argument of an intrinsic, which its type hints do not say.
-intrinsic: Callable[[Any], Any] = extending.intrinsic
-trailing_zeros: Any = numbers.trailing_zeros
-
-
-@intrinsic
-def _steps(typing: Any, map: Any, place: Any) -> Any:
-    """A bit for each of the BLOCK bytes from `place` on that differs from the next."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(map)(context, builder, arguments[0]).data
-        block = ir.VectorType(ir.IntType(8), BLOCK).as_pointer()
-        here, after = (
-            builder.load(builder.bitcast(builder.gep(data, [index]), block), align=1)
-            for index in (arguments[1], builder.add(arguments[1], arguments[1].type(1)))
-        )
-        bits = builder.bitcast(builder.icmp_unsigned("!=", here, after), ir.IntType(BLOCK))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(map, types.int64), emit
 
 
 @kernel(inline=True)
@@ -41,7 +12,7 @@ def find_runs(map: np.ndarray, starts: np.ndarray) -> int:
     starts[0], count, last = 0, 1, len(map) - 1 - BLOCK
     for place in range(0, len(map) - 1, BLOCK):
         overlap = place - last if place > last else 0
-        steps = _steps(map, place - overlap) >> overlap
+        steps = steps_in(map, place - overlap) >> overlap
         while steps:
             starts[count] = place + 1 + trailing_zeros(steps)
             steps &= steps - 1

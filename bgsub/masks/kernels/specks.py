@@ -39,10 +39,8 @@ def _connect(starts: np.ndarray, width: int, regions: np.ndarray, areas: np.ndar
 def paint_tidied(
     starts: np.ndarray,
     width: int,
-    sizes: np.ndarray,
-    hole: float,
-    crumb: float,
-    faint: float,
+    lengths: np.ndarray,
+    limits: tuple[float, float, float],
     mask: np.ndarray,
     top: int,
     left: int,
@@ -50,11 +48,11 @@ def paint_tidied(
 ) -> None:
     """Set the odd runs to `value` in `mask`, from its row `top` and its column `left`.
 
-    The runs cover rows of `width`, with a clear margin of one pixel that `sizes` and `mask` lack.
-    A hole is filled if its outline encloses fewer than `hole` pixels. A part is left out if it
-    encloses fewer than `crumb`, and its `sizes` stay below `faint`.
+    The runs cover rows of `width`, with a clear margin of one pixel that `mask` lacks. The `limits`
+    are (hole, crumb, faint). A hole is filled if its outline encloses fewer than `hole` pixels. A
+    part is left out if it encloses fewer than `crumb`, and its `lengths` stay below `faint`.
     """
-    count = len(starts) - 1
+    count, (hole, crumb, faint) = len(starts) - 1, limits
     regions, areas = np.empty(count, np.int64), np.empty(count)
     _connect(starts, width, regions, areas)
     # A region lies within that of the run before its first, and adds to that one's area.
@@ -65,11 +63,10 @@ def paint_tidied(
     for run in range(1, count, 2):
         region = regions[run]
         is_kept[region] |= areas[region] >= crumb
-        row, start = divmod(starts[run] - width - 1, width)
-        for column in range(start, start + starts[run + 1] - starts[run]):
+        for place in range(starts[run], starts[run + 1]):
             if is_kept[region]:
                 break
-            is_kept[region] = sizes[row, column] >= faint
+            is_kept[region] = lengths[place] >= faint
 
     for run in range(1, count):
         region = regions[run]
