@@ -185,6 +185,7 @@ def blob_cues(found, blobs):
         "contrast": np.log(contrast.clip(0.02, 1)),
         "noise": np.log(blobs.mean(found.noise) + 0.5),
         "outline": blobs.sum(rim * found.slope) / (blobs.sum(rim * found.peak) + 1e-3),
+        "bulk": np.log(np.maximum((blobs.area / (blobs.sum(rim) + 1) + 0.5) / 2.2, 1)),
     }
 
 
