@@ -64,7 +64,9 @@ def fit_coarse(
         model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
         changes, states = zip(*map(model.compare, samples), strict=True)
         noise = first_noise(changes, model.working_plate(), span)
-        changes = tuple(noise.compare(each.samples, each.background) for each in changes)
+        changes = tuple(
+            noise.compare(each.samples, each.background, each.light) for each in changes
+        )
         lit = [change.relit() for change in changes]
         hidden = find_hidden(changes, lit, np.array(states))
         if solver.is_off:

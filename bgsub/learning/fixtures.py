@@ -13,6 +13,7 @@ import numpy as np
 
 from bgsub.masks.candidates import square
 from bgsub.masks.canvas import spaced
+from bgsub.masks.judge import SEE_THROUGH, SHAPE
 from bgsub.masks.noise import Change
 
 _MOST = 0.85  # of a blob's pixels, for it to match as a whole
@@ -21,8 +22,6 @@ _NOISE = 3.0  # levels, which are allowed beside that
 _PROBES = 200  # pixels of a blob that are followed through the frames
 _MEDIAN_OF = 15  # frames, of which most show a fixture with nothing before it
 _SPECK = 3  # pixels; the solver copes with anything so small
-_SHAPE = 12  # pixels; a smaller blob has no outline to be known by
-_SEE_THROUGH = 0.5  # the share of the ground's texture that shows through light
 _SCREEN = 40  # pixels; a smaller shape has no corners to count
 _GENTLE = 0.25  # of a change's peak, over two pixels
 _GHOST = 1.4  # how much steeper the background must be along the outline than the frame
@@ -102,12 +101,12 @@ class _Place:
         if not (
             _is_soft(np.linalg.norm(residual, axis=0), blob)
             or self._grows_in_place()
-            or _see_through(ground[0] + residual[0], ground[0], blob) > _SEE_THROUGH
+            or _see_through(ground[0] + residual[0], ground[0], blob) > SEE_THROUGH
         ):
             if _is_screen(blob) and _episodes(self._looks, filled, off, is_screen=True) > 1:
                 fixtures[filled] |= grown
             elif not (
-                (self._area >= _SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
+                (self._area >= SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
                 or _comes_with_light(
                     self._strengths, self._is_copy, self._covered, states, grounds, self._area
                 )

@@ -41,7 +41,7 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
-        change = noise.compare(change.samples, change.background)
+        change = noise.compare(change.samples, change.background, change.light)
         hidden = _covering(_verdicts(change.relit()), CAST)
         swaying = find_swaying(change, hidden)
         change.distances[swaying] = 0  # so that it is not clipped

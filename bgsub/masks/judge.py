@@ -92,7 +92,7 @@ def weigh_pixels(found: Candidates, criteria: Criteria) -> tuple[Parts, np.ndarr
 
     Returns the connected groups, the PIXEL_CUES of the sought pixels, and the mean vote at each.
     """
-    pixels, maps, contrast = found.pixels, found.maps, float(found.canvas.contrast)
+    pixels, maps, contrast = found.pixels, found.maps, found.contrast
     lists = np.empty((len(records.PIXEL_CUES) + 2, len(pixels)), np.float32)
     cues, first, second = lists[:-2], lists[-2], lists[-1]
 
@@ -118,7 +118,7 @@ def find_blobs(
     found: Candidates, groups: Parts, votes: np.ndarray, criteria: Criteria
 ) -> tuple[Parts, Parts]:
     """The shapes that may be objects, and their brighter and darker parts with their BLOB_CUES."""
-    pixels, maps, contrast = found.pixels, found.maps, float(found.canvas.contrast)
+    pixels, maps, contrast = found.pixels, found.maps, found.contrast
     limits = criteria.shadows == "keep", found.threshold, contrast, RULES
     find_shapes(pixels, *groups, votes, *limits, found.grid, maps)
     wholes = found.parts(records.WHOLES, np.dtype(float))

@@ -121,3 +121,12 @@ def test_a_large_picture_keeps_fine_outlines_small_things_and_a_sharp_plate(tmp_
     assert result.f(scene.truth | fly.truth) > 0.985
     assert result.masks[fly.truth].mean() > 0.7
     assert np.abs(result.plate() - scene.picture).mean() < 2
+
+
+def test_people_who_dim_with_the_light_are_still_found(tmp_path):
+    scene = Scene(90, 82 + 0.4 * ground()).walk(range(45), colour=(250,) * 3)
+    scene.walk(range(45, 90), width=8, height=14, colour=(95,) * 3)
+    scene.frames[45:] *= 0.25
+    result = scene.separate(tmp_path, noise=2.5)
+    assert result.masks[45:][scene.truth[45:]].mean() > 0.8
+    assert result.f(scene.truth) > 0.9
