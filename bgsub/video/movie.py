@@ -118,7 +118,9 @@ class Movie:
         if found.index is not None:
             self._report_breaks(found.clock)
             stream = self._track.stream_index
-            self._seeker = Seeker(self._path, stream, found.index, self._notices, self._threads)
+            self._seeker = Seeker(
+                self._path, stream, found.index, self._notices, self._threads, self._stored.bytes
+            )
         self._scan = found
         return found
 

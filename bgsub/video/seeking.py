@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import chain, pairwise
+from operator import itemgetter
 from pathlib import Path
 from threading import Event
 
@@ -14,13 +16,15 @@ from av.video.frame import PictureType
 from bgsub.video.index import FrameIndex
 from bgsub.video.packets import Cursor
 from bgsub.video.reader import Notices
-from bgsub.video.threads import codec_threads
+from bgsub.video.threads import codec_threads, read_merged
 
 Indexed = tuple[int, av.VideoFrame]
 
 # In these no frame depends on one that the decoder calls unreferenced. In HEVC some do.
 _SKIPPABLE = ("h264", "mpeg1video", "mpeg2video")
 _KEYS_TO_TRY = 3  # that fail in a row, before none of a file's key frames is believed
+_SCATTERED = 1 / 3  # of the frames in a range, at most
+_WAITING_BYTES = 96 << 20  # of frames that one decoder has ready before another
 
 
 class _Surprise(Exception):
@@ -37,19 +41,41 @@ class Seeker:
         index: FrameIndex,
         notices: Notices,
         threads: int | None,
+        frame_bytes: int,
     ) -> None:
         self._stream = (path, stream_index, index.table)
         self._index = index
         self._entries = index.entries
         self._notices = notices
         self._threads = threads
+        self._frame_bytes = frame_bytes
 
     def decode(self, indices: np.ndarray, stop: Event) -> Generator[Indexed, None, None]:
-        """The frames at these rising indices, less any that do not decode."""
+        """The frames at these rising indices, less any that do not decode.
+
+        A decoder's own threads gain little where it skips and seeks. So scattered frames get a
+        decoder on each thread, and these take the groups of pictures in turn.
+        """
+        threads = codec_threads(self._threads)
+        if threads > 1 and len(indices) and len(indices) <= _SCATTERED * np.ptp(indices):
+            _, groups, sizes = np.unique(
+                self._entries[indices], return_inverse=True, return_counts=True
+            )
+            largest = int(sizes.max())
+            count = min(threads, len(sizes), _WAITING_BYTES // (largest * self._frame_bytes))
+            if count > 1:
+                shares = (indices[groups % count == turn] for turn in range(count))
+                decoders = [partial(self._decode, share, 1) for share in shares]
+                return read_merged(decoders, itemgetter(0), largest, stop)
+        return self._decode(indices, threads, stop)
+
+    def _decode(
+        self, indices: np.ndarray, threads: int, stop: Event
+    ) -> Generator[Indexed, None, None]:
         while len(indices) and not stop.is_set():
             done = 0
             try:
-                with closing(self._quickly(indices, stop)) as frames:
+                with closing(self._quickly(indices, threads, stop)) as frames:
                     for frame in frames:
                         done += 1
                         yield frame
@@ -62,14 +88,16 @@ class Seeker:
                 done = yield from self._carefully(indices[:count], stop)
                 indices = indices[done:]
 
-    def _quickly(self, indices: np.ndarray, stop: Event) -> Generator[Indexed, None, None]:
-        """On all threads, up to the first sign of damage."""
+    def _quickly(
+        self, indices: np.ndarray, threads: int, stop: Event
+    ) -> Generator[Indexed, None, None]:
+        """Up to the first sign of damage."""
         rows, entries = self._index.rows[indices], self._entries[indices]
         needed = np.zeros(len(self._index.table), bool)
         needed[rows] = needed[entries] = True
         reach = np.maximum.accumulate(rows)
         jumps = np.flatnonzero(entries[1:] > reach[:-1] + 1) + 1
-        with closing(self._cursor(codec_threads(self._threads), entries[0])) as cursor:
+        with closing(self._cursor(threads, entries[0])) as cursor:
             for begin, end in pairwise([0, *jumps, len(indices)]):
                 decoded = self._run(cursor, entries[begin], reach[end - 1], stop, needed)
                 yield from self._checked(decoded, indices[begin:end], entries[begin])

@@ -3,10 +3,11 @@
 With one core to use, both are done in the caller's thread: handing frames over would cost a tenth.
 """
 
+import heapq
 import sys
 import threading
-from collections.abc import Callable, Generator
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 from queue import Empty, Queue
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +15,7 @@ from bgsub.runtime.threads import thread_count
 from bgsub.video.picture import PictureFormat
 
 T = TypeVar("T")
+Producer = Callable[[threading.Event], Generator[T, None, None]]
 Consumer = Generator[None, T | None, None]  # is sent items, and then None to finish its work
 
 _QUEUE_BYTES = 32 << 20
@@ -36,9 +38,7 @@ def batch_length(format: PictureFormat) -> int:
     return queue_length(format) // 2
 
 
-def read_ahead(
-    produce: Callable[[threading.Event], Generator[T, None, None]], length: int, head_start: int = 0
-) -> Generator[T, None, None]:
+def read_ahead(produce: Producer[T], length: int, head_start: int = 0) -> Generator[T, None, None]:
     """Run a generator in a thread. It is given an event to watch while it has nothing to yield.
 
     It may make `head_start` items while the reader pauses after the first. That lead only shrinks.
@@ -78,6 +78,31 @@ def read_ahead(
                     while True:
                         queue.get_nowait()
                 thread.join(0.05)
+
+
+def read_merged(
+    producers: Sequence[Producer[T]],
+    key: Callable[[T], int],
+    length: int,
+    stop: threading.Event,
+) -> Generator[T, None, None]:
+    """The items of several `read_ahead` as one, by their rising keys. `stop` reaches them all."""
+
+    def start(produce: Producer[T]) -> Iterator[T]:
+        items = read_ahead(lambda own: produce(_Either(own, stop)), length)
+        return stack.enter_context(closing(items))
+
+    with ExitStack() as stack:
+        yield from heapq.merge(*map(start, producers), key=key)
+
+
+class _Either(threading.Event):
+    def __init__(self, *events: threading.Event) -> None:
+        super().__init__()
+        self._events = events
+
+    def is_set(self) -> bool:
+        return any(event.is_set() for event in self._events)
 
 
 def write_behind(consumer: Consumer[T], length: int) -> "WriteBehind[T] | WriteAtOnce[T]":

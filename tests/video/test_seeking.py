@@ -1,7 +1,10 @@
 import gc
 import os
 import pickle
+import threading
+from contextlib import closing
 from fractions import Fraction
+from itertools import islice
 from threading import Event
 
 import av
@@ -137,6 +140,19 @@ def test_a_damaged_frame_leaves_the_others_their_numbers(tmp_path, clip, victim)
     assert lost not in [f[0] for f in whole] and "damaged packet" in source.warnings[0]
     assert whole[-50:] == in_order(clip)[-50:]
     assert_any_frames_match(tmp_path / "a.mp4", whole)
+
+
+def test_scattered_frames_are_shared_among_decoders_that_end_with_the_pass(clip, monkeypatch):
+    run, users = seeking.Seeker._run, set()
+
+    def watched(*arguments):
+        users.add(threading.current_thread())
+        return run(*arguments)
+
+    monkeypatch.setattr(seeking.Seeker, "_run", watched)
+    with limit_threads(3), closing(open_source(clip).sample(most=20)) as frames:
+        assert [frame.index for frame in islice(frames, 6)] == [0, 5, 10, 16, 21, 26]
+    assert len(users) == 3 and not any(thread.is_alive() for thread in users)
 
 
 def test_a_timeline_lists_the_selected_frames(clip):
