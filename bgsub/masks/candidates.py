@@ -61,11 +61,12 @@ class Candidates:
         self.threshold, self.rows, self.columns = threshold, rows, columns
         stride, size = len(columns), len(rows) * len(columns)
         self.maps = np.zeros((records.MAPS, size), np.uint8)
-        padded = np.zeros((2, size + 2 * REACH * stride), np.uint8)
+        padded = np.zeros((3, size + 2 * REACH * stride), np.uint8)
         self.grid = Grid(stride, np.zeros(size, np.uint8), padded)
         self._runs = np.empty((2, size + 1), np.int32)
         count, own, near = changes.outline(changed, rows, columns, self.grid, self.maps, self._runs)
-        starts, near_starts = self._runs[0, : own + 1], self._runs[1, : near + 1]
+        starts, near_starts = self._runs[0, : own + 1].copy(), self._runs[1, : near + 1]
+        self._starts = starts
 
         planes = np.empty((measures.PLANES, size), np.float32)
         frame = change.samples, change.background, change.noise.whitening, change.distances
@@ -82,7 +83,7 @@ class Candidates:
     def parts(self, map: int, record: np.dtype, *, diagonal: bool = True) -> Parts:
         """Those of one of the `maps`."""
         of, stride = np.empty(len(self.pixels), np.uint32), self.grid.stride
-        count = runs.label(self.maps[map], stride, int(diagonal), self.pixels, self._runs, of)
+        count = runs.label(self.maps[map], stride, int(diagonal), self._starts, self._runs, of)
         return Parts(of, np.zeros(count, record))
 
     def mean_within(self, values: np.ndarray, window: tuple[int, int], out: np.ndarray) -> None:

@@ -117,7 +117,7 @@ def test_candidates_and_their_measures(ragged):
 )
 def test_dilation_from_every_pixel(shape, element):
     inside = np.pad(np.ones((11, 7), np.uint8), records.MARGIN)
-    padded = np.zeros((2, inside.size + 2 * morphology.REACH * inside.shape[1]), np.uint8)
+    padded = np.zeros((3, inside.size + 2 * morphology.REACH * inside.shape[1]), np.uint8)
     grid = morphology.Grid(inside.shape[1], inside.ravel(), padded)
     for place in np.flatnonzero(inside):
         map, out = np.zeros((2, *inside.shape), np.uint8)

@@ -22,7 +22,7 @@ REACH = int(BRIDGE.max())  # rows
 class Grid(NamedTuple):
     stride: int  # places from one row of a map to the next
     inside: np.ndarray  # a map of 1, with 0 in its margin
-    padded: np.ndarray  # scratch: two maps with REACH more rows of 0 at each end
+    padded: np.ndarray  # scratch: three maps with REACH more rows of 0 at each end
 
 
 @kernel(inline=True)
@@ -36,17 +36,18 @@ def invert(grid: Grid, map: np.ndarray, out: np.ndarray) -> None:
 def dilate(grid: Grid, map: np.ndarray, shape: np.ndarray, out: np.ndarray) -> None:
     """`out` may be `map`. It spills into the margin."""
     first, places = _U(REACH * grid.stride), _U(len(out))
-    original = grid.padded[0]
+    so_far = original = grid.padded[0]
+    for place in range(places):
+        original[first + place] = map[place]
     for step in range(len(shape)):
-        so_far = grid.padded[int(step > 0)]
-        for place in range(places):
-            so_far[first + place] = map[place]
+        spare = grid.padded[1 + step % 2]
+        result = spare[REACH * grid.stride :] if step + 1 < len(shape) else out
         a, b = _U(shape[step, 0] * grid.stride + shape[step, 1]), _U(shape[step, 2] * grid.stride)
         for place in range(places):
             here = first + place
             spread = so_far[here - a] | so_far[here] | so_far[here + a]
-            out[place] = spread | original[here - b] | original[here + b]
-        map = out
+            result[place] = spread | original[here - b] | original[here + b]
+        so_far = spare
 
 
 @kernel(inline=True)

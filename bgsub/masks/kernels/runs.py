@@ -37,13 +37,14 @@ def label(
     map: np.ndarray,
     stride: int,
     diagonal: int,
-    pixels: np.ndarray,
+    listed: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """Number a map's connected parts of one value from 1, and list each pixel's number.
+    """Number a map's connected parts of one value from 1, and list each candidate's number.
 
-    Zeros get 0. Returns how many numbers there are, with that. `scratch` is two integer maps.
+    The candidates are the odd runs of `listed`, and the map is 0 elsewhere. Zeros get 0. Returns
+    how many numbers there are, with that. `scratch` is two integer maps.
     """
     starts, parts = scratch[0], scratch[1]
     runs, above = find_runs(map, starts), 0
@@ -57,18 +58,19 @@ def label(
                 if map[starts[other]] == value:
                     join(parts, run, other)
                 other += 1
-    count = 1
+    for n in range(len(out)):
+        out[n] = 0
+    count, host, skipped = 1, 1, listed[1]  # a run's place is so much more than its first entry
     for run in range(runs):
         if not map[starts[run]]:
-            parts[run] = 0
-        elif parts[run] == run:
-            parts[run] = count
-            count += 1
-        else:
-            parts[run] = parts[parts[run]]
-    run = 0
-    for n in range(len(pixels)):
-        while starts[run + 1] <= pixels[n].place:
-            run += 1
-        out[n] = parts[run]
+            continue
+        is_first = parts[run] == run
+        parts[run] = count if is_first else parts[parts[run]]
+        count += is_first
+        while listed[host + 1] <= starts[run]:
+            skipped += listed[host + 2] - listed[host + 1]
+            host += 2
+        part, entries = parts[run], out[starts[run] - skipped : starts[run + 1] - skipped]
+        for n in range(len(entries)):
+            entries[n] = part
     return count

@@ -68,6 +68,7 @@ def paint_tidied(
                 break
             is_kept[region] = lengths[place] >= faint
 
+    row, first = top, width + 1  # of the mask, and the place at which it begins
     for run in range(1, count):
         region = regions[run]
         if region == run:
@@ -77,7 +78,8 @@ def paint_tidied(
             else:
                 is_kept[run] = is_surrounded and areas[run] < hole
         if is_kept[region]:
-            row, start = divmod(starts[run] - width - 1, width)
-            stretch = mask[top + row, left + start :]
+            while starts[run] >= first + width:
+                row, first = row + 1, first + width
+            stretch = mask[row, left + starts[run] - first :]
             for column in range(starts[run + 1] - starts[run]):
                 stretch[column] = value
