@@ -180,12 +180,16 @@ def object_pixels(found, cues, pools, criteria, rules):
 def blob_cues(found, blobs):
     rim = ~morph(cv2.MORPH_ERODE, blobs.of > 0, square(3))
     contrast = np.sqrt(blobs.mean(found.length**2)) / max(found.canvas.contrast, 25)
+    noise = np.log(blobs.mean(found.noise) + 0.5)
+    thickness = (blobs.area / (blobs.sum(rim) + 1) + 0.5) / 2.2
+    tall, wide = (blobs.mean((x - blobs.mean(x)) ** 2) + 1 for x in np.indices(rim.shape))
     return {
         "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
         "contrast": np.log(contrast.clip(0.02, 1)),
-        "noise": np.log(blobs.mean(found.noise) + 0.5),
+        "noise": noise,
         "outline": blobs.sum(rim * found.slope) / (blobs.sum(rim * found.peak) + 1e-3),
-        "bulk": np.log(np.maximum((blobs.area / (blobs.sum(rim) + 1) + 0.5) / 2.2, 1)),
+        "bulk": np.log(thickness.clip(1, 4)) * (noise - 0.7).clip(0),
+        "flatness": np.log((np.sqrt(wide / tall) / 1.5).clip(1)) * saturate(blobs.area, 100),
     }
 
 
