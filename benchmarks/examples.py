@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.drawn import drawn_scene
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
 from bgsub.learning.hiding import with_noise
-from bgsub.learning.learner import Learner, open_input
+from bgsub.learning.learner import Learner
+from bgsub.learning.opening import open_input
 from bgsub.masks.canvas import Canvas, spaced, split
 from bgsub.masks.judge import Criteria, judge
 from bgsub.masks.noise import least_noise

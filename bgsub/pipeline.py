@@ -7,8 +7,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from bgsub.errors import InputError
-from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings, open_input
+from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings
 from bgsub.learning.log import Fit
+from bgsub.learning.opening import Opened, open_for_jobs
 from bgsub.model.file import write_model
 from bgsub.model.model import Model
 from bgsub.options import Options
@@ -36,7 +37,7 @@ _HEAD_START = 512 << 20  # bytes of frames: about what one core decodes during a
 
 
 def run_separation(
-    input: Input,
+    input: Input | Opened,
     output: Path | None,
     options: Options,
     progress: Progress | None = None,
@@ -45,10 +46,10 @@ def run_separation(
     scheduler: str | None = None,
 ) -> Run:
     """`jobs` share the input; None is as many as make it faster, or as the `scheduler` has."""
-    began, progress = time.perf_counter(), progress or Progress()
+    source, opening = input if isinstance(input, Opened) else open_for_jobs(input, options)
+    began, progress = time.perf_counter() - opening, progress or Progress()
     compiled = threading.Event()
     with computing(options.threads, progress), on_compile(compiled.set):
-        source = open_input(input, options, threads=None)  # each job decodes with its own share
         facts = describe_input(source, options)
         learner = Learner(source, options, progress)
         settings = MaskSettings.of(options, source.format)

@@ -1,5 +1,6 @@
 """`bgsub separate`"""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -62,10 +63,15 @@ def separate(
 
     with quick_imports():
         from bgsub.cli.bars import show_progress
-        from bgsub.pipeline import run_separation
+        from bgsub.learning.opening import open_for_jobs, sampling_early
 
-    with show_progress(quiet) as progress:
-        run = run_separation(sources, output, options, progress, jobs=jobs, scheduler=scheduler)
+    opened = open_for_jobs(sources, options)
+    early = sampling_early(opened.source, options) if scheduler is None else nullcontext()
+    with early, show_progress(quiet) as progress:
+        with quick_imports():
+            from bgsub.pipeline import run_separation
+
+        run = run_separation(opened, output, options, progress, jobs=jobs, scheduler=scheduler)
     terminal.warn(run.warnings)
     if json:
         terminal.print_json({**run.model_dump(), "folder": run.folder})

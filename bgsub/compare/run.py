@@ -11,7 +11,8 @@ from bgsub.compare.judge import Judge
 from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
 from bgsub.errors import UsageError
-from bgsub.learning.learner import Learner, open_input
+from bgsub.learning.learner import Learner
+from bgsub.learning.opening import open_input
 from bgsub.learning.warnings import warnings_of
 from bgsub.learning.windows import WHOLE
 from bgsub.options import Options, read_values

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from bgsub.errors import TooLargeError
 from bgsub.learning.coarse import MOST_RANK
+from bgsub.learning.opening import SAMPLED_FRAMES
 from bgsub.masks.canvas import working_format
 from bgsub.options import Options
 from bgsub.runtime.crew import batches_under_way, crew_size
 from bgsub.video import PictureFormat
 from bgsub.video.threads import batch_length
 
-_SAMPLED_FRAMES, _FEWEST_SAMPLED_FRAMES = 128, 32  # more hardly change a score
+_FEWEST_SAMPLED_FRAMES = 32
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 32, 8  # which give the plate its fine detail
 _FULL_SIZE_BYTES = 200 << 20
 _MOST_MATRIX_ENTRIES = 2**27
@@ -63,7 +64,7 @@ def plan_memory(
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
     needed += windowed * _LATER_WINDOWS
     # Neither count depends on the budget, so the masks do not.
-    sampled, full_size = _SAMPLED_FRAMES, 0
+    sampled, full_size = SAMPLED_FRAMES, 0
     while sampled > _FEWEST_SAMPLED_FRAMES and sampled * working.samples > _MOST_MATRIX_ENTRIES:
         sampled //= 2
     needed += sampled * (2 * working.bytes + working.samples)

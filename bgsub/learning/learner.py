@@ -5,12 +5,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from itertools import chain
-from typing import Any
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import plan_memory
 from bgsub.learning.fit import Recipe, fit_model
 from bgsub.learning.log import Fit
+from bgsub.learning.opening import MOST_KEPT, open_input
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.learning.solver import SolverSettings
@@ -21,30 +21,9 @@ from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.progress import Progress
-from bgsub.video import Frame, Input, Source, open_source
+from bgsub.video import Frame, Source
 
-# Bytes of a short clip's decoded frames, which then are not decoded again. Fresh memory costs about
-# as much as decoding H.264, and it holds up learning, while a second decode runs beside the masks.
-_MOST_KEPT = 256 << 20
 _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its place in most
-_SELECTION = (
-    "start",
-    "end",
-    "every",
-    "scale",
-    "gray",
-    "fps",
-    "channel",
-    "slice",
-    "strict",
-    "threads",
-)
-
-
-def open_input(path: Input, options: Options, **changes: Any) -> Source:
-    """`path` as the options select it."""
-    selection = {name: getattr(options, name) for name in _SELECTION} | changes
-    return open_source(path, **selection)
 
 
 def recipe_of(options: Options) -> Recipe:
@@ -110,7 +89,7 @@ class Learner:
 
         `on_sampled` is called before the fit, if the whole input is learned from one sample.
         """
-        keep = min(self.plan.spare, _MOST_KEPT) if len(self.windows) == 1 else 0
+        keep = min(self.plan.spare, MOST_KEPT) if len(self.windows) == 1 else 0
         began = time.perf_counter()
         for window in self.windows:
             for span, lesson in self.learn(window, keep, on_sampled):

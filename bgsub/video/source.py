@@ -6,8 +6,10 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,19 @@ Frames = Generator[Frame, None, None]
 
 _WORTH_KEEPING = 0.5  # of a range: a sample that decodes less is cheaper than decoding it all
 _LONGEST_HEAD_START = 2000  # frames; small ones take more room than their samples
+
+
+class _Begun(NamedTuple):
+    """A sample that is being decoded before it is asked for."""
+
+    indices: np.ndarray
+    first: list[Frame]
+    rest: Frames
+
+    def frames(self) -> Frames:
+        with closing(self.rest):
+            yield from self.first
+            yield from self.rest
 
 
 class Source:
@@ -63,10 +78,11 @@ class Source:
         self._selection = selection
         self._numbers = reader.numbers if isinstance(reader, Assembled) else None
         self._kept: deque[Frame] = deque()
+        self._begun: _Begun | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process has the timeline, but no decoded frames."""
-        return self.__dict__ | {"_kept": deque()}
+        return self.__dict__ | {"_kept": deque(), "_begun": None}
 
     @property
     def count_hint(self) -> int | None:
@@ -74,6 +90,11 @@ class Source:
         if (timeline := self.timeline()) is not None:
             return len(timeline)
         return len(self._selection.estimate(self._reader.count_hint, self._reader.rate)) or None
+
+    @property
+    def largest_frame(self) -> int:
+        """In bytes: as it is read, or as it is given."""
+        return max(self.format.bytes, self._reader.format.bytes)
 
     def sound(self) -> list[SoundPart]:
         return self._reader.sound(self._selection.end) if isinstance(self._reader, Audible) else []
@@ -129,8 +150,7 @@ class Source:
         `first` and `last` bound their indices, and are included. With a timeline this seeks.
         During a pause after the first, as many are decoded as fit in `room` bytes.
         """
-        fitting = room // max(self.format.bytes, self._reader.format.bytes)
-        return self._ahead(partial(self._range, first, last), min(fitting, _LONGEST_HEAD_START))
+        return self._ahead(partial(self._range, first, last), room)
 
     def sample(
         self, first: int | None = None, last: int | None = None, most: int = 128, *, keep: int = 0
@@ -141,9 +161,34 @@ class Source:
         at or soon after I-frames. If most of the range has to be decoded, and it fits in `keep`
         bytes, the next call of `frames` gets it without decoding.
         """
+        if self._begun and (timeline := self.timeline()) is not None:
+            frames = timeline.between(first, last)
+            chosen = self._chosen(frames, len(timeline), most) if len(frames) else frames.indices
+            if np.array_equal(chosen, self._begun.indices):
+                begun, self._begun = self._begun, None
+                return begun.frames()
+            self.drop_begun_sample()
         return self._ahead(partial(self._sample, first, last, most, keep))
 
-    def _ahead(self, produce: Callable[[Event], Frames], head_start: int = 0) -> Frames:
+    def begin_sample(self, most: int, room: int) -> None:
+        """Begin to decode a sample of the whole timeline, into `room` bytes.
+
+        The next `sample` goes on with it if it chooses the same frames, and else drops it.
+        """
+        timeline = self.timeline()
+        assert timeline is not None
+        chosen = self._chosen(timeline, len(timeline), most)
+        frames = self._ahead(partial(self._fetch, chosen), room)
+        self._begun = _Begun(chosen, list(islice(frames, 1)), frames)
+
+    def drop_begun_sample(self) -> None:
+        begun, self._begun = self._begun, None
+        if begun:
+            begun.rest.close()
+
+    def _ahead(self, produce: Callable[[Event], Frames], room: int = 0) -> Frames:
+        head_start = min(room // self.largest_frame, _LONGEST_HEAD_START)
+
         def converted(stop: Event) -> Frames:
             with closing(produce(stop)) as frames:
                 for count, frame in enumerate(frames):
@@ -178,12 +223,8 @@ class Source:
             return
         if not len(frames := timeline.between(first, last)):
             return
-        stored = self._reader.format
-        if decoding_is_minor(stored.width * stored.height, len(timeline)):
-            chosen = frames.indices[evenly(len(frames), most)]
-        else:
-            chosen = cheap_spread(frames, most)
-        fits = len(frames) * stored.bytes <= keep
+        chosen = self._chosen(frames, len(timeline), most)
+        fits = len(frames) * self._reader.format.bytes <= keep
         if not fits or decoded_share(frames, chosen) < _WORTH_KEEPING:
             yield from self._fetch(chosen, stop)
             return
@@ -194,6 +235,13 @@ class Source:
                 kept.append(frame)
                 if frame.index in wanted:
                     yield frame
+
+    def _chosen(self, frames: Timeline, total: int, most: int) -> np.ndarray:
+        """The indices of a sample of `frames`, which are some of `total`."""
+        stored = self._reader.format
+        if decoding_is_minor(stored.width * stored.height, total):
+            return frames.indices[evenly(len(frames), most)]
+        return cheap_spread(frames, most)
 
     def _sample_in_order(
         self, first: int | None, last: int | None, most: int, stop: Event

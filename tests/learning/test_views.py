@@ -3,7 +3,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bgsub.learning.learner import Learner, open_input
+from bgsub.learning.learner import Learner
+from bgsub.learning.opening import open_input
 from bgsub.learning.views import ViewFinder
 from bgsub.learning.windows import WHOLE, plan_windows
 from bgsub.options import make_options
