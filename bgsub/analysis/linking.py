@@ -289,7 +289,9 @@ def assign(costs: np.ndarray) -> list[tuple[int, int]]:
         return []
     # A pair out of reach costs little more than the worst within it. If it cost far more, good
     # pairs would be broken up to make room for one more bad one.
-    pairs = cheapest_matching(np.where(allowed, costs, costs[allowed].max() + 1))
+    bounded = np.where(allowed, costs, costs[allowed].max() + 1)
+    rows, columns = (np.flatnonzero(allowed.any(axis)).tolist() for axis in (1, 0))
+    pairs = ((rows[a], columns[b]) for a, b in cheapest_matching(bounded[rows][:, columns]))
     return [pair for pair in pairs if allowed[pair]]
 
 
