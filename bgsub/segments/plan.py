@@ -7,13 +7,11 @@ import numpy as np
 
 from bgsub.learning.budget import plan_memory
 from bgsub.options import Options
-from bgsub.runtime.crew import crew_size
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import thread_count
 from bgsub.video import PictureFormat, Source
 
 # Roughly what separating costs on one core, in seconds. A busy scene takes twice that.
-# What each frame costs is mostly Python's, which only processes can share.
 _PER_FRAME, _PER_PIXEL = 1e-3, 6e-9
 _WORTH_A_JOB = 1.5  # seconds of work; a worker starts in one, while the first window is learned
 _LONGEST = 8.0  # seconds of work in a segment, and so the most that a kill loses of each job
@@ -49,10 +47,7 @@ def count_jobs(source: Source, options: Options, asked: int | None, progress: Pr
             advice = "--plain" if options.plain else f"--max-memory, at {needed >> 20} MiB each,"
             progress.note(f"{advice} leaves room for {fitting} of the {asked} jobs")
         return min(asked, fitting, max(1, len(timeline) // _FEWEST_FRAMES))
-    # Threads start at once and share one decoder, so they come first.
-    crews = -(-thread_count() // crew_size())
-    for_cores = min(crews, int(len(timeline) * _seconds_per_frame(source.format) / _WORTH_A_JOB))
-    worthwhile = max(for_cores, int(len(timeline) * _PER_FRAME / _WORTH_A_JOB))
+    worthwhile = int(len(timeline) * _seconds_per_frame(source.format) / _WORTH_A_JOB)
     groups = len(np.unique(timeline.keys))
     return max(1, min(thread_count(), fitting, worthwhile, groups // 2))
 
