@@ -22,6 +22,8 @@ def run_locally(work: Work, schedule: Schedule, jobs: int, progress: Progress) -
     cores, shared = thread_count(), _Shared(progress, schedule.check)
 
     def threads(task: Task) -> int:
+        if schedule.is_handed_out:  # the other jobs are about to leave their cores
+            return cores
         sharing = min(jobs, len(work.learner.windows)) if isinstance(task, Learn) else jobs
         return -(-cores // sharing)
 

@@ -37,7 +37,11 @@ class Schedule:
 
     @property
     def is_over(self) -> bool:
-        return not (self._running or self._returned or self._waiting or self._unlearned)
+        return self.is_handed_out and not self._running
+
+    @property
+    def is_handed_out(self) -> bool:
+        return not (self._returned or self._waiting or self._unlearned)
 
     def take(self, *, wait: bool = True) -> Task | None:
         """None if all is done, or without `wait` if nothing can start now."""
