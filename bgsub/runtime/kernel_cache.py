@@ -9,15 +9,18 @@ import inspect
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Self
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.typing import Signature
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LOCATORS: list[Any] = CompileResultCacheImpl._locator_classes
@@ -68,9 +71,7 @@ class KernelCache(FunctionCache):
         # Whoever installed bgsub may have filled a cache that this user can only read.
         for file in dict.fromkeys([path, _first_choice(self._source) / path.name]):
             with suppress(Exception):
-                stored = file.read_bytes()
-                checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if checksum == self._checksum(payload):
+                if (payload := self._read(file)) is not None:
                     # Loading needs only numba's runtime. Its whole compiler would import SciPy too.
                     rtsys.initialize(target_context)
                     return self._impl.rebuild(target_context, pickle.loads(payload))
@@ -90,6 +91,22 @@ class KernelCache(FunctionCache):
             finally:
                 partial.unlink(missing_ok=True)
 
+    def signatures(self, codegen: Any) -> list[Any]:
+        """Those that are stored for this source and this machine."""
+        found = []
+        for file in Path(self.cache_path).glob(f"{self._stem}.*.nbc"):
+            with suppress(Exception):
+                if (payload := self._read(file)) is not None:
+                    parts = pickle.loads(payload)
+                    signature = next(part for part in parts if isinstance(part, Signature)).args
+                    found += [signature] * (self._path(signature, codegen) == file)
+        return found
+
+    def _read(self, file: Path) -> bytes | None:
+        stored = file.read_bytes()
+        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        return payload if checksum == self._checksum(payload) else None
+
     def _path(self, signature: Any, codegen: Any) -> Path:
         # Numbers that a kernel closes over are compiled into it, so they are part of its name.
         closure = [cell.cell_contents for cell in self._py_func.__closure__ or ()]
@@ -99,6 +116,16 @@ class KernelCache(FunctionCache):
 
     def _checksum(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._stamp + payload).digest()
+
+
+def preload(modules: Iterable[ModuleType]) -> None:
+    """Load what is stored of these modules' kernels, ahead of their use. Nothing is compiled."""
+    members = (member for module in modules for member in vars(module).values())
+    kernels: set[Any] = {member for member in members if isinstance(member, Dispatcher)}
+    for kernel in kernels:
+        if isinstance(kernel._cache, KernelCache):
+            for signature in kernel._cache.signatures(kernel.targetctx.codegen()):
+                kernel.compile(signature)
 
 
 def _first_choice(source: Path) -> Path:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import sys
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
@@ -22,6 +23,7 @@ from bgsub.model.model import Model, Span
 from bgsub.outputs.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.runtime.computing import computing
+from bgsub.runtime.kernel_cache import preload
 from bgsub.runtime.memory import release_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.segments.plan import Segment, models_for
@@ -32,6 +34,7 @@ from bgsub.separation.stream import REACH, MaskSettings, crew_for, separate_fram
 from bgsub.video import Frame
 
 _ASK_EVERY = 256  # frames, whether the run that gave a worker its task is still there
+_PER_FRAME = ("bgsub.masks", "bgsub.model", "bgsub.analysis")  # whose kernels a segment runs
 
 
 class Learn(NamedTuple):
@@ -189,7 +192,8 @@ class Parcel(NamedTuple):
 
 def prepare(parcel: Parcel, _progress: Progress) -> None:
     """In a worker: get ready, so that no task waits for this."""
-    _unpack(parcel)
+    if len(_unpack(parcel).learner.windows) == 1:  # there is no task until that is learned
+        preload([module for name, module in sys.modules.items() if name.startswith(_PER_FRAME)])
 
 
 def do_task(parcel: Parcel, task: Task, threads: int, progress: Progress) -> Record:

@@ -4,6 +4,7 @@ import errno
 import runpy
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -41,6 +42,22 @@ def compiles(module):
         assert (double(2), double(0.25)) == (4, 0.5)
     assert len(calls) <= 1
     return bool(calls)
+
+
+def test_preloading_takes_what_is_stored_for_this_source_and_machine(module, monkeypatch):
+    def preloaded():
+        loaded = SimpleNamespace(**runpy.run_path(str(module)))
+        with on_compile(pytest.fail):
+            kernel_cache.preload([loaded])
+        return {str(argument) for (argument,) in loaded.double.signatures}
+
+    assert not preloaded() and compiles(module)
+    assert preloaded() == {"int64", "float64"}
+    with monkeypatch.context() as patch:
+        patch.setattr(JITCPUCodegen, "magic_tuple", lambda _: ("another", "processor", ""))
+        assert not preloaded()
+    module.write_text(SOURCE + "\n")
+    assert not preloaded()
 
 
 def test_compiles_once_and_again_when_the_source_changes(module):
