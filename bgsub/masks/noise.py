@@ -15,12 +15,12 @@ from bgsub.video.geometry import resize
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
 _LUMA_FLOOR, _CHROMA_FLOOR = 0.9, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
-_POOLING = (5, 5)  # pixels; a few dozen frames alone give a ragged estimate
+_POOLING = (11, 11)  # pixels; a few dozen frames alone give a ragged estimate
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
 _EDGE_NOISE = 0.25
 _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
 _RELIT = 0.75  # of that share, at most, is left once the light is made up for
-_OFTEN, _SELDOM = 1.4, 2.7
+_OFTEN, _SELDOM = 1.15, 2.2
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 
 

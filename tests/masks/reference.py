@@ -179,7 +179,7 @@ def object_pixels(found, cues, pools, criteria, rules):
 
 def blob_cues(found, blobs):
     rim = ~morph(cv2.MORPH_ERODE, blobs.of > 0, square(3))
-    contrast = np.sqrt(blobs.mean(found.length**2)) / max(found.canvas.contrast, 25)
+    contrast = blobs.mean(found.length**4) ** 0.25 / max(found.canvas.contrast, 25)
     noise = np.log(blobs.mean(found.noise) + 0.5)
     thickness = (blobs.area / (blobs.sum(rim) + 1) + 0.5) / 2.2
     tall, wide = (blobs.mean((x - blobs.mean(x)) ** 2) + 1 for x in np.indices(rim.shape))

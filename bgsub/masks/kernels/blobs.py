@@ -52,7 +52,7 @@ def describe_blobs(
             blob.group, blob.whole = group_of[n], whole_of[n]
             blob.area += 1
             blob.distance2 += pixel.distance * pixel.distance
-            blob.length2 += pixel.length * pixel.length
+            blob.length4 += (pixel.length * pixel.length) ** 2
             blob.noises += pixel.noise
             row, column = float(pixel.row), float(pixel.column)
             blob.rows += row
@@ -68,7 +68,8 @@ def describe_blobs(
     for number in range(1, len(blobs)):
         blob = blobs[number]
         blob.distance = _log_within(math.sqrt(blob.distance2 / blob.area), 0.5, 25.0)
-        blob.contrast = _log_within(math.sqrt(blob.length2 / blob.area) / usual, 0.02, 1.0)
+        # In fourth powers, so that a dark coat on dark ground does not outweigh the face above it.
+        blob.contrast = _log_within((blob.length4 / blob.area) ** 0.25 / usual, 0.02, 1.0)
         blob.noise = math.log(blob.noises / blob.area + 0.5)
         blob.outline = blob.rim_slope / (blob.rim_peak + 1e-3)
         # Waves and leaves come in scraps, so the noise that they make says less against a body.

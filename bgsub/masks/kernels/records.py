@@ -93,7 +93,7 @@ REGION = _record(
 )
 
 BLOB = _record(
-    (np.float64, "area distance2 length2 noises rim rim_slope rim_peak texture kept"),
+    (np.float64, "area distance2 length4 noises rim rim_slope rim_peak texture kept"),
     (np.float64, "rows rows2 columns columns2"),
     (np.float64, " ".join(BLOB_CUES)),
     (np.float64, "earlier later support stir"),  # sums of what the frames around show
