@@ -15,7 +15,7 @@ from bgsub.video.geometry import resize
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
 _LUMA_FLOOR, _CHROMA_FLOOR = 0.9, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
-_POOLING = (11, 11)  # pixels; a few dozen frames alone give a ragged estimate
+_POOLING = (11, 11)  # pixels; where a few dozen frames saw no gust, the next may reach
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
 _EDGE_NOISE = 0.25
 _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
@@ -97,7 +97,7 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
         ]
     )
     sizes.sort(axis=0)
-    # For Gaussian noise these would be about 0.7 σ and 0.6 σ; waves and leaves come in gusts.
+    # For Gaussian noise these would be about 0.6 σ and 0.5 σ; waves and leaves come in gusts.
     often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
     covariance = np.zeros((6, *canvas.shape), np.float32)
     for plane, spread in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
