@@ -66,7 +66,7 @@ def fit_coarse(
         changes, states = zip(*map(model.compare, samples), strict=True)
         noise = first_noise(changes, model.working_plate(), span)
         changes = tuple(
-            noise.compare(each.samples, each.background, each.light) for each in changes
+            noise.compare(each.samples, each.background, each.expected) for each in changes
         )
         lit = [change.relit() for change in changes]
         hidden, fixtures = find_hidden(changes, lit, np.array(states))

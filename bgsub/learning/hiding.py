@@ -44,7 +44,7 @@ def with_noise(
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(at: int) -> tuple[Change, np.ndarray]:
-        change = noise.compare(changes[at].samples, changes[at].background, changes[at].light)
+        change = noise.compare(changes[at].samples, changes[at].background, changes[at].expected)
         hidden = _covering(_verdicts(change.relit()), CAST)
         scenery = find_swaying(change, hidden)
         if fixtures is not None and fixtures[rows[at]].any():

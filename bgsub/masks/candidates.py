@@ -57,7 +57,7 @@ class Candidates:
         columns: np.ndarray,
     ) -> None:
         self.canvas = canvas = change.noise.canvas
-        self.contrast = float(canvas.contrast * change.light)  # levels, that things usually have
+        self.contrast = float(canvas.contrast * change.expected)  # of things, in levels
         self.threshold, self.rows, self.columns = threshold, rows, columns
         stride, size = len(columns), len(rows) * len(columns)
         self.maps = np.zeros((records.MAPS, size), np.uint8)

@@ -29,11 +29,13 @@ class Noise:
     canvas: Canvas
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
-    def compare(self, samples: np.ndarray, background: np.ndarray, light: float = 1.0) -> "Change":
+    def compare(
+        self, samples: np.ndarray, background: np.ndarray, expected: float = 1.0
+    ) -> "Change":
         """A frame against its float32 background."""
         format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
         distances = distance_map(samples, background, format, self.whitening, scale)
-        return Change(self, samples, background, distances, light)
+        return Change(self, samples, background, distances, expected)
 
     def blind_to(self, places: np.ndarray) -> "Noise":
         """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
@@ -50,7 +52,7 @@ class Change:
     samples: np.ndarray
     background: np.ndarray
     distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
-    light: float = 1.0  # the share of their usual contrast that things have in this frame
+    expected: float = 1.0  # the factor on their usual contrast that things have in this light
 
     def relit(self) -> "Change":
         """The same frame against its background in its own light, if much of it has changed."""
@@ -58,7 +60,7 @@ class Change:
             return self
         canvas = self.noise.canvas
         lit = relit(canvas.in_levels(self.background), canvas.in_levels(self.samples))
-        change = self.noise.compare(self.samples, canvas.in_values(lit), self.light)
+        change = self.noise.compare(self.samples, canvas.in_values(lit), self.expected)
         # If that explains little, it is a large object and no light.
         return change if change.share_beyond(_WIDELY_CHANGED) < _RELIT * before else self
 

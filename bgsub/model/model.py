@@ -9,14 +9,12 @@ from bgsub.masks.canvas import Canvas, join, split
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.noise import Change, Noise
 from bgsub.model.alignment import Aligner, warp
+from bgsub.model.expectation import Expectation
 from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel
 from bgsub.video import PictureFormat, Planes
 
 _F = np.float32
-_BRIGHTER = 0.8  # the quantile of the sampled frames whose light is the usual one
-_GLOW = 0.05  # of the usual contrast, so that a scene that is always black never counts as dimmed
-_DIMMEST, _DIMMING = 0.25, 0.7  # noise does not dim, so contrast follows light only so far
 _PIECE = 1024  # samples that are rendered at once; their sums stay in the nearest cache
 
 
@@ -48,6 +46,10 @@ class Model:
         return Projection(self.basis, self.weights, self.noise, learning=self.learning)
 
     @cached_property
+    def _expectation(self) -> Expectation:
+        return Expectation(self.basis, self.weights, self.canvas)
+
+    @cached_property
     def _compact(self) -> tuple[np.ndarray, np.ndarray]:
         """The basis in half the bytes, which every frame reads; and a factor for a state.
 
@@ -77,22 +79,7 @@ class Model:
             state = self._project(samples)
         basis, units = self._compact
         background = render(state * units, basis, self.canvas.format, np.dtype(np.float32))
-        return self.noise.compare(samples, background, self._light(state)), state
-
-    def _light(self, state: np.ndarray) -> float:
-        """Things dim with the scene, and their usual contrast is that of its brighter frames."""
-        lumas, dark, bright = self._brightness
-        share = (float(state[: len(lumas)] @ lumas) - dark) / (bright - dark)
-        return min(max(share, _DIMMEST), 1.0) ** _DIMMING
-
-    @cached_property
-    def _brightness(self) -> tuple[np.ndarray, float, float]:
-        """The mean luma of each part of a state, of no light, and of the brighter frames."""
-        canvas = self.canvas
-        lumas = np.append(self.basis[:, : canvas.area].mean(axis=1, dtype=float), 1)
-        bright = float(np.quantile(self.weights @ lumas[:-1], _BRIGHTER))
-        dark = min(canvas.black, bright) - _GLOW * canvas.contrast * canvas.level
-        return lumas, dark, bright
+        return self.noise.compare(samples, background, self._expectation(state)), state
 
     def state_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))

@@ -46,7 +46,7 @@ class Stretch:
         where = spread(better, change.noise.canvas.format)
         background = np.where(where, alternative.background, change.background)
         distances = np.where(better, alternative.distances, change.distances)
-        return Change(change.noise, change.samples, background, distances, change.light)
+        return Change(change.noise, change.samples, background, distances, change.expected)
 
     @cached_property
     def _rearranged(self) -> np.ndarray | None:
