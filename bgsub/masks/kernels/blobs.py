@@ -92,12 +92,11 @@ def decide_blobs(
     rules: Rules,
 ) -> None:
     """Give each blob its verdict, and mark the doubtful ones that are things if they travel."""
-    by_distance, by_contrast, by_noise, by_outline, by_bulk, by_flatness, bias = weights
+    by_distance, by_contrast, by_noise, by_bulk, by_flatness, bias = weights
     for number in range(1, len(blobs)):
         blob = blobs[number]
         odds = bias + by_distance * blob.distance + by_contrast * blob.contrast
-        odds += by_noise * blob.noise + by_outline * blob.outline
-        odds += by_bulk * blob.bulk + by_flatness * blob.flatness
+        odds += by_noise * blob.noise + by_bulk * blob.bulk + by_flatness * blob.flatness
         distance = math.exp(blob.distance)
         is_clear = distance > _CLEAR * strictness
         is_beyond_chance = distance * math.sqrt(blob.area) > _BEYOND_CHANCE * threshold
