@@ -37,7 +37,6 @@ class Coarse(NamedTuple):
     format: PictureFormat
     samples: np.ndarray  # frames × samples
     hidden: np.ndarray  # (frames, h, w) of 0 and 1: the objects
-    fixtures: np.ndarray  # likewise: lamps, screens and ground that changes
     fit: LowRank
 
 
@@ -69,7 +68,7 @@ def fit_coarse(
             noise.compare(each.samples, each.background, each.expected) for each in changes
         )
         lit = [change.relit() for change in changes]
-        hidden, fixtures = find_hidden(changes, lit, np.array(states))
+        hidden = find_hidden(changes, lit, np.array(states))
         if solver.is_off:
             break
         empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])
@@ -85,7 +84,7 @@ def fit_coarse(
             and (before == 1 or limit > limits[0])
         ):
             break
-    return Coarse(small, samples, hidden, fixtures, fit)
+    return Coarse(small, samples, hidden, fit)
 
 
 def typical_row(weights: np.ndarray) -> int:

@@ -82,7 +82,7 @@ def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -
     typical = typical_row(coarse.fit.weights)
     noise = least_noise(canvas, weights[typical].astype(np.float32) @ basis)
     model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
-    model = with_noise(model, samples, frames.span, coarse.fixtures)
+    model = with_noise(model, samples, frames.span)
     if working == frames.format:
         return model
     examples = [

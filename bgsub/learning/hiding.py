@@ -31,42 +31,35 @@ def first_noise(changes: Sequence[Change], plate: np.ndarray, span: int) -> Nois
     return quiet_noise(some, plate, _reach(span))
 
 
-def with_noise(
-    model: Model, samples: np.ndarray, span: int | None, fixtures: np.ndarray | None = None
-) -> Model:
+def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     """The model with the noise that frames × samples have around it, objects aside.
 
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
-    What the solver did not learn of the `fixtures`, masks of any size, is noise too.
     """
-    rows, plate = spaced(len(samples), _NOISE_FRAMES), model.working_plate()
-    changes = [model.compare(samples[row])[0] for row in rows]
+    some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
+    changes = [change for change, _ in map(model.compare, some)]
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
-    def example(at: int) -> tuple[Change, np.ndarray]:
-        change = noise.compare(changes[at].samples, changes[at].background, changes[at].expected)
+    def example(change: Change) -> tuple[Change, np.ndarray]:
+        change = noise.compare(change.samples, change.background, change.expected)
         hidden = _covering(_verdicts(change.relit()), CAST)
-        scenery = find_swaying(change, hidden)
-        if fixtures is not None and fixtures[rows[at]].any():
-            scenery |= hidden & cv2.resize(fixtures[rows[at]], hidden.shape[::-1]) > 0
-        change.distances[scenery] = 0  # so that it is not clipped
-        return change, np.where(scenery, np.uint8(_GUSTS), 1 - hidden)
+        swaying = find_swaying(change, hidden)
+        change.distances[swaying] = 0  # so that it is not clipped
+        return change, np.where(swaying, np.uint8(_GUSTS), 1 - hidden)
 
     each = parallel_map if model.canvas.area > _SHARED_AREA else map
-    examples = each(example, range(len(rows)))
-    noise = measure_noise(examples, plate, _reach(span or len(samples)))
+    noise = measure_noise(each(example, changes), plate, _reach(span or len(samples)))
     return replace(model, noise=noise.blind_to(find_captions(changes, plate)))
 
 
 def find_hidden(
     changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Masks, (frames, h, w) of 0 and 1: of what may be objects or shadows, and of fixtures."""
+) -> np.ndarray:
+    """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
     verdicts = np.array([_verdicts(change) for change in relit])
     things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
-    fixtures = find_fixtures(changes, states, things)
-    verdicts[fixtures > 0] = QUIET
-    return np.array([_covering(each, DOUBTFUL) for each in verdicts]), fixtures
+    verdicts[find_fixtures(changes, states, things) > 0] = QUIET
+    return np.array([_covering(each, DOUBTFUL) for each in verdicts])
 
 
 def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
