@@ -25,7 +25,7 @@ RULES: dict[str, dict[str, Any]] = {
     "texture kept, and with it pools": {"texture_kept": _NEVER},
     "pools": {"pool": _NEVER},
     "slender": {"slender": 0.0},
-    "faint shapes that travel": {"shape": _NEVER},
+    "faint shapes, cut out or travelling": {"shape": _NEVER},
     "seams": {"seams": False},
     "bridging": {"bridge": False},
     "holes": {"hole": 0.0},

@@ -57,7 +57,7 @@ def find_hidden(
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
     verdicts = np.array([_verdicts(change) for change in relit])
-    things = ((verdicts == OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
+    things = ((verdicts >= OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
     verdicts[find_fixtures(changes, states, things) > 0] = QUIET
     return np.array([_covering(each, DOUBTFUL) for each in verdicts])
 

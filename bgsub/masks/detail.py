@@ -65,13 +65,14 @@ def full_size_mask(
 
 
 def _roles(verdicts: np.ndarray) -> tuple[np.ndarray, list[Box]]:
-    """1 beside an object, 2 on its edge and 3 inside it; and boxes that hold all of those."""
-    roles = (verdicts == judge.OBJECT).view(np.uint8)
+    """1 beside an object, 2 on its edge, 3 inside it and 4 on a seam there; and boxes of those."""
+    roles = (verdicts >= judge.OBJECT).view(np.uint8)
     left, top, wide, tall = cv2.boundingRect(roles)
     x, y = max(left - 1, 0), max(top - 1, 0)
-    objects = roles[y : top + tall + 1, x : left + wide + 1]
-    near = cv2.dilate(objects, square(3))
-    objects += near + cv2.erode(objects, square(3))
+    box = np.s_[y : top + tall + 1, x : left + wide + 1]
+    objects = roles[box]
+    near, inside = cv2.dilate(objects, square(3)), cv2.erode(objects, square(3))
+    objects += near + (inside << (verdicts[box] == judge.SEAM))
     return roles, [(x + j, y + i, columns, rows) for j, i, columns, rows in boxes_of(near)]
 
 

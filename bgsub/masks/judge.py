@@ -21,11 +21,12 @@ from bgsub.masks.kernels.records import (
     LIGHT,
     OBJECT,
     QUIET,
+    SEAM,
     SEE_THROUGH,
     SHAPE,
     Rules,
 )
-from bgsub.masks.kernels.shapes import find_shapes
+from bgsub.masks.kernels.shapes import find_shapes, mark_seams
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.kernels.travel import keep_travellers
 from bgsub.masks.noise import Change
@@ -39,6 +40,7 @@ __all__ = [
     "LIGHT",
     "OBJECT",
     "QUIET",
+    "SEAM",
     "SEE_THROUGH",
     "SHAPE",
     "Criteria",
@@ -163,6 +165,8 @@ def _verdict_map(
     )
     width = out.shape[1] + 2
     paint_tidied(starts[: runs + 1], width, _NO_LENGTHS, (RULES.hole, 0.0, 0.0), out, 0, 0, OBJECT)
+    if RULES.seams:
+        mark_seams(found.pixels, found.maps[records.SIDES], found.rows, found.columns, out)
     return out
 
 

@@ -125,8 +125,27 @@ def test_a_large_picture_keeps_fine_outlines_small_things_and_a_sharp_plate(tmp_
 
 def test_people_who_dim_with_the_light_are_still_found(tmp_path):
     scene = Scene(90, 82 + 0.4 * ground()).walk(range(45), colour=(250,) * 3)
-    scene.walk(range(45, 90), width=8, height=14, colour=(95,) * 3)
+    scene.walk(range(45, 90), width=8, height=14, colour=(90,) * 3)
     scene.frames[45:] *= 0.25
     result = scene.separate(tmp_path, noise=2.5)
-    assert result.masks[45:][scene.truth[45:]].mean() > 0.8
+    assert result.masks[45:][scene.truth[45:]].mean() > 0.95
     assert result.f(scene.truth) > 0.9
+
+
+def test_a_large_picture_has_no_crack_where_a_thing_goes_from_brighter_to_darker(tmp_path):
+    scene = Scene(16, np.full((480, 640, 3), 120))
+    shading = 120 + 90 * np.tanh(np.linspace(-5, 5, 61))
+    scene.walk(top=200, width=61, height=80, colour=shading[:, None])
+    masks = scene.separate(tmp_path).masks
+    matches = scene.truth & (np.abs(scene.frames[..., 0] - 120) < 20)
+    assert masks[:, 210:270][matches[:, 210:270]].mean() > 0.95
+
+
+@pytest.mark.parametrize(("step", "blur"), [(1, 0), (3, 0), (3, 0.8)])
+def test_a_faint_thing_in_noise_is_found_beside_a_strong_one(tmp_path, step, blur):
+    scene = Scene(40, np.full((HEIGHT, WIDTH, 3), 120)).walk(top=5, colour=(250,) * 3)
+    for index in range(40):
+        scene.put(index, 20 + step * index, 70, 20, 20, (106,) * 3)
+        if blur:
+            scene.frames[index] = cv2.GaussianBlur(scene.frames[index], (0, 0), blur)
+    assert scene.separate(tmp_path, noise=2).masks[:, 60:][scene.truth[:, 60:]].mean() > 0.9

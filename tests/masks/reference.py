@@ -173,7 +173,8 @@ def object_pixels(found, cues, pools, criteria, rules):
     brighter, darker = (
         morph(cv2.MORPH_DILATE, solid & side, square(5)) for side in (found.y > 0, found.y < 0)
     )
-    seams = brighter & darker & found.map & morph(cv2.MORPH_CLOSE, map, square(3))
+    found.two_sided = brighter & darker & found.map
+    seams = found.two_sided & morph(cv2.MORPH_CLOSE, map, square(3))
     return map | (seams & rules.seams)
 
 
@@ -202,7 +203,7 @@ def travels(found, blobs, around):
     staying = np.maximum(*(blobs.mean(frame > found.threshold) for frame in frames[4:]))
     stir, ground = degree(np.array([found.distance, *frames[4:]])).mean(axis=0), 1.0 - found.map
     stir = cv2.blur(stir * ground, (21, 21)) / (cv2.blur(ground, (21, 21)) + 0.01)
-    return (blobs.mean(support) > 0.5) & (staying < 0.7) & (blobs.mean(stir) < 0.08)
+    return (blobs.mean(support) > 0.5) & (staying < 0.7) & (blobs.mean(stir) < 0.13)
 
 
 def judge_blobs(found, blobs, criteria, around, rules):
@@ -210,9 +211,10 @@ def judge_blobs(found, blobs, criteria, around, rules):
     is_clear = cues["distance"] > np.log(5.5 * criteria.strictness)
     is_object = log_odds(cues, weights.BLOB) > 5 * np.log(criteria.strictness)
     is_object &= np.exp(cues["distance"]) * np.sqrt(blobs.area) > 4.2 * found.threshold
+    is_shape = is_clear & (blobs.area > rules.shape) & (cues["noise"] < np.log(2.5))
+    is_object |= is_shape & (cues["outline"] > 0.37)
     if around:
-        is_shape = is_clear & (cues["outline"] > 0.2) & (blobs.area > rules.shape)
-        is_object |= is_shape & (cues["noise"] < np.log(2.5)) & travels(found, blobs, around)
+        is_object |= is_shape & (cues["outline"] > 0.2) & travels(found, blobs, around)
     is_light = blobs.sum(found.kept) > rules.texture_kept * (blobs.sum(found.texture) + 3)
     is_light &= (cues["outline"] < 0.1) & (criteria.shadows == "remove")
     cases = blobs.of == 0, is_light & is_clear, is_light, is_object
@@ -251,6 +253,7 @@ def judge(change, criteria, around, rules):
     )
     verdicts = np.select(cases, (verdicts, QUIET, CAST, DROPPED, LIGHT), DOUBTFUL)
     verdicts[fill_holes((verdicts == OBJECT).view(np.uint8), rules.hole) > 0] = OBJECT
+    verdicts += (verdicts == OBJECT) & found.two_sided & rules.seams
     whole = np.zeros(found.canvas.shape, np.uint8)
     whole[found.crop] = verdicts
     return whole

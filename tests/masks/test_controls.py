@@ -58,7 +58,7 @@ def test_useless_regions_are_refused(tmp_path, two):
 
 def test_sensitivity_finds_fainter_things(tmp_path):
     scene = Scene(30, np.full((HEIGHT, WIDTH, 3), 120))
-    for top, level in ((5, 134), (45, 160), (85, 250)):
+    for top, level in ((5, 127), (45, 140), (85, 250)):
         scene.walk(top=top, colour=(level,) * 3)
     shares = [
         scene.separate(tmp_path, sensitivity=s).masks[scene.truth].mean() for s in (0, 0.5, 1)

@@ -58,7 +58,7 @@ def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
 @pytest.mark.parametrize(("seed", "ninths"), [(0, 37), (1, 37), (2, 18), (3, 36), (4, 170)])
 def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     rng = np.random.default_rng(seed)
-    roles = rng.integers(4, size=(9, 13)).astype(np.uint8)
+    roles = rng.integers(5, size=(9, 13)).astype(np.uint8)
     tops, lefts = (np.arange(3, side + 4) * ninths // 9 for side in roles.shape)
     sizes = rng.exponential(6, (np.ptp(tops), np.ptp(lefts))).astype(np.float32)
     nearby, noise = cv2.dilate(sizes, np.ones((5, 5))), rng.uniform(0.3, 5, roles.shape)
@@ -89,7 +89,7 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     noise = 1.5 * np.hypot(noise, 0.7)
     limits = np.maximum(kernel._NOISES[roles] * noise, kernel._PEAKS[roles] * peaks)
     passes = sizes > np.maximum(enlarged(limits), enlarged(kernel._BLUR[roles]) * nearby)
-    passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits))
+    passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits) | (roles == kernel._SEAM))
     expected = np.pad(passes & enlarged(roles > 0), 1)
     np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))
     assert largest == sizes.max()

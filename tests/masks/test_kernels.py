@@ -184,7 +184,7 @@ def usual():
 
 
 def test_the_scenes_get_every_verdict(usual):
-    assert_array_equal(np.unique(usual), range(judge.OBJECT + 1))
+    assert_array_equal(np.unique(usual), range(judge.SEAM + 1))
 
 
 @pytest.mark.parametrize("rule", records.Rules._fields)

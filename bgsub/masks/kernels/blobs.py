@@ -23,6 +23,7 @@ _BEYOND_CHANCE = 4.2  # thresholds, in a whole blob; noise alone reaches 3.6
 _QUIET = 2.5  # levels of noise; where there is more, scenery stirs
 # Slopes at an outline, in peaks per pixel: a thing in focus has over 0.2, and a lamp's pool 0.05.
 _SHARP, _SOFT = 0.2, 0.1
+_CUT_OUT = 0.37  # a step from one pixel to the next has 0.5, and neither light nor waves come near
 _THIN, _BULKIEST = 2.2, 4.0  # pixels for each of the outline's, and the most times that
 _CALM = 0.7  # of the noise cue: a sensor's own
 _BAND, _BAND_AREA = 1.5, 100  # width for height, and pixels; a small thing may have any shape
@@ -106,9 +107,10 @@ def decide_blobs(
         elif is_beyond_chance and odds > _STRICTER * math.log(strictness):
             blob.verdict = OBJECT
         else:
-            blob.verdict = DOUBTFUL
-            is_shape = is_clear & (blob.outline > _SHARP) & (blob.area > rules.shape)
-            blob.may_travel = is_shape & (blob.noise < math.log(_QUIET))
+            is_shape = is_clear & (blob.area > rules.shape) & (blob.noise < math.log(_QUIET))
+            is_cut_out = is_shape & (blob.outline > _CUT_OUT)
+            blob.verdict = OBJECT if is_cut_out else DOUBTFUL
+            blob.may_travel = (is_shape & (blob.outline > _SHARP)) > is_cut_out
 
 
 @kernel(allocates=False)

@@ -14,13 +14,13 @@ _F = np.float32  # a plain number would make a whole expression float64, at half
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
 _0, _1, _NEXT, _ALWAYS = _F(0), _F(1), _U(1), _F(-1)
 
-_RIM, _EDGE, _INSIDE = 1, 2, 3  # what a cell is to the objects; 0 is none of these
+_RIM, _EDGE, _INSIDE, _SEAM = 1, 2, 3, 4  # what a cell is to the objects; 0 is none of these
 # By that role, how far a pixel must be from its background: in noise, and as a share of the largest
 # change in the cells around.
-_NOISES = np.array([np.inf, 4.0, 3.0, 2.0], _F)
-_PEAKS = np.array([0, 0.2, 0.12, 0.08], _F)
+_NOISES = np.array([np.inf, 4.0, 3.0, 2.0, 0], _F)
+_PEAKS = np.array([0, 0.2, 0.12, 0.08, 0], _F)
 # The same within two pixels, which is an outline's blur.
-_BLUR = np.array([0, 0.42, 0.38, 0.15], _F)
+_BLUR = np.array([0, 0.42, 0.38, 0.15, 0], _F)
 _ALIKE = _F(3)  # limits, below which the cells around look like the ground
 
 
@@ -83,7 +83,7 @@ def threshold(
             noise = _F(level) * np.sqrt(_1 / (per * per) + fine)
             limit, blur = most(_NOISES[role] * noise, _PEAKS[role] * peak), _BLUR[role]
             # The judge enclosed a part that looks like the ground: nothing here can say better.
-            if (role == _INSIDE) & (peak < _ALIKE * limit):
+            if (role == _SEAM) | ((role == _INSIDE) & (peak < _ALIKE * limit)):
                 limit = blur = _ALWAYS
             x = xs[j] - xs[0]
             while x < xs[j + 1] - xs[0]:  # the next cell overwrites what is too much

@@ -12,8 +12,9 @@ import numpy as np
 MARGIN = 3  # pixels
 
 # A verdict map holds these. CAST is the shade or glow beside an object; DROPPED, a clear change
-# that was taken for light; DOUBTFUL, a blob that is likelier noise than a thing.
-QUIET, LIGHT, DROPPED, DOUBTFUL, CAST, OBJECT = range(6)
+# that was taken for light; DOUBTFUL, a blob that is likelier noise than a thing. SEAM is
+# object too: where it goes from brighter than the ground to darker, and so matches it.
+QUIET, LIGHT, DROPPED, DOUBTFUL, CAST, OBJECT, SEAM = range(7)
 
 SEE_THROUGH = 0.55  # the share of the ground's texture that shows through light
 SHAPE = 12  # pixels; fewer have no outline to be known by

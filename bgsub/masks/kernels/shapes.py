@@ -12,7 +12,7 @@ from bgsub.masks.kernels.morphology import (
     dilate,
     invert,
 )
-from bgsub.masks.kernels.records import PARTS, RIMS, SCRATCH, SIDES, WHOLES, Rules
+from bgsub.masks.kernels.records import OBJECT, PARTS, RIMS, SCRATCH, SIDES, WHOLES, Rules
 from bgsub.runtime.jit import kernel
 
 CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
@@ -89,3 +89,14 @@ def find_shapes(
         parts[place] = wholes[place] << (rules.parts > (pixels[n].y > 0))
     invert(grid, wholes, rims)
     dilate(grid, rims, SQUARE_3, rims)
+
+
+@kernel(allocates=False)
+def mark_seams(
+    pixels: Any, sides: np.ndarray, rows: np.ndarray, columns: np.ndarray, verdicts: np.ndarray
+) -> None:
+    """Tell SEAM from OBJECT in a whole picture's verdicts."""
+    for n in range(len(pixels)):
+        if sides[pixels[n].place] == _BRIGHTER + _DARKER:
+            at = rows[pixels[n].row], columns[pixels[n].column]
+            verdicts[at] += verdicts[at] == OBJECT

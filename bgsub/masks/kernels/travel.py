@@ -14,7 +14,7 @@ _STEP = 3  # pixels that a shape may have moved in the near frames
 _SUPPORT = 0.5  # the least degree to which those changed there
 _STAYING = 0.7  # the most of a faint blob that was there a moment earlier, or stays
 _SURROUNDINGS = 10  # pixels each way, of which a blob's stir is taken
-_CALM = 0.08  # the most stir around a blob that stands out by itself
+_CALM = 0.13  # the most stir around a blob that stands out by itself; plain noise has up to 0.1
 _SOME_GROUND = 0.01 * (2 * _SURROUNDINGS + 1) ** 2  # pixels, where a change leaves none
 # A distance as a degree of change from 0 to 1, half way at four times the noise.
 _DEGREE = np.floor(255 * (1 - 1 / (1 + (np.arange(256) / (4 * STEPS)) ** 2)) + 1e-9) / 255
