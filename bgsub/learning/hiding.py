@@ -37,7 +37,7 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
     """
     some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
-    changes = [change for change, _ in map(model.compare, some)]
+    changes = [change for change, _ in parallel_map(model.compare, some)]
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
@@ -56,7 +56,7 @@ def find_hidden(
     changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
-    verdicts = np.array([_verdicts(change) for change in relit])
+    verdicts = np.array(parallel_map(_verdicts, relit))
     things = ((verdicts >= OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
     verdicts[find_fixtures(changes, states, things) > 0] = QUIET
     return np.array([_covering(each, DOUBTFUL) for each in verdicts])

@@ -17,14 +17,27 @@ _ONE_SIDED = 0.5  # the most by which brighter may outweigh darker, or the rever
 
 def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
     """The part of a 0/1 mask that is only the ground, a little displaced: (h, w) bool."""
+    swaying = np.zeros(objects.shape, bool)
     if not objects.any():
-        return objects > 0
-    canvas = change.noise.canvas
-    picture, ground = canvas.in_levels(change.samples), canvas.in_levels(change.background)
+        return swaying
+    # Rows and columns that are far from every object change nothing.
+    rows, columns = (
+        np.flatnonzero(cv2.dilate(objects.max(axis), np.ones(_CROWN[0], np.uint8)))
+        for axis in (1, 0)
+    )
+    canvas, objects = change.noise.canvas, objects[rows][:, columns]
+    picture, ground = (
+        canvas.in_levels(each)[:, rows].take(columns, axis=2)
+        for each in (change.samples, change.background)
+    )
     novel = sum(
-        np.abs(seen - seen.clip(cv2.erode(known, _SWAY), cv2.dilate(known, _SWAY)))
+        np.abs(
+            seen - np.minimum(np.maximum(seen, cv2.erode(known, _SWAY)), cv2.dilate(known, _SWAY))
+        )
         for seen, known in zip(picture, ground, strict=True)
     )
     luma = picture[0] - ground[0]
     novel, signed, size = (cv2.blur(x * objects, _CROWN) for x in (novel, luma, np.abs(luma)))
-    return (objects > 0) & (novel < _NOVEL * size) & (np.abs(signed) < _ONE_SIDED * size)
+    is_balanced = np.abs(signed) < _ONE_SIDED * size
+    swaying[np.ix_(rows, columns)] = (objects > 0) & (novel < _NOVEL * size) & is_balanced
+    return swaying

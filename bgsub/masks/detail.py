@@ -66,13 +66,13 @@ def full_size_mask(
 
 def _roles(verdicts: np.ndarray) -> tuple[np.ndarray, list[Box]]:
     """1 beside an object, 2 on its edge, 3 inside it and 4 on a seam there; and boxes of those."""
-    roles = (verdicts >= judge.OBJECT).view(np.uint8)
+    roles = cv2.threshold(verdicts, judge.OBJECT - 1, 1, cv2.THRESH_BINARY)[1]
     left, top, wide, tall = cv2.boundingRect(roles)
     x, y = max(left - 1, 0), max(top - 1, 0)
     box = np.s_[y : top + tall + 1, x : left + wide + 1]
     objects = roles[box]
     near, inside = cv2.dilate(objects, square(3)), cv2.erode(objects, square(3))
-    objects += near + (inside << (verdicts[box] == judge.SEAM))
+    objects += near + inside + (inside & (verdicts[box] == judge.SEAM).view(np.uint8))
     return roles, [(x + j, y + i, columns, rows) for j, i, columns, rows in boxes_of(near)]
 
 

@@ -10,6 +10,7 @@ from bgsub.masks import kernels
 from bgsub.masks.canvas import Canvas, smoothed
 from bgsub.masks.distances import distance_map, share_above
 from bgsub.masks.light import relit
+from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
 
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
@@ -92,12 +93,11 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
     """
     canvas = changes[0].noise.canvas
     half = tuple((side + 1) // 2 for side in canvas.shape)
-    sizes = np.array(
-        [
-            [cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(each.residual())]
-            for each in changes
-        ]
-    )
+
+    def sizes_of(change: Change) -> list[np.ndarray]:
+        return [cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(change.residual())]
+
+    sizes = np.array(parallel_map(sizes_of, changes))
     sizes.sort(axis=0)
     # For Gaussian noise these would be about 0.6 σ and 0.5 σ; waves and leaves come in gusts.
     often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
