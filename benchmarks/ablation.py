@@ -25,6 +25,7 @@ RULES: dict[str, dict[str, Any]] = {
     "texture kept, and with it pools": {"texture_kept": _NEVER},
     "pools": {"pool": _NEVER},
     "slender": {"slender": 0.0},
+    "tails": {"body": _NEVER},
     "faint shapes, cut out or travelling": {"shape": _NEVER},
     "seams": {"seams": False},
     "bridging": {"bridge": False},

@@ -149,3 +149,15 @@ def test_a_faint_thing_in_noise_is_found_beside_a_strong_one(tmp_path, step, blu
         if blur:
             scene.frames[index] = cv2.GaussianBlur(scene.frames[index], (0, 0), blur)
     assert scene.separate(tmp_path, noise=2).masks[:, 60:][scene.truth[:, 60:]].mean() > 0.9
+
+
+@pytest.mark.parametrize("rise", [-8, 0, 14])
+def test_a_mouse_keeps_its_paler_tail(tmp_path, rise):
+    scene, tails = Scene(30, PLAIN), np.zeros((30, HEIGHT, WIDTH), np.uint8)
+    for index, (frame, tail) in enumerate(zip(scene.frames, tails, strict=True)):
+        x = 45 + 3 * index
+        cv2.line(tail, (x - 12, 60), (x - 36, 60 + rise), 1, 2)
+        frame[tail > 0] = 115
+        cv2.ellipse(frame, (x, 60), (13, 9), 0, 0, 360, (40,) * 3, -1)
+        frame[:] = cv2.GaussianBlur(frame, (0, 0), 0.7)
+    assert scene.separate(tmp_path).masks[tails > 0].mean() > 0.9

@@ -162,9 +162,10 @@ def object_pixels(found, cues, pools, criteria, rules):
         odds[cues["penumbra"] > rules.penumbra] = -5
         odds[cues["one colour"] > rules.one_colour] = 5
         solid = clear & (cv2.blur(np.tanh(odds / 2) * clear, (3, 3)) > 1e-6)
-        wide = groups.sum(morph(cv2.MORPH_OPEN, clear, square(5)))
-        is_slender = wide < rules.slender * groups.sum(clear)
-        solid |= clear & is_slender & (found.peak > 0.3 * found.canvas.contrast)
+        is_wide = morph(cv2.MORPH_OPEN, clear, square(5))
+        wide, whole = groups.sum(is_wide), groups.sum(clear)
+        is_limb = (wide < rules.slender * whole) | ((wide > rules.body * whole) & ~is_wide)
+        solid |= clear & is_limb & (found.peak > 0.3 * found.canvas.contrast)
         energy = clear * found.length**2
         solid |= clear & (groups.sum(solid * energy) < 0.2 * groups.sum(energy))
     faint = (found.distance > 0.4 * found.threshold) & (found.length > 0.1 * found.peak)

@@ -33,6 +33,7 @@ OFF = {
     "texture_kept": 9.0,
     "pool": 9.0,
     "slender": 0.0,
+    "body": 1e9,
     "shape": 1e9,
     "hole": 0.0,
     "bridge": False,

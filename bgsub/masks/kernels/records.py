@@ -28,6 +28,7 @@ class Rules(NamedTuple):
     texture_kept: float = SEE_THROUGH
     pool: float = 0.1  # a pool of light's least share of the picture
     slender: float = 0.3  # the most of a slender change that is five pixels wide
+    body: float = 0.7  # the least of a change that is so, for its thin parts to be legs and tails
     shape: float = float(SHAPE)
     hole: float = 600.0  # pixels; a larger hole is a real one
     bridge: bool = True

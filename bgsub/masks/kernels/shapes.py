@@ -41,7 +41,8 @@ def find_shapes(
     wholes, parts, rims, sides = maps[WHOLES], maps[PARTS], maps[RIMS], maps[SIDES]
     other = maps[SCRATCH]
 
-    # A fish's tail fades as shade does, but the whole fish is too narrow to hold a shadow.
+    # A tail fades as shade does. But a whole fish is too narrow to hold a shadow, and a stout body
+    # casts no thin one.
     for n in range(len(pixels)):
         wholes[pixels[n].place] = pixels[n].is_sought
     invert(grid, wholes, other)
@@ -54,7 +55,9 @@ def find_shapes(
         group.wide += other[pixel.place]
     for n in range(len(pixels)):
         pixel, group = pixels[n], groups[group_of[n]]
-        is_limb = (group.wide < rules.slender * group.sought) & (pixel.peak > _LIMB * contrast)
+        is_slender = group.wide < rules.slender * group.sought
+        is_tail = (group.wide > rules.body * group.sought) > other[pixel.place]
+        is_limb = (is_slender | is_tail) & (pixel.peak > _LIMB * contrast)
         pixel.is_solid = keeps_shadows | is_limb | (votes[n] > _TIE)
         energy = pixel.is_sought * pixel.length * pixel.length
         group.energy += energy
