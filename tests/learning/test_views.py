@@ -106,7 +106,7 @@ def test_a_cut_between_cameras_that_shake():
 
 def test_a_long_gap_between_samples_is_halved_and_not_decoded(monkeypatch):
     views = np.array([ground(seed, 48, 36) for seed in (0, 1)]).astype(np.uint8)
-    monkeypatch.setattr("bgsub.learning.budget._SAMPLED_FRAMES", 8)
+    monkeypatch.setattr("bgsub.learning.budget.SAMPLED_FRAMES", 8)
     read, frames = [], Source.frames
     monkeypatch.setattr(Source, "frames", lambda s, a, b: read.append(b - a) or frames(s, a, b))
     assert changes_in(views[(np.arange(7000) >= 3456) * 1], window="7000f") == [(3456, "cut")]

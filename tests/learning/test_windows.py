@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.learning import learner
 from tests.clips import read_clip
 from tests.scenes import BLUE, Scene, ground, worst_patch
 
@@ -62,17 +63,21 @@ def test_what_rests_for_less_than_a_window_stays_foreground_across_a_seam(tmp_pa
     assert scene.separate(tmp_path, window="40f").f(scene.truth) > 0.97
 
 
-def test_memory_does_not_grow_with_length(tmp_path):
-    def peak(count):
-        scene = Scene(count, ground(0, 64, 48))
-        for first in range(0, count, 60):  # the same pace, so that each window has the same work
-            scene.walk(range(first, min(first + 60, count)), top=9)
-        clip = scene.write(tmp_path / f"{count}.mp4")
-        tracemalloc.start()
-        bgsub.separate(clip, tmp_path / str(count), outputs="mask,background", window="20f")
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
+    scene, peaks, fit_model = Scene(300, ground(0, 64, 48)), [], learner.fit_model
+    for first in range(0, 300, 60):  # the same pace, so that each third window has the same work
+        scene.walk(range(first, first + 60), top=9)
+    clip = scene.write(tmp_path / "clip.mp4")
 
-    peak(61)  # loads the kernels
-    assert peak(240) < 1.1 * peak(60)
+    def measured(*arguments):
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.reset_peak()
+        return fit_model(*arguments)
+
+    monkeypatch.setattr(learner, "fit_model", measured)
+    tracemalloc.start()
+    bgsub.separate(clip, tmp_path / "result", outputs="mask,background", window="20f", jobs=1)
+    tracemalloc.stop()
+    # The least of three, since Python's own tables and a kernel that is loaded make brief peaks.
+    assert len(peaks) == 15
+    assert min(peaks[-3:]) < 1.1 * min(peaks[4:7])

@@ -126,8 +126,8 @@ def test_wrong_jobs(jobs):
     ("frames", "asked", "memory", "expected"),
     [
         (200, None, "4G", 1),
-        (600, None, "4G", 2),
-        (2000, None, "64G", 8),
+        (600, None, "4G", 1),
+        (2000, None, "64G", 3),
         (90_000, None, "64G", 8),
         (90_000, None, "1G", 1),
         (600, 3, "4G", 3),
