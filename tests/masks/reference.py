@@ -164,7 +164,8 @@ def object_pixels(found, cues, pools, criteria, rules):
         solid = clear & (cv2.blur(np.tanh(odds / 2) * clear, (3, 3)) > 1e-6)
         is_wide = morph(cv2.MORPH_OPEN, clear, square(5))
         wide, whole = groups.sum(is_wide), groups.sum(clear)
-        is_limb = (wide < rules.slender * whole) | ((wide > rules.body * whole) & ~is_wide)
+        is_tail = (wide > rules.body * whole) & ~is_wide & (found.noise < 2)
+        is_limb = (wide < rules.slender * whole) | is_tail
         solid |= clear & is_limb & (found.peak > 0.3 * found.canvas.contrast)
         energy = clear * found.length**2
         solid |= clear & (groups.sum(solid * energy) < 0.2 * groups.sum(energy))
@@ -184,14 +185,12 @@ def blob_cues(found, blobs):
     contrast = blobs.mean(found.length**4) ** 0.25 / max(found.canvas.contrast, 25)
     noise = np.log(blobs.mean(found.noise) + 0.5)
     thickness = (blobs.area / (blobs.sum(rim) + 1) + 0.5) / 2.2
-    tall, wide = (blobs.mean((x - blobs.mean(x)) ** 2) + 1 for x in np.indices(rim.shape))
     return {
         "distance": np.log(np.sqrt(blobs.mean(found.distance**2)).clip(0.5, 25)),
         "contrast": np.log(contrast.clip(0.02, 1)),
         "noise": noise,
         "outline": blobs.sum(rim * found.slope) / (blobs.sum(rim * found.peak) + 1e-3),
         "bulk": np.log(thickness.clip(1, 4)) * (noise - 0.7).clip(0),
-        "flatness": np.log((np.sqrt(wide / tall) / 1.5).clip(1)) * saturate(blobs.area, 100),
     }
 
 

@@ -26,7 +26,6 @@ _SHARP, _SOFT = 0.2, 0.1
 _CUT_OUT = 0.37  # a step from one pixel to the next has 0.5, and neither light nor waves come near
 _THIN, _BULKIEST = 2.2, 4.0  # pixels for each of the outline's, and the most times that
 _CALM = 0.7  # of the noise cue: a sensor's own
-_BAND, _BAND_AREA = 1.5, 100  # width for height, and pixels; a small thing may have any shape
 _DOUBT = 3  # pixels of texture that are taken not to be the ground's
 _STRICTER = 5  # log odds, for each factor e of strictness
 
@@ -55,11 +54,6 @@ def describe_blobs(
             blob.distance2 += pixel.distance * pixel.distance
             blob.length4 += (pixel.length * pixel.length) ** 2
             blob.noises += pixel.noise
-            row, column = float(pixel.row), float(pixel.column)
-            blob.rows += row
-            blob.rows2 += row * row
-            blob.columns += column
-            blob.columns2 += column * column
             blob.rim += rims[pixel.place]
             blob.rim_slope += rims[pixel.place] * pixel.slope
             blob.rim_peak += rims[pixel.place] * pixel.peak
@@ -76,11 +70,6 @@ def describe_blobs(
         # Waves and leaves come in scraps, so the noise that they make says less against a body.
         bulk = _log_within((blob.area / (blob.rim + 1) + 0.5) / _THIN, 1.0, _BULKIEST)
         blob.bulk = bulk * max(blob.noise - _CALM, 0.0)
-        # Clouds, their shadows and waves lie flat, and are foreshortened into bands.
-        tall = blob.rows2 / blob.area - (blob.rows / blob.area) ** 2 + 1
-        wide = blob.columns2 / blob.area - (blob.columns / blob.area) ** 2 + 1
-        flatness = _log_within(math.sqrt(wide / tall) / _BAND, 1.0, math.inf)
-        blob.flatness = flatness * blob.area / (blob.area + _BAND_AREA)
 
 
 @kernel(allocates=False)
@@ -93,11 +82,11 @@ def decide_blobs(
     rules: Rules,
 ) -> None:
     """Give each blob its verdict, and mark the doubtful ones that are things if they travel."""
-    by_distance, by_contrast, by_noise, by_bulk, by_flatness, bias = weights
+    by_distance, by_contrast, by_noise, by_bulk, bias = weights
     for number in range(1, len(blobs)):
         blob = blobs[number]
         odds = bias + by_distance * blob.distance + by_contrast * blob.contrast
-        odds += by_noise * blob.noise + by_bulk * blob.bulk + by_flatness * blob.flatness
+        odds += by_noise * blob.noise + by_bulk * blob.bulk
         distance = math.exp(blob.distance)
         is_clear = distance > _CLEAR * strictness
         is_beyond_chance = distance * math.sqrt(blob.area) > _BEYOND_CHANCE * threshold

@@ -54,7 +54,7 @@ SHOWS_GROUND, FADES = 1, 2
 # The rows of the lists of cues, and the order of the weights, which end with the bias.
 PIXEL_CUES = ("peak", "underfoot", "upright", "tall")
 PEAK, UNDERFOOT, UPRIGHT, TALL = range(4)
-BLOB_CUES = ("distance", "contrast", "noise", "bulk", "flatness")
+BLOB_CUES = ("distance", "contrast", "noise", "bulk")
 
 
 def _record(*kinds: tuple[Any, str]) -> np.dtype:
@@ -96,7 +96,6 @@ REGION = _record(
 
 BLOB = _record(
     (np.float64, "area distance2 length4 noises rim rim_slope rim_peak texture kept"),
-    (np.float64, "rows rows2 columns columns2"),
     (np.float64, " ".join([*BLOB_CUES, "outline"])),
     (np.float64, "earlier later support stir"),  # sums of what the frames around show
     (np.uint32, "group whole"),

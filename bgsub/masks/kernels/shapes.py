@@ -18,6 +18,7 @@ from bgsub.runtime.jit import kernel
 CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _TIE = 1e-6  # a mean vote; opposite certainties cancel but for rounding
 _LIMB = 0.3  # of the usual contrast; what is fainter beside it is its glow
+_STILL = 2.0  # levels of noise; where there is more, what is thin beside a body is a ripple
 _FAINT = 0.4  # of the threshold, for a pixel that an object surrounds
 _FAINT_OUTLINE = 0.1  # of the largest change nearby, for such a pixel; less is that change's blur
 _BRIGHTER, _DARKER = 1, 2
@@ -57,6 +58,7 @@ def find_shapes(
         pixel, group = pixels[n], groups[group_of[n]]
         is_slender = group.wide < rules.slender * group.sought
         is_tail = (group.wide > rules.body * group.sought) > other[pixel.place]
+        is_tail &= pixel.noise < _STILL
         is_limb = (is_slender | is_tail) & (pixel.peak > _LIMB * contrast)
         pixel.is_solid = keeps_shadows | is_limb | (votes[n] > _TIE)
         energy = pixel.is_sought * pixel.length * pixel.length
