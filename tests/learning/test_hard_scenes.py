@@ -161,3 +161,9 @@ def test_a_mouse_keeps_its_paler_tail(tmp_path, rise):
         cv2.ellipse(frame, (x, 60), (13, 9), 0, 0, 360, (40,) * 3, -1)
         frame[:] = cv2.GaussianBlur(frame, (0, 0), 0.7)
     assert scene.separate(tmp_path).masks[tails > 0].mean() > 0.9
+
+
+def test_a_faint_thing_of_one_colour_has_no_part_that_is_its_shadow(tmp_path):
+    scene = Scene(16, PLAIN).walk(top=2, height=20, colour=(10,) * 3)
+    scene.walk(top=50, width=30, height=50, colour=(130,) * 3)
+    assert scene.separate(tmp_path).masks[:, 40:][scene.truth[:, 40:]].mean() > 0.95
