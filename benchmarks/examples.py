@@ -15,6 +15,7 @@ from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
 from bgsub.learning.hiding import with_noise
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
+from bgsub.masks.blanks import Blanks
 from bgsub.masks.canvas import Canvas, spaced, split
 from bgsub.masks.judge import Criteria, judge
 from bgsub.masks.noise import least_noise
@@ -138,7 +139,7 @@ def _examples(
 ) -> list[Example]:
     """`frames` holds each frame of `truths`, and those _NEAR it."""
     format = spans[0].model.format
-    compared = (stream._compare(*pair, format) for pair in stretches(frames, spans))
+    compared = (stream._compare(format, [pair])[0] for pair in stretches(frames, spans))
     return [
         Example(now.stretch.models(index)[0], now, around, truths[index])
         for _, view in groupby(compared, lambda each: each.stretch.view)
@@ -151,5 +152,5 @@ def f_measure(examples: Iterable[Example]) -> float:
     tally = Tally()
     for model, now, around, truth in examples:
         verdicts = judge(now.change, _SETTINGS.criteria, around)
-        tally.add(stream._mask(now, model, verdicts, _SETTINGS)[0], truth)
+        tally.add(stream._mask(now, model, verdicts, _SETTINGS, Blanks())[0], truth)
     return tally.scores().f_measure

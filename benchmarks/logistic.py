@@ -9,7 +9,6 @@ import numpy as np
 from benchmarks.examples import Example
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, UNKNOWN
 from bgsub.masks import judge
-from bgsub.masks.candidates import Candidates, find_candidates
 from bgsub.masks.kernels.records import BLOB_CUES, PIXEL_CUES
 
 _RIDGE = 3e-3
@@ -25,11 +24,10 @@ class Table(NamedTuple):
 def pixel_table(examples: list[Example]) -> Table:
     """The sought pixels of the changes that hold an object."""
 
-    def rows(found: Candidates, truth: np.ndarray) -> Table:
-        groups, cues, _ = judge.weigh_pixels(found, judge.Criteria())
+    def rows(found: judge.Findings, truth: np.ndarray) -> Table:
         true, false = truth == FOREGROUND, truth <= SHADOW
-        chosen = found.pixels["is_sought"] & (np.bincount(groups.of, true) > 0)[groups.of]
-        by_name = dict(zip(PIXEL_CUES, cues[:, chosen], strict=True))
+        chosen = found.pixels["is_sought"] & (np.bincount(found.group_of, true) > 0)[found.group_of]
+        by_name = dict(zip(PIXEL_CUES, found.cues[:, chosen], strict=True))
         return Table(by_name, (true - 1.0 * false)[chosen])
 
     cues, gains = _table(examples, rows)
@@ -40,11 +38,9 @@ def pixel_table(examples: list[Example]) -> Table:
 def blob_table(examples: list[Example]) -> Table:
     """The blobs that today's pixel weights give."""
 
-    def rows(found: Candidates, truth: np.ndarray) -> Table:
-        groups, _, votes = judge.weigh_pixels(found, judge.Criteria())
-        _, blobs = judge.find_blobs(found, groups, votes, judge.Criteria())
-        gains = np.bincount(blobs.of, (truth == FOREGROUND) - _FALSE_COST * (truth <= SHADOW))
-        return Table({name: blobs.records[name][1:] for name in BLOB_CUES}, gains[1:])
+    def rows(found: judge.Findings, truth: np.ndarray) -> Table:
+        gains = np.bincount(found.blob_of, (truth == FOREGROUND) - _FALSE_COST * (truth <= SHADOW))
+        return Table({name: found.blobs[name][1:] for name in BLOB_CUES}, gains[1:])
 
     return _table(examples, rows)
 
@@ -64,7 +60,7 @@ def fit(tables: Iterable[Table], names: Iterable[str]) -> dict[str, float]:
     return dict(zip(["bias", *names], weights.round(1).tolist(), strict=True))
 
 
-def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Table]) -> Table:
+def _table(examples: list[Example], rows: Callable[[judge.Findings, np.ndarray], Table]) -> Table:
     parts, area = [], 0
     for model, now, _, truth in examples:
         truth = cv2.resize(truth, model.canvas.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
@@ -74,7 +70,7 @@ def _table(examples: list[Example], rows: Callable[[Candidates, np.ndarray], Tab
                 truth, now.motion, truth.shape[::-1], None, flags, borderValue=UNKNOWN
             )
         area += np.count_nonzero(truth == FOREGROUND)
-        if found := find_candidates(now.change, judge.Criteria().threshold):
+        if found := judge.examine(now.change, judge.Criteria()):
             parts.append(rows(found, found.at(truth)))
     cues = {name: np.concatenate([part.cues[name] for part in parts]) for name in parts[0].cues}
     # One labelled frame is thin evidence for a scene.

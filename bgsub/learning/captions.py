@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
-from bgsub.masks.canvas import split
+from bgsub.masks.canvas import split, square
 from bgsub.masks.noise import Change
 
 _MARGIN = 0.18  # of the height; recorders write within a tenth, and a second line below that

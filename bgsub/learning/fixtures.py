@@ -11,8 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
-from bgsub.masks.canvas import spaced
+from bgsub.masks.canvas import spaced, square
 from bgsub.masks.judge import SEE_THROUGH, SHAPE
 from bgsub.masks.noise import Change
 

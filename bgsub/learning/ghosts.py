@@ -8,7 +8,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
+from bgsub.masks.canvas import square
 from bgsub.masks.light import directions
 
 _ROUNDS = 3  # a ghost may be uncovered piece by piece

@@ -9,8 +9,7 @@ import numpy as np
 from bgsub.learning.captions import find_captions
 from bgsub.learning.fixtures import find_fixtures
 from bgsub.learning.swaying import find_swaying
-from bgsub.masks.candidates import square
-from bgsub.masks.canvas import in_each_plane, spaced, split, spread
+from bgsub.masks.canvas import in_each_plane, spaced, split, spread, square
 from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
 from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.model.model import Model
@@ -41,7 +40,7 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
     def example(change: Change) -> tuple[Change, np.ndarray]:
-        change = noise.compare(change.samples, change.background, change.expected)
+        change = change.in_noise(noise)
         hidden = _covering(_verdicts(change.relit()), CAST)
         swaying = find_swaying(change, hidden)
         change.distances[swaying] = 0  # so that it is not clipped

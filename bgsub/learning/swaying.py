@@ -6,7 +6,7 @@ They bring no colour that the ground beside them lacks, and uncover as much as t
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
+from bgsub.masks.canvas import square
 from bgsub.masks.noise import Change
 
 _SWAY = square(9)  # four pixels each way

@@ -7,6 +7,7 @@ the least noise that the footage is credited with, so no threshold depends on ga
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -57,10 +58,15 @@ def split(samples: np.ndarray, format: PictureFormat) -> Planes:
     return tuple(planes)
 
 
-def join(planes: Planes | np.ndarray, format: PictureFormat) -> np.ndarray:
+def join(
+    planes: Planes | np.ndarray, format: PictureFormat, out: np.ndarray | None = None
+) -> np.ndarray:
     """The sample vector of these planes at the size of `format`; spare planes are dropped."""
-    pairs = zip(planes, format.plane_shapes, strict=False)
-    return np.concatenate([shrunk(plane, shape) for plane, shape in pairs], axis=None)
+    if out is None:
+        out = np.empty(format.samples, np.result_type(*planes[: len(format.plane_shapes)]))
+    for plane, place in zip(planes, split(out, format), strict=False):
+        shrunk(plane, place.shape, place)
+    return out
 
 
 def in_each_plane(plane: np.ndarray, format: PictureFormat) -> Planes:
@@ -74,15 +80,27 @@ def spread(mask: np.ndarray, format: PictureFormat) -> np.ndarray:
     return np.concatenate(in_each_plane(mask * np.uint8(255), format), axis=None) > 63
 
 
+@cache
+def plane_ends(shapes: tuple[tuple[int, int], ...]) -> np.ndarray:
+    """Where planes of these shapes end in a sample vector."""
+    return np.cumsum([rows * columns for rows, columns in shapes])
+
+
 def planes_of(places: np.ndarray, format: PictureFormat) -> np.ndarray:
     """Planes × places: whether each of these samples lies in that plane."""
-    ends = np.cumsum([rows * columns for rows, columns in format.plane_shapes])
+    ends = plane_ends(format.plane_shapes)
     return np.searchsorted(ends, places, "right") == np.arange(len(ends))[:, None]
 
 
 def smoothed(luma: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """A float32 difference with its grain averaged down, in which faint things stand out."""
     return cv2.GaussianBlur(luma, (3, 3), 0, out)
+
+
+@cache
+def square(side: int) -> np.ndarray:
+    """For dilating and eroding."""
+    return np.ones((side, side), np.uint8)
 
 
 def spaced(count: int, most: int) -> np.ndarray:

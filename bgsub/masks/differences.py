@@ -19,13 +19,13 @@ class Differences(NamedTuple):
     def picture(self) -> Picture:
         """The planes in one type, so that one compilation serves any padding."""
         luma, chroma = self.planes[0], self.planes[-1]
-        samples, strides = zip(*map(_end_to_end, (*self.planes, luma, luma)[:3]), strict=True)
+        samples, strides = zip(*map(end_to_end, (*self.planes, luma, luma)[:3]), strict=True)
         rows, columns = chroma.shape if len(self.planes) > 1 else (0, 0)
         layout = Layout(len(luma), luma.shape[1], rows, columns, int(chroma.shape != luma.shape))
         return Picture(samples, strides, layout)
 
 
-def _end_to_end(plane: np.ndarray) -> tuple[np.ndarray, int]:
+def end_to_end(plane: np.ndarray) -> tuple[np.ndarray, int]:
     """A plane's rows with their padding, read-only, and the samples from one row to the next."""
     (height, width), (down, across) = plane.shape, plane.strides
     if across == plane.itemsize and down > width * across and not down % across:

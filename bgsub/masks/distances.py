@@ -2,24 +2,27 @@
 
 import numpy as np
 
+from bgsub.masks.kernels import Layout
 from bgsub.runtime.jit import kernel
 from bgsub.video import PictureFormat
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 
 
-def distance_map(
+def distance_maps(
     samples: np.ndarray,
-    background: np.ndarray,
+    backgrounds: np.ndarray,
     format: PictureFormat,
     whitening: np.ndarray,
     scale: float,
 ) -> np.ndarray:
-    """Each pixel's Mahalanobis distance times `scale`, as a byte. Luma is `smoothed` first."""
-    out = np.empty((format.height, format.width), np.uint8)
-    chroma_shape = (0, 0) if format.chroma == "gray" else format.plane_shapes[1]
-    shift = int(format.chroma == "420")
-    _distances(samples, background, *chroma_shape, shift, whitening, scale, out)
+    """Each pixel's Mahalanobis distance times `scale`, as a byte. Luma is `smoothed` first.
+
+    The pictures are frames × samples. The whitening is most of what is read, so frames share that.
+    """
+    out = np.empty((len(samples), format.height, format.width), np.uint8)
+    lines = np.zeros((len(samples), 3, format.width + 2), _F)
+    _distances(samples, backgrounds, *Layout.of(format)[2:], whitening, scale, lines, out)
     return out
 
 
@@ -65,28 +68,30 @@ def _chroma_row(seen: np.ndarray, known: np.ndarray, shift: int, out: np.ndarray
             out[i] = _F(seen[i]) - known[i]
 
 
-@kernel
+@kernel(allocates=False)
 def _distances(
     samples: np.ndarray,
-    background: np.ndarray,
+    backgrounds: np.ndarray,
     chroma_height: int,
     chroma_width: int,
     shift: int,
     whitening: np.ndarray,
     scale: float,
+    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    height, width = out.shape
-    lines = np.zeros((3, width + 2), _F)
-    luma, u, v = lines[0], lines[1], lines[2]
-    for row in range(height):
-        _sum_rows(samples, background, row, height, luma)
+    count, height, width = out.shape
+    for step in range(height * count):
+        row, frame = step // count, step % count
+        seen, known, own = samples[frame], backgrounds[frame], lines[frame]
+        luma, u, v = own[0], own[1], own[2]
+        _sum_rows(seen, known, row, height, luma)
         if chroma_height and not row & shift:
             for plane in range(2):
                 start = height * width + (plane * chroma_height + (row >> shift)) * chroma_width
                 end = start + chroma_width
-                _chroma_row(samples[start:end], background[start:end], shift, lines[1 + plane])
-        result = out[row]
+                _chroma_row(seen[start:end], known[start:end], shift, own[1 + plane])
+        result = out[frame, row]
         for i in range(width):
             y = (luma[i] + _F(2) * luma[i + 1] + luma[i + 2]) * _F(1 / 16)
             a = whitening[0, row, i] * y

@@ -1,36 +1,34 @@
 """Tell objects from light, shade and noise. Learning and masking both ask here.
 
-The stages are in `kernels/`, and this is their order.
+`kernels/verdicts.py` has the stages in their order.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bgsub.masks import weights
-from bgsub.masks.candidates import Candidates, Parts, find_candidates
-from bgsub.masks.kernels import blobs as blob_kernels
-from bgsub.masks.kernels import cues as cue_kernels
-from bgsub.masks.kernels import records
+from bgsub.masks.kernels import Layout
 from bgsub.masks.kernels.records import (
+    BLOB_CUES,
     CAST,
     DOUBTFUL,
     DROPPED,
     LIGHT,
     OBJECT,
+    PIXEL_CUES,
     QUIET,
     SEAM,
     SEE_THROUGH,
     SHAPE,
+    Compared,
+    Limits,
     Rules,
 )
-from bgsub.masks.kernels.shapes import find_shapes, mark_seams
-from bgsub.masks.kernels.specks import paint_tidied
-from bgsub.masks.kernels.travel import keep_travellers
+from bgsub.masks.kernels.verdicts import find_verdicts
 from bgsub.masks.noise import Change
-from bgsub.masks.pools import mark_pools
 
 __all__ = [
     "AROUND",
@@ -44,6 +42,8 @@ __all__ = [
     "SEE_THROUGH",
     "SHAPE",
     "Criteria",
+    "Findings",
+    "examine",
     "judge",
 ]
 
@@ -51,9 +51,9 @@ AROUND = (-1, 1, -2, 2, -4, 4)  # the frames whose distances `judge` takes, in t
 RULES = Rules()
 
 _CHANGED = 2.7  # in noise, at the default sensitivity
-_UPRIGHT = 41  # pixels: about the height of a person or a car at the working size
+_GREY = 0.8  # of the threshold: noise in one plane reaches less far than in three
+_DARK = 0.03  # of the usual contrast; a ratio of anything darker is noise
 _SIGNS = {"darker": -1, "both": 0, "brighter": 1}
-_NO_LENGTHS = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,24 @@ class Criteria:
         return _CHANGED * self.strictness**0.6
 
 
+class Findings(NamedTuple):
+    """A verdict map, and what it rests on. `kernels/records.py` describes the lists."""
+
+    verdicts: np.ndarray  # (h, w) uint8
+    rows: np.ndarray  # of the picture, by a pixel's `row`
+    columns: np.ndarray
+    pixels: np.ndarray  # the candidates: what changed, and its rim
+    cues: np.ndarray  # PIXEL_CUES × candidates, at those that are sought
+    group_of: np.ndarray  # each candidate's connected group; no candidate is in group 0
+    groups: np.ndarray
+    blob_of: np.ndarray  # 0 for none
+    blobs: np.ndarray
+
+    def at(self, picture: np.ndarray) -> np.ndarray:
+        """A picture of the working size as a list."""
+        return picture[self.rows[self.pixels["row"]], self.columns[self.pixels["column"]]]
+
+
 def judge(
     change: Change, criteria: Criteria, around: Sequence[np.ndarray] = ()
 ) -> np.ndarray | None:
@@ -80,94 +98,35 @@ def judge(
 
     `around` holds the distances of the frames AROUND this one, if they are known.
     """
-    found = find_candidates(change, criteria.threshold)
-    if found is None:
-        return None
-    groups, _, votes = weigh_pixels(found, criteria)
-    wholes, blobs = find_blobs(found, groups, votes, criteria)
-    _judge_blobs(found, blobs, criteria, change.distances, around)
-    return _verdict_map(found, groups, wholes, blobs, criteria)
+    findings = examine(change, criteria, around)
+    return findings and findings.verdicts
 
 
-def weigh_pixels(found: Candidates, criteria: Criteria) -> tuple[Parts, np.ndarray, np.ndarray]:
-    """Ask whether each candidate is part of a thing, or the shade or glow that it casts.
-
-    Returns the connected groups, the PIXEL_CUES of the sought pixels, and the mean vote at each.
-    """
-    pixels, maps, contrast = found.pixels, found.maps, found.contrast
-    lists = np.empty((len(records.PIXEL_CUES) + 2, len(pixels)), np.float32)
-    cues, first, second = lists[:-2], lists[-2], lists[-1]
-
-    groups, pool = found.parts(records.CANDIDATES, records.GROUP), RULES.pool * found.canvas.area
-    any_pool = cue_kernels.sum_groups(pixels, *groups, pool, RULES.texture_kept, first, second)
-    found.mean_within(first, (3, _UPRIGHT), cues[records.UPRIGHT])
-    found.mean_within(second, (1, _UPRIGHT), cues[records.TALL])
-    if any_pool and criteria.shadows == "remove":
-        mark_pools(found, groups)
-
-    regions = found.parts(records.SMOOTH, records.REGION, diagonal=False)
-    slopes = np.empty(maps.shape[1], np.float32)
-    cue_kernels.mark_shade(pixels, *regions, RULES, found.grid, slopes, maps)
-
-    by_cue, sign = _in_order(weights.PIXEL, records.PIXEL_CUES), _SIGNS[criteria.polarity]
-    shaded = maps[records.SHADED]
-    cue_kernels.vote(pixels, *groups, shaded, sign, contrast, by_cue, RULES.one_colour, cues, first)
-    found.mean_within(first, (3, 3), second)
-    return groups, cues, second
-
-
-def find_blobs(
-    found: Candidates, groups: Parts, votes: np.ndarray, criteria: Criteria
-) -> tuple[Parts, Parts]:
-    """The shapes that may be objects, and their brighter and darker parts with their BLOB_CUES."""
-    pixels, maps, contrast = found.pixels, found.maps, found.contrast
-    limits = criteria.shadows == "keep", found.threshold, contrast, RULES
-    find_shapes(pixels, *groups, votes, *limits, found.grid, maps)
-    wholes = found.parts(records.WHOLES, np.dtype(float))
-    blobs = found.parts(records.PARTS, records.BLOB)
-    owners = groups.of, wholes.of, blobs.of
-    blob_kernels.describe_blobs(pixels, *owners, maps[records.RIMS], contrast, blobs.records)
-    return wholes, blobs
-
-
-def _judge_blobs(
-    found: Candidates,
-    blobs: Parts,
-    criteria: Criteria,
-    distances: np.ndarray,
-    around: Sequence[np.ndarray],
-) -> None:
-    by_cue = _in_order(weights.BLOB, records.BLOB_CUES)
-    limits = found.threshold, criteria.strictness, criteria.shadows == "keep", RULES
-    blob_kernels.decide_blobs(blobs.records, by_cue, *limits)
-    if around:
-        frames = distances, tuple(around), found.threshold
-        ground = found.rows, found.columns, found.maps[records.CANDIDATES]
-        keep_travellers(found.pixels, *blobs, *frames, *ground, np.zeros((3, found.grid.stride)))
-
-
-def _verdict_map(
-    found: Candidates, groups: Parts, wholes: Parts, blobs: Parts, criteria: Criteria
-) -> np.ndarray:
-    out = np.zeros(found.canvas.shape, np.uint8)
-    starts = np.empty(2 * len(found.pixels) + 2, np.int32)
-    limits = found.maps[records.SHADED], found.threshold, criteria.strictness
-    runs = blob_kernels.paint_verdicts(
-        found.pixels,
-        *groups,
-        *blobs,
-        *limits,
-        found.rows,
-        found.columns,
-        wholes.records,
-        starts,
-        out,
+def examine(
+    change: Change, criteria: Criteria, around: Sequence[np.ndarray] = ()
+) -> Findings | None:
+    """The same, with the reasons."""
+    canvas, distances = change.noise.canvas, change.distances
+    units = float(canvas.black), float(canvas.zeros[-1]), 1 / canvas.level
+    pictures = change.samples, change.background, change.noise.whitening, distances
+    limits = Limits(
+        threshold=criteria.threshold * (_GREY if canvas.format.chroma == "gray" else 1),
+        strictness=criteria.strictness,
+        keeps_shadows=criteria.shadows == "keep",
+        polarity=_SIGNS[criteria.polarity],
+        contrast=float(canvas.contrast * change.expected),
+        dark=_DARK * canvas.contrast,
     )
-    width = out.shape[1] + 2
-    paint_tidied(starts[: runs + 1], width, _NO_LENGTHS, (RULES.hole, 0.0, 0.0), out, 0, 0, OBJECT)
-    if RULES.seams:
-        mark_seams(found.pixels, found.maps[records.SIDES], found.rows, found.columns, out)
-    return out
+    found = find_verdicts(
+        Compared(*pictures, Layout.of(canvas.format), *units),
+        tuple(around) or (distances,) * len(AROUND),  # so that one compilation serves both
+        bool(around),
+        limits,
+        RULES,
+        _in_order(weights.PIXEL, PIXEL_CUES),
+        _in_order(weights.BLOB, BLOB_CUES),
+    )
+    return found and Findings(*found)
 
 
 def _in_order(by_cue: dict[str, float], cues: Sequence[str]) -> tuple[float, ...]:

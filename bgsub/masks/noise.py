@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.masks import kernels
 from bgsub.masks.canvas import Canvas, smoothed
-from bgsub.masks.distances import distance_map, share_above
+from bgsub.masks.distances import distance_maps, share_above
 from bgsub.masks.light import relit
 from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
@@ -34,9 +34,16 @@ class Noise:
         self, samples: np.ndarray, background: np.ndarray, expected: float = 1.0
     ) -> "Change":
         """A frame against its float32 background."""
+        return self.compare_all(samples[None], background[None], [expected])[0]
+
+    def compare_all(
+        self, samples: np.ndarray, backgrounds: np.ndarray, expected: Iterable[float]
+    ) -> list["Change"]:
+        """The same for frames × samples, and sooner."""
         format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
-        distances = distance_map(samples, background, format, self.whitening, scale)
-        return Change(self, samples, background, distances, expected)
+        distances = distance_maps(samples, backgrounds, format, self.whitening, scale)
+        rows = zip(samples, backgrounds, distances, expected, strict=True)
+        return [Change(self, *row) for row in rows]
 
     def blind_to(self, places: np.ndarray) -> "Noise":
         """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
@@ -54,6 +61,10 @@ class Change:
     background: np.ndarray
     distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
     expected: float = 1.0  # the factor on their usual contrast that things have in this light
+
+    def in_noise(self, noise: Noise) -> "Change":
+        """The same two pictures, with their distances in another noise."""
+        return noise.compare(self.samples, self.background, self.expected)
 
     def relit(self) -> "Change":
         """The same frame against its background in its own light, if much of it has changed."""

@@ -1,11 +1,12 @@
 """A learned background."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from bgsub.masks.canvas import Canvas, join, split
+from bgsub.masks.canvas import Canvas, join, plane_ends, split
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.noise import Change, Noise
 from bgsub.model.alignment import Aligner, warp
@@ -62,10 +63,14 @@ class Model:
         units[: len(peaks)] = np.where(peaks > 0, peaks, 1) / np.iinfo(np.int16).max
         return np.rint(self.basis / units[: len(peaks), None]).astype(np.int16), units
 
-    def reduce(self, planes: Planes) -> tuple[np.ndarray, np.ndarray | None]:
+    def reduce(
+        self, planes: Planes, out: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame as an aligned sample vector of the working size, and the camera's motion."""
-        samples = join(planes, self.canvas.format)
-        return self.aligner.align(samples, self.canvas.format) if self.aligner else (samples, None)
+        samples, motion = join(planes, self.canvas.format, out), None
+        if self.aligner:
+            samples[:], motion = self.aligner.align(samples, self.canvas.format)
+        return samples, motion
 
     def moved(self, planes: Planes, motion: np.ndarray | None, *, undo: bool = False) -> Planes:
         """Aligned planes of any size as the camera saw them, or the reverse."""
@@ -73,13 +78,23 @@ class Model:
 
     def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Change, np.ndarray]:
         """How the reduced frame of this index differs from its background, and that one's state."""
-        if self.solved and index in self.solved:
-            state = self.state_of(self.solved[index])
-        else:
-            state = self._project(samples)
+        (change,), (state,) = self.compare_all(samples[None], [index])
+        return change, state
+
+    def compare_all(
+        self, samples: np.ndarray, indices: Sequence[int] = ()
+    ) -> tuple[list[Change], np.ndarray]:
+        """The same for frames × samples, and sooner: the model is read once for them all."""
+        solved = self.solved or {}
+        states = np.array(
+            [
+                self.state_of(solved[index]) if index in solved else self._project(row)
+                for row, index in zip(samples, indices or [-1] * len(samples), strict=True)
+            ]
+        )
         basis, units = self._compact
-        background = render(state * units, basis, self.canvas.format, np.dtype(np.float32))
-        return self.noise.compare(samples, background, self._expectation(state)), state
+        backgrounds = render(states * units, basis, self.canvas.format, np.dtype(np.float32))
+        return self.noise.compare_all(samples, backgrounds, map(self._expectation, states)), states
 
     def state_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))
@@ -115,45 +130,46 @@ class Span:
 def render(
     state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
 ) -> np.ndarray:
-    """The sample vector of a state, clipped to the format's range, and rounded if `dtype` asks."""
-    out, ends = np.empty(format.samples, dtype), _plane_ends(format.plane_shapes)
+    """The sample vector of a state, or of each row of states, clipped to the format's range.
+
+    It is rounded if `dtype` asks.
+    """
+    states, ends = np.atleast_2d(state), plane_ends(format.plane_shapes)
+    out = np.empty((len(states), format.samples), dtype)
     rounding, peak = 0.5 * (dtype.kind != "f"), (1 << format.depth) - 1.0
-    _combine(state, basis, ends, rounding, peak, out)
-    return out
+    _combine(states, basis, ends, rounding, peak, np.empty(_PIECE, _F), out)
+    return out if state.ndim > 1 else out[0]
 
 
-@cache
-def _plane_ends(shapes: tuple[tuple[int, int], ...]) -> np.ndarray:
-    return np.cumsum([rows * columns for rows, columns in shapes])
-
-
-@kernel
+@kernel(allocates=False)
 def _combine(
-    state: np.ndarray,
+    states: np.ndarray,
     basis: np.ndarray,
     ends: np.ndarray,
     rounding: float,
     peak: float,
+    sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Four components at a time, which memory gives sooner than one after the other."""
-    rank, sums = len(basis), np.empty(_PIECE, _F)
+    rank = len(basis)
     for plane in range(len(ends)):
-        offset = _F(state[rank + plane] + rounding)
         for start in range(ends[plane - 1] if plane else 0, ends[plane], _PIECE):
             count = min(_PIECE, ends[plane] - start)
-            for i in range(count):
-                sums[i] = offset
-            for k in range(0, rank, 4):
-                a, p = _term(state, basis, k, start)
-                b, q = _term(state, basis, k + 1, start)
-                c, r = _term(state, basis, k + 2, start)
-                d, s = _term(state, basis, k + 3, start)
+            for frame in range(len(states)):
+                state, line = states[frame], out[frame][start:]
+                offset = _F(state[rank + plane] + rounding)
                 for i in range(count):
-                    sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
-            line = out[start:]
-            for i in range(count):
-                line[i] = min(max(sums[i], _F(0)), _F(peak))
+                    sums[i] = offset
+                for k in range(0, rank, 4):
+                    a, p = _term(state, basis, k, start)
+                    b, q = _term(state, basis, k + 1, start)
+                    c, r = _term(state, basis, k + 2, start)
+                    d, s = _term(state, basis, k + 3, start)
+                    for i in range(count):
+                        sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
+                for i in range(count):
+                    line[i] = min(max(sums[i], _F(0)), _F(peak))
 
 
 @kernel(inline=True)

@@ -23,19 +23,18 @@ def probe(
     taps: np.ndarray,
     per_noise: np.ndarray,
     expected: np.ndarray,
+    looks: np.ndarray,
     seen: np.ndarray,
-) -> None:
-    """Fill `seen` with how the smoothed samples differ from what is expected."""
+) -> int:
+    """Fill `seen` with how the smoothed samples differ from what is expected.
+
+    Returns the row of `looks` that most of it is close to.
+    """
     for i in range(len(seen)):
         total = _F(0)
         for tap in range(9):
             total += SMOOTHING[tap] * _F(samples[taps[i, tap]])
         seen[i] = total * per_noise[i] - expected[i]
-
-
-@kernel(allocates=False)
-def nearest_look(looks: np.ndarray, seen: np.ndarray) -> int:
-    """The row of `looks` that most of `seen` is close to."""
     best, least = 0, _F(np.inf)
     for row in range(len(looks)):
         look, loss = looks[row], _F(0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from bgsub.masks.canvas import join, planes_of
 from bgsub.masks.noise import Noise
-from bgsub.model.probing import INLIER, SMOOTHING, fit_rivals, nearest_look, probe
+from bgsub.model.probing import INLIER, SMOOTHING, fit_rivals, probe
 from bgsub.video import PictureFormat
 
 UNPROBED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
@@ -64,8 +64,8 @@ class Projection:
         """A frame's state: its weights, then an offset for each plane."""
         unknowns, count = self._design.shape
         seen, errors = np.empty(count, np.float32), np.empty((2, count), np.float32)
-        probe(samples, self._taps, self._per_noise, self._expected, seen)
-        nearest, rivals = nearest_look(self._looks, seen), np.empty((2, unknowns))
+        nearest = probe(samples, self._taps, self._per_noise, self._expected, self._looks, seen)
+        rivals = np.empty((2, unknowns))
         z, look = self._known[nearest], self._looks[nearest]
         best, *goes_on = fit_rivals(self._design, seen, z, look, rivals, errors)
         for row in (0,) if best < 0 else (best, 1 - best):

@@ -54,9 +54,15 @@ class Crew:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map(function, items)`, a few items ahead. Only the caller's thread advances `items`."""
+        return self.map_batches(lambda batch: list(map(function, batch)), items)
+
+    def map_batches(
+        self, function: Callable[[list[Item]], list[Result]], items: Iterable[Item]
+    ) -> Iterator[Result]:
+        """The same, for a function that takes a batch at once."""
         remaining = iter(items)
         batches = iter(lambda: list(islice(remaining, self._batch)), [])
-        return chain.from_iterable(self._ahead(lambda batch: list(map(function, batch)), batches))
+        return chain.from_iterable(self._ahead(function, batches))
 
     def _ahead(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         while len(self._helpers) < self._size - 1:

@@ -16,33 +16,42 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 
 def kernel(
-    function: Callable[..., Any] | None = None, *, allocates: bool = True, inline: bool = False
+    function: Callable[..., Any] | None = None,
+    *,
+    allocates: bool = True,
+    inline: bool = False,
+    inner: bool = False,
 ) -> Any:
     """Compile a function with numba on its first call. Use as `@kernel` or `@kernel(...)`.
 
     `allocates=False` drops reference counting, from a kernel that creates no array.
-    `inline=True` marks a helper that only other kernels call.
+    `inner=True` marks one that only other kernels call, and `inline=True` a small one of those.
     Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
     or sets, and may call only helpers from its own file or from its own `kernels` folder: the
     cache knows of nothing else.
     """
     if function is None:
-        return partial(kernel, allocates=allocates, inline=inline)
+        return partial(kernel, allocates=allocates, inline=inline, inner=inner)
+    inner |= inline
     options: dict[str, Any] = {
         "nogil": True,
         "fastmath": _FAST_MATH,
         "error_model": "numpy",
         "forceinline": inline,
-        "no_cpython_wrapper": inline,
+        "no_cpython_wrapper": inner,
         "no_cfunc_wrapper": True,
         "_nrt": allocates,
     }
     compiled: Any = numba.njit(**options)(function)
-    if not inline:
+    if not inner:
         # Without its source file, or with locators of the user's choice, there may be no cache.
         with suppress(RuntimeError, OSError):
             compiled._cache = KernelCache(function)
     return compiled
+
+
+# A step of a larger kernel. Each call from Python would let go of the GIL, and wait to get it back.
+stage = kernel(allocates=False, inner=True)
 
 
 def compiling_note() -> str:

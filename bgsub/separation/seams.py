@@ -6,8 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.masks.candidates import square
-from bgsub.masks.canvas import spread
+from bgsub.masks.canvas import spread, square
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.noise import Change
 from bgsub.model.model import Model, Span

@@ -12,6 +12,7 @@ from itertools import chain, groupby
 import cv2
 import numpy as np
 
+from bgsub.masks.blanks import Blanks
 from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.judge import AROUND, DROPPED, OBJECT, Criteria, judge
 from bgsub.masks.noise import Change
@@ -70,33 +71,49 @@ def separate_frames(
 
     A `crew` works on several frames at once, and so reads further ahead. Close it to stop that.
     """
-    backgrounds = Backgrounds(format)
+    separate = partial(_separate, settings, Backgrounds(format), Blanks())
     with crew or Crew() as crew:
-        compared = crew.map(lambda pair: _compare(*pair, format), stretches(frames, spans))
+        compared = crew.map_batches(partial(_compare, format), stretches(frames, spans))
         views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
         surrounded = chain.from_iterable(map(_with_neighbours, views))
-        yield from crew.map(lambda pair: _separate(*pair, settings, backgrounds), surrounded)
+        yield from crew.map(lambda pair: separate(*pair), surrounded)
 
 
 def _separate(
-    now: _Compared, around: list[np.ndarray], settings: MaskSettings, backgrounds: Backgrounds
+    settings: MaskSettings,
+    backgrounds: Backgrounds,
+    blanks: Blanks,
+    now: _Compared,
+    around: list[np.ndarray],
 ) -> Separation:
     model, other, share = now.stretch.models(now.frame.index)
     verdicts = judge(now.change, settings.criteria, around)
-    mask, boxes = _mask(now, model, verdicts, settings)
+    mask, boxes = _mask(now, model, verdicts, settings, blanks)
     render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
     dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
     return Separation(now.frame, mask, render, boxes, dropped)
 
 
-def _compare(frame: Frame, stretch: Stretch, format: PictureFormat) -> _Compared:
-    model, other, _ = stretch.models(frame.index)
-    planes = convert(frame.planes, format, model.format)
-    samples, motion = model.reduce(planes)
-    change, state = model.compare(samples, frame.index)
-    return _Compared(
-        frame, planes, stretch, motion, state, stretch.reconciled(change, other).relit()
-    )
+def _compare(format: PictureFormat, batch: list[tuple[Frame, Stretch]]) -> list[_Compared]:
+    def model_of(pair: tuple[Frame, Stretch]) -> int:
+        return id(pair[1].models(pair[0].index)[0])
+
+    groups = (list(group) for _, group in groupby(batch, model_of))
+    return [each for group in groups for each in _compare_with_one_model(format, group)]
+
+
+def _compare_with_one_model(
+    format: PictureFormat, batch: list[tuple[Frame, Stretch]]
+) -> Iterator[_Compared]:
+    indices = [frame.index for frame, _ in batch]
+    model = batch[0][1].models(indices[0])[0]
+    pictures = [convert(frame.planes, format, model.format) for frame, _ in batch]
+    samples = np.empty((len(batch), model.canvas.format.samples), model.format.dtype)
+    motions = [motion for _, motion in map(model.reduce, pictures, samples)]
+    changes, states = model.compare_all(samples, indices)
+    for row, (frame, stretch) in enumerate(batch):
+        change = stretch.reconciled(changes[row], stretch.models(frame.index)[1]).relit()
+        yield _Compared(frame, pictures[row], stretch, motions[row], states[row], change)
 
 
 def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
@@ -119,7 +136,11 @@ def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, l
 
 
 def _mask(
-    now: _Compared, model: Model, verdicts: np.ndarray | None, settings: MaskSettings
+    now: _Compared,
+    model: Model,
+    verdicts: np.ndarray | None,
+    settings: MaskSettings,
+    blanks: Blanks,
 ) -> tuple[np.ndarray, list[Box]]:
     shape, boxes = now.planes[0].shape, None
     if verdicts is None or verdicts.max() < OBJECT:
@@ -127,9 +148,9 @@ def _mask(
     if verdicts.shape == shape:
         mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
-        mask = np.zeros(shape, np.uint8)
+        mask, boxes = blanks.take(shape)
         differences = model.differences(model.moved(now.planes, now.motion, undo=True), now.state)
-        boxes = full_size_mask(verdicts, model.noise, model.fine_noise, differences, mask)
+        boxes += full_size_mask(verdicts, model.noise, model.fine_noise, differences, mask)
     if now.motion is not None:
         (moved,), boxes = model.moved((mask,), now.motion), None
         mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]

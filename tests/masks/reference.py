@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks import weights
-from bgsub.masks.candidates import square
-from bgsub.masks.canvas import split
+from bgsub.masks.canvas import split, square
 from bgsub.masks.judge import CAST, DOUBTFUL, DROPPED, LIGHT, OBJECT, QUIET
 from bgsub.masks.kernels import STEPS
 

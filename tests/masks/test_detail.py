@@ -3,14 +3,17 @@ import numpy as np
 import pytest
 
 from bgsub.masks import detail
-from bgsub.masks.canvas import Canvas, split, working_format
+from bgsub.masks.blanks import Blanks
+from bgsub.masks.canvas import Canvas, split, square, working_format
 from bgsub.masks.differences import Background, Differences
-from bgsub.masks.judge import OBJECT
+from bgsub.masks.judge import OBJECT, SEAM
 from bgsub.masks.kernels import outlines as kernel
 from bgsub.masks.kernels.differences import box_lengths
+from bgsub.masks.kernels.enlarging import assign_roles
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
 from bgsub.video import PictureFormat
+from tests.masks.stages import standalone
 
 
 def scratch(*shape, dtype=np.float32):
@@ -48,7 +51,8 @@ def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
     mask = np.zeros((50, 80), np.uint8)
     pixels = np.pad(found, 1).ravel()
     starts = np.int32([0, *np.flatnonzero(np.diff(pixels)) + 1, len(pixels)])
-    paint_tidied(starts, found.shape[1] + 2, np.pad(sizes, 1).ravel(), limits, mask, 9, 2, 255)
+    runs = starts, found.shape[1] + 2, np.pad(sizes, 1).ravel()
+    standalone(paint_tidied)(*runs, limits, mask, 9, 2, 255, scratch(3, len(starts), dtype=float))
 
     expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
     assert not np.array_equal(expected > 0, found)
@@ -65,7 +69,7 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
 
     lengths, starts = np.append(as_map(sizes), scratch(64)), scratch(2 * sizes.size, dtype=np.int32)
     corner = (2, 0), (3, 0)  # cells above the box, and to its left
-    runs, largest = kernel.threshold(
+    runs, largest = standalone(kernel.threshold)(
         lengths,
         (3, 2, 13, 9),
         *(np.pad(edges, before) for edges, before in zip((tops, lefts), corner, strict=True)),
@@ -93,6 +97,52 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     expected = np.pad(passes & enlarged(roles > 0), 1)
     np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))
     assert largest == sizes.max()
+
+
+def ragged_verdicts(seed, shape):
+    rng = np.random.default_rng(seed)
+    grain = cv2.GaussianBlur(rng.normal(size=shape), (0, 0), 2)
+    is_object = grain >= np.quantile(grain, 0.8)
+    return np.uint8(
+        np.where(is_object, *rng.integers((OBJECT, 0), (7, OBJECT), (*shape, 2)).transpose(2, 0, 1))
+    )
+
+
+@pytest.mark.parametrize("shape", [(45, 70), (1, 40), (40, 1)])
+def test_roles_are_those_of_dilating_and_eroding(shape):
+    verdicts = ragged_verdicts(0, shape)
+    roles, near = np.zeros_like(verdicts), np.pad(np.zeros_like(verdicts), 1)
+    standalone(assign_roles)(verdicts, scratch(shape[1] + 2, dtype=np.uint8), roles, near.ravel())
+    objects = np.uint8(verdicts >= OBJECT)
+    beside, inside = cv2.dilate(objects, square(3)), cv2.erode(objects, square(3))
+    np.testing.assert_array_equal(roles, objects + beside + inside + inside * (verdicts == SEAM))
+    np.testing.assert_array_equal(near, np.pad(beside, 1))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_there_is_a_box_for_each_cluster_of_objects(seed):
+    verdicts, format = ragged_verdicts(seed, (45, 70)), PictureFormat(140, 90, "gray")
+    noise = Noise(Canvas(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4"))
+    black = Background(np.zeros(2), np.ones((1, format.samples), np.float32), 255.0)
+    mask, white = np.zeros((90, 140), np.uint8), np.full((90, 140), 255, np.uint8)
+    boxes = detail.full_size_mask(verdicts, noise, 1.0, Differences((white,), black), mask)
+    near = cv2.dilate(np.uint8(verdicts >= OBJECT), square(3))
+    expected = 2 * cv2.connectedComponentsWithStats(near)[2][1:, :4]
+    assert sorted(boxes) == sorted(map(tuple, expected.tolist())) and len(boxes) > 3
+
+
+def test_a_blank_serves_again_only_when_no_view_of_it_is_left():
+    blanks = Blanks()
+    mask, boxes = blanks.take((20, 30))
+    mask[2:7, 3:9] = mask[15:, 25:] = 255
+    boxes += [(3, 2, 6, 5), (25, 15, 5, 5)]
+    view, address = mask[2:].reshape(-1)[:10], mask.ctypes.data
+    del mask
+    other, _ = blanks.take((20, 30))
+    assert other.ctypes.data != address and view.any()
+    del view
+    again, _ = blanks.take((20, 30))
+    assert again.ctypes.data == address and not again.any()
 
 
 @pytest.mark.parametrize("chroma", ["gray", "420", "444"])
@@ -138,5 +188,7 @@ def test_lengths_are_those_of_the_difference_with_chroma_enlarged(chroma, depth,
     expected, (rows, columns) = np.hypot(luma[box], colour[box]), box
     lengths = scratch(len(as_map(expected)) + 64)
     place = columns.start, rows.start, *expected.shape[::-1]
-    box_lengths(differences.picture(), differences.background, place, scratch(4, 71 + 64), lengths)
+    standalone(box_lengths)(
+        differences.picture(), differences.background, place, scratch(4, 71 + 64), lengths
+    )
     np.testing.assert_allclose(lengths[:-64], as_map(expected), atol=0.01)

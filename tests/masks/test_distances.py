@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from bgsub.masks.canvas import split
-from bgsub.masks.distances import distance_map
+from bgsub.masks.distances import distance_maps
 from bgsub.video import PictureFormat
 
 
@@ -25,5 +25,6 @@ def test_distances_are_whitened_lengths_of_the_smoothed_difference(chroma, depth
     factor[np.tril_indices(3)] = whitening
     lengths = np.linalg.norm(np.einsum("abij,bij->aij", factor, difference), axis=0)
 
-    found = distance_map(samples, background, format, whitening, 5.0)
+    stacks = (np.array([each[::-1], each, each[::-1]]) for each in (samples, background))
+    found = distance_maps(*stacks, format, whitening, 5.0)[1]
     np.testing.assert_allclose(found + 0.5, np.minimum(5 * lengths, 255), atol=0.501)

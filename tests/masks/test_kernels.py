@@ -9,13 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bgsub.masks import judge, kernels
-from bgsub.masks.candidates import find_candidates, square
-from bgsub.masks.canvas import Canvas, join
+from bgsub.masks.canvas import Canvas, join, square
 from bgsub.masks.judge import Criteria
-from bgsub.masks.kernels import morphology, records
+from bgsub.masks.kernels import morphology, records, runs
 from bgsub.masks.noise import Change, Noise
 from bgsub.video import PictureFormat
 from tests.masks import reference
+from tests.masks.stages import standalone
 
 # Width, height, chroma and depth. The narrow ones are mirrored many times over by a window.
 FORMATS = [
@@ -102,7 +102,7 @@ def close(ours, theirs, name=""):
 
 
 def test_candidates_and_their_measures(ragged):
-    found, plain = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7)
+    found, plain = judge.examine(ragged, Criteria()), reference.find_candidates(ragged, 2.7)
     margin = records.MARGIN
     assert_array_equal(found.rows[margin:-margin], plain.crop[0].ravel())
     assert_array_equal(found.columns[margin:-margin], plain.crop[1].ravel())
@@ -129,40 +129,44 @@ def test_dilation_from_every_pixel(shape, element):
 
 @pytest.mark.parametrize("window", [(3, 3), (7, 7), (1, 41), (3, 41)])
 def test_means_within_a_window(ragged, window):
-    found, map = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7).map
+    map = reference.find_candidates(ragged, 2.7).map
     values = np.random.default_rng(0).random(map.shape, np.float32) * map
-    means = np.empty(len(found.pixels), np.float32)
-    found.mean_within(values[map], window, means)
+    rows, columns = np.nonzero(padded := np.pad(map, records.MARGIN))
+    firsts = np.searchsorted(rows, range(len(padded) + 1))
+    lines = morphology.Lines(np.uint32(columns), np.uint32(firsts), np.ones(padded.shape[1]))
+    means = np.empty(len(rows), np.float32)
+    standalone(morphology.mean_within)(values[map], lines, np.array(window) // 2, means)
     close(means, cv2.blur(values, window)[map])
 
 
 @pytest.mark.parametrize("connectivity", [4, 8])
 @pytest.mark.parametrize("share", [0.3, 0.45, 0.6, 0.9])
 def test_parts_are_connected(ragged, connectivity, share):
-    found, map = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7).map
+    map = reference.find_candidates(ragged, 2.7).map
     values = np.random.default_rng(0).random(map.shape)
     first, second = map & (values < share), map & (values > share + 0.05)
-    found.maps[records.PARTS] = np.pad(first + 2 * second, records.MARGIN).ravel()
-    parts = found.parts(records.PARTS, records.BLOB, diagonal=connectivity == 8)
+    marks, listed = (np.pad(np.uint8(each), records.MARGIN) for each in (first + 2 * second, map))
+    starts = np.int32([0, *np.flatnonzero(np.diff(listed.ravel())) + 1, listed.size])
+    scratch, parts = np.empty((2, marks.size + 1), np.int32), np.empty(map.sum(), np.uint32)
+    picture = marks.ravel(), marks.shape[1], int(connectivity == 8)
+    count = standalone(runs.label)(*picture, starts, scratch, parts)
     expected = reference.Parts(first, second, connectivity=connectivity).of[map]
-    assert len(parts.records) == expected.max() + 1
-    assert len({(0, 0), *zip(parts.of, expected, strict=True)}) == len(parts.records)
+    assert count == expected.max() + 1
+    assert len({(0, 0), *zip(parts, expected, strict=True)}) == count
 
 
 def test_cues(ragged):
-    found, plain = find_candidates(ragged, 2.7), reference.find_candidates(ragged, 2.7)
-    groups, cues, votes = judge.weigh_pixels(found, Criteria())
+    found, plain = judge.examine(ragged, Criteria()), reference.find_candidates(ragged, 2.7)
     expected, sought = reference.pixel_cues(plain), found.pixels["is_sought"]
-    for name, cue in zip(records.PIXEL_CUES, cues, strict=True):
+    for name, cue in zip(records.PIXEL_CUES, found.cues, strict=True):
         close(cue[sought], expected[name][plain.map][sought], name)
-    close(groups.records["uniformity"][groups.of], expected["one colour"][plain.map])
+    close(found.groups["uniformity"][found.group_of], expected["one colour"][plain.map])
 
-    _, blobs = judge.find_blobs(found, groups, votes, Criteria())
     parts = reference.Parts(plain.map)
-    parts.of[plain.map] = blobs.of
+    parts.of[plain.map] = found.blob_of
     parts.area = parts.sum(parts.of > 0)
     for name, cue in reference.blob_cues(plain, parts).items():
-        close(blobs.records[name][blobs.of[blobs.of > 0]], cue[parts.of > 0], name)
+        close(found.blobs[name][found.blob_of[found.blob_of > 0]], cue[parts.of > 0], name)
 
 
 def test_verdicts_on_ragged_changes(ragged):

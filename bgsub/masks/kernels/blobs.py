@@ -15,7 +15,7 @@ from bgsub.masks.kernels.records import (
     Rules,
 )
 from bgsub.masks.kernels.shapes import CASTER
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
 _LEAST_CONTRAST = 25.0  # levels, that a scene's objects are taken to have
 _CLEAR = 5.5  # in noise: no sensor or codec does this by chance
@@ -35,7 +35,7 @@ def _log_within(value: float, low: float, high: float) -> float:
     return math.log(low if value < low else value if value < high else high)
 
 
-@kernel(allocates=False)
+@stage
 def describe_blobs(
     pixels: Any,
     group_of: np.ndarray,
@@ -72,7 +72,7 @@ def describe_blobs(
         blob.bulk = bulk * max(blob.noise - _CALM, 0.0)
 
 
-@kernel(allocates=False)
+@stage
 def decide_blobs(
     blobs: Any,
     weights: tuple[float, ...],
@@ -102,7 +102,7 @@ def decide_blobs(
             blob.may_travel = (is_shape & (blob.outline > _SHARP)) > is_cut_out
 
 
-@kernel(allocates=False)
+@stage
 def paint_verdicts(
     pixels: Any,
     group_of: np.ndarray,

@@ -3,10 +3,12 @@
 import numpy as np
 
 from bgsub.masks.kernels.morphology import SQUARE_3, SQUARE_5, Grid, dilate, invert
+from bgsub.masks.kernels.pictures import STEPS
 from bgsub.masks.kernels.records import CANDIDATES, CHANGED, MARGIN, SCRATCH
 from bgsub.masks.kernels.runs import find_runs
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
+_LONE = 2.2  # times the threshold, for a pixel whose neighbours did not change
 _KEPT = 8  # pixels of quiet ground that are kept around each change
 _BYTE, _SHORT = np.uint8, np.uint16  # arithmetic is in 64 bits unless it is told otherwise
 
@@ -25,21 +27,23 @@ def _list_busy(marks: np.ndarray, out: np.ndarray) -> int:
     return count + MARGIN
 
 
-@kernel(allocates=False)
+@stage
 def mark_changed(
     distances: np.ndarray,
-    together: int,
-    alone: int,
+    threshold: float,
     sums: np.ndarray,
     changed: np.ndarray,
     marks: np.ndarray,
     busy: np.ndarray,
 ) -> tuple[int, int]:
-    """Mark where 3 × 3 distances sum to more than `together`, or one is more than `alone`.
+    """Mark where the mean of 3 × 3 distances is above the `threshold`, or one is far above it.
 
     The two rows of `busy` take the rows and the columns that maps are made of, and the shape of a
     map is returned. `marks`, two rows of zeros, and `sums` are scratch.
     """
+    together = 9 * int(threshold * STEPS) + 4  # a mean of nine that rounds to more
+    alone = int(_LONE * threshold * STEPS)
+    alone = alone if alone < 255 else 255
     height, width = distances.shape
     rows, columns = marks[0, :height], marks[1, :width]
     for row in range(height):
@@ -58,7 +62,7 @@ def mark_changed(
     return _list_busy(rows, busy[0]), _list_busy(columns, busy[1])
 
 
-@kernel(allocates=False)
+@stage
 def outline(
     changed: np.ndarray,
     rows: np.ndarray,

@@ -21,7 +21,7 @@ from bgsub.masks.kernels.records import (
     UPRIGHT,
     Rules,
 )
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import stage
 
 _INNER = 0.7  # of the largest change nearby; less may be an outline
 _CHANGED = 3.0  # in noise, at which an edge half counts
@@ -36,7 +36,7 @@ _TINTED = 0.5
 _CERTAIN = 5.0  # log odds
 
 
-@kernel(allocates=False)
+@stage
 def sum_groups(
     pixels: Any,
     group_of: np.ndarray,
@@ -87,7 +87,7 @@ def sum_groups(
     return any_pool
 
 
-@kernel(allocates=False)
+@stage
 def mark_shade(
     pixels: Any,
     region_of: np.ndarray,
@@ -135,7 +135,7 @@ def mark_shade(
     dilate(grid, shaded, SQUARE_3, shaded)
 
 
-@kernel(allocates=False)
+@stage
 def vote(
     pixels: Any,
     group_of: np.ndarray,

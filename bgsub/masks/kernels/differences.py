@@ -15,7 +15,7 @@ from bgsub.masks.kernels.vectors import (
     store,
     store_in_turn,
 )
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
 _AHEAD = 3  # rows; those of a box lie too far apart for the processor to foresee
 
@@ -59,7 +59,7 @@ def _squares(
     return difference * difference
 
 
-@kernel(allocates=False)
+@stage
 def box_lengths(
     picture: Picture, background: Background, box: Any, lines: np.ndarray, out: np.ndarray
 ) -> None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bgsub.masks.kernels.intrinsics import least, most
-from bgsub.masks.kernels.pictures import STEPS, Layout
-from bgsub.masks.kernels.records import CHANGED, SMOOTH
-from bgsub.runtime.jit import kernel
+from bgsub.masks.kernels.morphology import Lines
+from bgsub.masks.kernels.pictures import STEPS
+from bgsub.masks.kernels.records import CHANGED, SMOOTH, Compared
+from bgsub.runtime.jit import kernel, stage
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
@@ -33,22 +34,16 @@ _LENGTH, _LUMA, _PER_NOISE, _PER_CHROMA_NOISE, _DISTANCE = range(6, 11)
 PLANES = 11
 
 
-@kernel(allocates=False)
+@stage
 def gather(
-    samples: np.ndarray,
-    background: np.ndarray,
-    whitening: np.ndarray,
-    distances: np.ndarray,
-    layout: Layout,
-    black: float,
-    neutral: float,
-    gain: float,
+    frame: Compared,
     rows: np.ndarray,
     columns: np.ndarray,
     starts: np.ndarray,
     planes: np.ndarray,
 ) -> None:
     """Fill in the float maps along the odd runs."""
+    samples, background, whitening, distances, layout, black, neutral, gain = frame
     height, width, chroma_height, chroma_width, shift = layout
     black_, neutral_, gain_ = _F(black), _F(neutral), _F(gain)
     u = v = known_u = known_v = _0
@@ -107,7 +102,7 @@ def _peak(map: np.ndarray, place: Any, stride: Any) -> Any:
     return peak
 
 
-@kernel(allocates=False)
+@stage
 def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, out: Any) -> None:
     """List the measures along the odd runs. `dark` is added to both sides of a ratio."""
     ys, us, vs = planes[_SEEN_Y], planes[_SEEN_U], planes[_SEEN_V]
@@ -159,21 +154,20 @@ def measure(planes: np.ndarray, stride: int, starts: np.ndarray, dark: float, ou
         first += _U(count)
 
 
-@kernel(allocates=False)
+@stage
 def locate(
     starts: np.ndarray,
     stride: int,
     threshold: float,
     pixels: Any,
     maps: np.ndarray,
-    columns: np.ndarray,
-    firsts: np.ndarray,
+    lines: Lines,
 ) -> None:
     """Say where each measured pixel is and whether it is clear, and fill in the map SMOOTH.
 
-    `columns` and `firsts`, which starts as zeros, are for `mean_within`.
+    `lines` comes as zeros, and is filled in too.
     """
-    n = 0
+    columns, firsts, n = lines.columns, lines.firsts, 0
     for run in range(1, len(starts) - 1, 2):
         row = starts[run] // stride
         for place in range(starts[run], starts[run + 1]):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.masks.kernels.records import MARGIN
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
 
@@ -25,6 +25,14 @@ class Grid(NamedTuple):
     padded: np.ndarray  # scratch: three maps with REACH more rows of 0 at each end
 
 
+class Lines(NamedTuple):
+    """Where the entries of a list lie."""
+
+    columns: np.ndarray
+    firsts: np.ndarray  # row `r` of a map is the entries from `firsts[r]` to `firsts[r + 1]`
+    sums: np.ndarray  # scratch: a row of a map
+
+
 @kernel(inline=True)
 def invert(grid: Grid, map: np.ndarray, out: np.ndarray) -> None:
     """The rest of the picture. Eroding is dilating that, so the picture's edge erodes nothing."""
@@ -32,7 +40,7 @@ def invert(grid: Grid, map: np.ndarray, out: np.ndarray) -> None:
         out[place] = grid.inside[place] & ~map[place]
 
 
-@kernel(allocates=False)  # a copy inlined at each use would take seconds to compile
+@stage  # a copy inlined at each use would take seconds to compile
 def dilate(grid: Grid, map: np.ndarray, shape: np.ndarray, out: np.ndarray) -> None:
     """`out` may be `map`. It spills into the margin."""
     first, places = _U(REACH * grid.stride), _U(len(out))
@@ -59,21 +67,16 @@ def mirrored(index: int, length: int) -> int:
     return index
 
 
-@kernel(allocates=False)
-def mean_within(
-    values: np.ndarray,
-    columns: np.ndarray,
-    firsts: np.ndarray,
-    across: int,
-    down: int,
-    sums: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """The mean of a list within `across` (at most MARGIN) and `down` of each entry.
+@stage
+def mean_within(values: np.ndarray, lines: Lines, window: np.ndarray, out: np.ndarray) -> None:
+    """The mean of a list in a `window` around each entry: (across, down) each way.
 
-    Row `r` of a map is the entries from `firsts[r]` to `firsts[r + 1]`. `sums` is a row of zeros.
+    `across` is at most MARGIN.
     """
+    (columns, firsts, sums), across, down = lines, window[0], window[1]
     height, width = len(firsts) - 1, len(sums)
+    for column in range(width):
+        sums[column] = 0
     share = 1 / ((2 * across + 1) * (2 * down + 1))
     for row in range(MARGIN - 2 * down, height - MARGIN):
         entering = mirrored(row + down, height)

@@ -1,14 +1,11 @@
-"""Decide each pixel of a box at full size.
-
-A *cell* is the full-size pixels of one working pixel.
-"""
+"""Decide each pixel of a box at full size. `enlarging.py` says what a cell is."""
 
 import numpy as np
 
 from bgsub.masks.kernels.intrinsics import BLOCK, most
 from bgsub.masks.kernels.runs import find_runs
 from bgsub.masks.kernels.vectors import WIDTH, load, spread, store, store_greater
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import stage
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
@@ -24,7 +21,7 @@ _BLUR = np.array([0, 0.42, 0.38, 0.15, 0], _F)
 _ALIKE = _F(3)  # limits, below which the cells around look like the ground
 
 
-@kernel(allocates=False)
+@stage
 def threshold(
     lengths: np.ndarray,
     cells: tuple[int, int, int, int],

@@ -36,6 +36,30 @@ class Rules(NamedTuple):
     parts: bool = True  # whether what is brighter and what is darker are separate blobs
 
 
+class Compared(NamedTuple):
+    """A frame and its background as sample vectors, and what else is known of each pixel."""
+
+    samples: np.ndarray
+    background: np.ndarray
+    whitening: np.ndarray
+    distances: np.ndarray
+    layout: Any  # a `pictures.Layout`
+    black: float  # luma's value at level 0
+    neutral: float  # and chroma's
+    gain: float  # levels per value
+
+
+class Limits(NamedTuple):
+    """What the user's criteria and the scene ask of a change."""
+
+    threshold: float  # in noise
+    strictness: float
+    keeps_shadows: bool
+    polarity: int  # −1 for darker things alone, 1 for brighter, and 0 for both
+    contrast: float  # levels, that things have in this frame's light
+    dark: float  # levels; a ratio of anything darker is noise
+
+
 # The rows of a frame's byte maps.
 (
     CHANGED,
@@ -82,6 +106,7 @@ GROUP = _record(
     (np.float64, "area new_edge texture kept rows rows2 length3 length4"),
     (np.float64, "inner y u v length2"),  # over the pixels that are no outline
     (np.float64, "middle per_height uniformity"),  # no sums, but made from them
+    (np.float64, "sharpness"),  # of its rim, if it may be a pool
     (np.float64, "sought wide energy solid_energy"),
     (np.float64, "objects lights"),  # the areas of its blobs with such verdicts
     (np.bool_, "may_be_pool"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bgsub.masks.kernels.intrinsics import BLOCK, steps_in, trailing_zeros
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
 
 @kernel(inline=True)
@@ -32,7 +32,7 @@ def join(parents: np.ndarray, a: int, b: int) -> None:
         a = parent
 
 
-@kernel(allocates=False)
+@stage
 def label(
     map: np.ndarray,
     stride: int,

@@ -13,7 +13,7 @@ from bgsub.masks.kernels.morphology import (
     invert,
 )
 from bgsub.masks.kernels.records import OBJECT, PARTS, RIMS, SCRATCH, SIDES, WHOLES, Rules
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import stage
 
 CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
 _TIE = 1e-6  # a mean vote; opposite certainties cancel but for rounding
@@ -24,7 +24,7 @@ _FAINT_OUTLINE = 0.1  # of the largest change nearby, for such a pixel; less is 
 _BRIGHTER, _DARKER = 1, 2
 
 
-@kernel(allocates=False)
+@stage
 def find_shapes(
     pixels: Any,
     group_of: np.ndarray,
@@ -96,7 +96,7 @@ def find_shapes(
     dilate(grid, rims, SQUARE_3, rims)
 
 
-@kernel(allocates=False)
+@stage
 def mark_seams(
     pixels: Any, sides: np.ndarray, rows: np.ndarray, columns: np.ndarray, verdicts: np.ndarray
 ) -> None:

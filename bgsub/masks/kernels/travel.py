@@ -7,7 +7,7 @@ import numpy as np
 from bgsub.masks.kernels.morphology import mirrored
 from bgsub.masks.kernels.pictures import STEPS
 from bgsub.masks.kernels.records import OBJECT
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import stage
 
 _NEAR_FRAMES = 4  # of those around; the other two are the farthest
 _STEP = 3  # pixels that a shape may have moved in the near frames
@@ -20,7 +20,7 @@ _SOME_GROUND = 0.01 * (2 * _SURROUNDINGS + 1) ** 2  # pixels, where a change lea
 _DEGREE = np.floor(255 * (1 - 1 / (1 + (np.arange(256) / (4 * STEPS)) ** 2)) + 1e-9) / 255
 
 
-@kernel(allocates=False)
+@stage
 def keep_travellers(
     pixels: Any,
     blob_of: np.ndarray,
