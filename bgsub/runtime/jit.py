@@ -27,7 +27,7 @@ def kernel(
     `allocates=False` drops reference counting, from a kernel that creates no array.
     `inner=True` marks one that only other kernels call, and `inline=True` a small one of those.
     Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
-    or sets, and may call only helpers from its own file or from its own `kernels` folder: the
+    or sets, and may call only inner ones from its own file or from its own `kernels` folder: the
     cache knows of nothing else.
     """
     if function is None:

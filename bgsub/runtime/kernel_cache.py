@@ -15,9 +15,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+import llvmlite.binding as llvm
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typing import Signature
@@ -80,7 +82,7 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         if not self._impl.check_cachable(data):
             return
-        payload = dumps(self._impl.reduce(data))
+        payload = dumps(tuple(map(_for_calling, self._impl.reduce(data))))
         path = self._path(sig, data.codegen)
         partial = path.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
@@ -128,6 +130,22 @@ def preload(modules: Iterable[ModuleType]) -> None:
                 kernel.compile(signature)
 
 
+def _for_calling(part: Any) -> Any:
+    """A part of a stored kernel, without what only linking it into another would need.
+
+    That is half of the time of loading: its bitcode, and the modules of numba that it inlined from.
+    """
+    match part:
+        case (str(name), "object", (bytes(code), bytes(bitcode))):
+            # numba also learns from the bitcode which functions there are, so their names stay.
+            names = (f.name for f in llvm.parse_bitcode(bitcode).functions if not f.is_declaration)
+            empty = "\n".join(f'define void @"{each}"() {{ ret void }}' for each in names)
+            return name, "object", (code, llvm.parse_assembly(empty).as_bitcode())
+        case (Environment(), *_):
+            return tuple(each for each in part if each.consts)
+    return part
+
+
 def _first_choice(source: Path) -> Path:
     """Where numba keeps a file's kernels if it may write there."""
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
@@ -139,6 +157,6 @@ def _stamp(source: Path) -> bytes:
     """Changes with numba, our compiler options, and any file that the kernel may inline from."""
     files = sorted(source.parent.glob("*.py")) if source.parent.name == "kernels" else [source]
     stamp = hashlib.sha256(numba.__version__.encode())
-    for file in [*files, Path(__file__).with_name("jit.py")]:
+    for file in [*files, Path(__file__), Path(__file__).with_name("jit.py")]:
         stamp.update(file.read_bytes())
     return stamp.digest()

@@ -1,7 +1,11 @@
 """The kernel cache saves compilations, and its troubles never fail a run."""
 
 import errno
+import importlib
+import pkgutil
 import runpy
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,7 +13,9 @@ from types import SimpleNamespace
 import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
+from numba.core.dispatcher import Dispatcher
 
+import bgsub
 from bgsub.runtime import kernel_cache
 from bgsub.runtime.jit import compiling_note, on_compile
 
@@ -148,3 +154,23 @@ def test_a_full_disk_leaves_nothing_behind(module, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     assert compiles(module)
     assert not list(module.parent.glob("__pycache__/*"))
+
+
+def test_a_stored_kernel_runs_in_a_new_process(module):
+    module.write_text(
+        SOURCE.replace("2 * x", "np.zeros(3) + 2 * x")
+        + "import numpy as np\nassert double(2)[1] == 4\nprint(len(double.stats.cache_hits))"
+    )
+    hits = [subprocess.check_output([sys.executable, module], text=True) for _ in range(2)]
+    assert list(map(int, hits)) == [0, 1]
+
+
+def test_kernels_call_only_inner_kernels():
+    """The cache drops what linking the others would need, so that would fail only now and then."""
+    names = (each.name for each in pkgutil.walk_packages(bgsub.__path__, "bgsub."))
+    members = (member for name in names for member in vars(importlib.import_module(name)).values())
+    kernels = {member.py_func for member in members if isinstance(member, Dispatcher)}
+    named = [each.__globals__.get(name) for each in kernels for name in each.__code__.co_names]
+    called = {each for each in named if isinstance(each, Dispatcher)}
+    assert len(called) > 30
+    assert not [each for each in called if not each.targetoptions["no_cpython_wrapper"]]
