@@ -4,7 +4,8 @@ A frame's record depends only on that frame and on the few before it. So the spo
 of a recording, read in order, hold the same records as one spool of the whole.
 
 A spool is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`, `frames1`, ...
-are blocks of frames, and `visits` counts how often each pixel was foreground.
+are blocks of frames. `visits` counts how often a pixel was foreground, for the pixels that have a
+bit in `visited`. Format 1 lacks that, and has a count for each pixel.
 """
 
 import zipfile
@@ -22,7 +23,7 @@ from bgsub.errors import InputError
 from bgsub.separation.result import Separation
 from bgsub.video import Planes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _BLOCK_FRAMES, _BLOCK_BYTES = 512, 2**20  # a block ends at either
 _NO_RUNS = np.empty((0, 3), np.int32)
@@ -70,7 +71,8 @@ class SpoolWriter:
         with self._archive:
             self._end_block()
             if self._visits is not None:
-                self._store("visits", self._visits)
+                self._store("visited", np.packbits(visited := self._visits > 0))
+                self._store("visits", self._visits[visited])
 
     def remember(self, separation: Separation) -> None:
         """Take one of the `lead_in` frames that come before the first to be written."""
@@ -128,7 +130,11 @@ def read_visits(spools: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
     total = np.zeros(shape, np.int32)
     for path in spools:
         with _opened(path) as archive:
-            total += archive.get("visits", 0)
+            if "visited" in archive:
+                visited = np.unpackbits(archive["visited"], count=total.size).view(bool)
+                total.ravel()[np.flatnonzero(visited)] += archive["visits"]
+            else:
+                total += archive.get("visits", 0)
     return total
 
 
@@ -136,7 +142,7 @@ def read_visits(spools: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
 def _opened(path: Path) -> Iterator[np.lib.npyio.NpzFile]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-            if archive["version"] != FORMAT_VERSION:
+            if not 1 <= archive["version"] <= FORMAT_VERSION:
                 raise InputError(f"{path}: was written by another version of bgsub")
             yield archive
     except zipfile.BadZipFile as error:
