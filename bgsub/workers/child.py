@@ -18,6 +18,7 @@ from bgsub.errors import BgsubError
 from bgsub.runtime.progress import Progress
 
 _REPORT_SECONDS = 0.2  # between two reports of progress
+_WAIT_SECONDS = 0.1
 
 
 class _Replies(Progress):
@@ -50,9 +51,16 @@ def serve() -> None:
     with suppress(KeyboardInterrupt, BrokenPipeError):
         signal.signal(signal.SIGTERM, _interrupt_once)
         while True:
-            _answer(calls.get(), replies)
+            _answer(_next_call(calls), replies)
     # A normal exit would wait for the lock that the receiving thread holds on its pipe.
     os._exit(1)
+
+
+def _next_call(calls: "queue.SimpleQueue[bytes]") -> bytes:
+    """A signal that comes just as a wait begins does not end it, so no wait is long."""
+    while True:
+        with suppress(queue.Empty):
+            return calls.get(timeout=_WAIT_SECONDS)
 
 
 def _answer(request: bytes, replies: _Replies) -> None:
