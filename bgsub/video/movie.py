@@ -117,9 +117,8 @@ class Movie:
             self.count_hint = found.packets or self.count_hint
         if found.index is not None:
             self._report_breaks(found.clock)
-            stream = self._track.stream_index
             self._seeker = Seeker(
-                self._path, stream, found.index, self._notices, self._threads, self._stored.bytes
+                self._track, found.index, self._notices, self._threads, self._stored.bytes
             )
         self._scan = found
         return found

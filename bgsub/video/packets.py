@@ -94,7 +94,11 @@ class PacketTable:
 class Cursor:
     """An open stream that gives packets by their rows in its table, and a decoder for them."""
 
-    def __init__(self, path: Path, stream_index: int, table: PacketTable, threads: int) -> None:
+    def __init__(
+        self, path: Path, stream_index: int, table: PacketTable, delay: int | None, threads: int
+    ) -> None:
+        """`delay` is as `Track` has it."""
+        self._delay = delay
         self._path = path
         self._stream_index = stream_index
         self._table = table
@@ -128,11 +132,13 @@ class Cursor:
             yield self._row - 1, packet
 
     def _open(self) -> None:
-        self._container = open_container(self._path)
+        self._container = open_container(self._path, decode_headers=self._delay is None)
         stream = self._container.streams[self._stream_index]
         assert isinstance(stream, av.VideoStream)
         self._stream = stream
         self.decoder = decoder_of(stream, self._threads)
+        if self._delay is not None:
+            self.decoder.reorder_depth = self._delay
         self._packets = self._demuxed()
         self._row = 0
 

@@ -6,7 +6,6 @@ from contextlib import closing
 from functools import partial
 from itertools import chain, pairwise
 from operator import itemgetter
-from pathlib import Path
 from threading import Event
 
 import av
@@ -17,6 +16,7 @@ from bgsub.video.index import FrameIndex
 from bgsub.video.packets import Cursor
 from bgsub.video.reader import Notices
 from bgsub.video.threads import codec_threads, read_merged
+from bgsub.video.track import Track
 
 Indexed = tuple[int, av.VideoFrame]
 
@@ -36,14 +36,13 @@ class Seeker:
 
     def __init__(
         self,
-        path: Path,
-        stream_index: int,
+        track: Track,
         index: FrameIndex,
         notices: Notices,
         threads: int | None,
         frame_bytes: int,
     ) -> None:
-        self._stream = (path, stream_index, index.table)
+        self._stream = (track.path, track.stream_index, index.table, track.delay)
         self._index = index
         self._entries = index.entries
         self._notices = notices

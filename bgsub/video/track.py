@@ -53,7 +53,12 @@ class Track:
         check_size(self.path, first.width, first.height)
         self.first_stamp: int | None = stamp
         self.interlaced = first.interlaced_frame
-        self.reorders = bool(self._stream(container).codec_context.has_b_frames)
+        decoder = self._stream(container).codec_context
+        self.reorders = bool(decoder.has_b_frames)
+        # The frames that a decoder holds back, if that is all it needs beyond what the container
+        # says. Then opening the file again need not decode a frame.
+        is_described = (family(container), self.codec) == ("mov", "h264")
+        self.delay = decoder.reorder_depth if is_described else None
         return first
 
     def clock(self) -> Clock:
