@@ -15,7 +15,6 @@ from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
 from bgsub.learning.hiding import with_noise
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.masks.blanks import Blanks
 from bgsub.masks.canvas import Canvas, spaced, split
 from bgsub.masks.judge import Criteria, judge
 from bgsub.masks.noise import least_noise
@@ -152,5 +151,5 @@ def f_measure(examples: Iterable[Example]) -> float:
     tally = Tally()
     for model, now, around, truth in examples:
         verdicts = judge(now.change, _SETTINGS.criteria, around)
-        tally.add(stream._mask(now, model, verdicts, _SETTINGS, Blanks())[0], truth)
+        tally.add(stream._mask(now, model, verdicts, _SETTINGS)[0], truth)
     return tally.scores().f_measure

@@ -33,7 +33,7 @@ from bgsub.separation.rehearsal import rehearse_full_size
 from bgsub.separation.stream import MaskSettings, crew_for, separate_frames
 from bgsub.video import Frame, Input
 
-_HEAD_START = 512 << 20  # bytes of frames: about what one core decodes during a fit
+_HEAD_START = 256 << 20  # bytes of frames: about what an idle core decodes during a fit
 
 
 def run_separation(
@@ -46,12 +46,12 @@ def run_separation(
     scheduler: str | None = None,
 ) -> Run:
     """`jobs` share the input; None is as many as make it faster, or as the `scheduler` has."""
-    source, opening = input if isinstance(input, Opened) else open_for_jobs(input, options)
+    source, opening, early = input if isinstance(input, Opened) else open_for_jobs(input, options)
     began, progress = time.perf_counter() - opening, progress or Progress()
     compiled = threading.Event()
     with computing(options.threads, progress), on_compile(compiled.set):
         facts = describe_input(source, options)
-        learner = Learner(source, options, progress)
+        learner = Learner(source, options, progress, early)
         settings = MaskSettings.of(options, source.format)
         if scheduler is None:
             jobs = count_jobs(source, options, jobs, progress)

@@ -63,11 +63,12 @@ def separate(
 
     with quick_imports():
         from bgsub.cli.bars import show_progress
-        from bgsub.learning.opening import open_for_jobs, sampling_early
+        from bgsub.learning.early import sampling_early
+        from bgsub.learning.opening import open_for_jobs
 
     opened = open_for_jobs(sources, options)
-    early = sampling_early(opened.source, options) if scheduler is None else nullcontext()
-    with early, show_progress(quiet) as progress:
+    early = sampling_early(opened, options) if scheduler is None else nullcontext(opened)
+    with early as opened, show_progress(quiet) as progress:
         with quick_imports():
             from bgsub.pipeline import run_separation
 

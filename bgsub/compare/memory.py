@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import plan_memory
-from bgsub.masks.canvas import working_format
+from bgsub.masks.sizes import working_format
 from bgsub.options import Options
 from bgsub.outputs.panels import Sheet
 from bgsub.video import Source

@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass
 
 from bgsub.errors import TooLargeError
-from bgsub.learning.coarse import MOST_RANK
-from bgsub.learning.opening import SAMPLED_FRAMES
-from bgsub.masks.canvas import working_format
+from bgsub.masks.sizes import working_format
 from bgsub.options import Options
 from bgsub.runtime.crew import batches_under_way, crew_size
 from bgsub.video import PictureFormat
 from bgsub.video.threads import batch_length
 
-_FEWEST_SAMPLED_FRAMES = 32
+SAMPLED_FRAMES, _FEWEST_SAMPLED_FRAMES = 128, 32  # more hardly change a score
+MOST_RANK = 8
+# Bytes of a short clip's decoded frames, which then are not decoded again. Fresh memory costs about
+# as much as decoding H.264, and it holds up learning, while a second decode runs beside the masks.
+MOST_KEPT = 256 << 20
 _FULL_SIZE_FRAMES, _FEWEST_FULL_SIZE_FRAMES = 32, 8  # which give the plate its fine detail
 _FULL_SIZE_BYTES = 200 << 20
 _MOST_MATRIX_ENTRIES = 2**27

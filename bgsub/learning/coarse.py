@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.learning.budget import MOST_RANK
 from bgsub.learning.hiding import find_hidden, first_noise, painted_out
 from bgsub.learning.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
-from bgsub.masks.canvas import Canvas, join, resized_format, smoothed, split
+from bgsub.masks.canvas import Canvas, join, smoothed, split
 from bgsub.masks.noise import Noise, least_noise
+from bgsub.masks.sizes import resized_format
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
-
-MOST_RANK = 8
 
 _AREA = 12_000  # pixels: light is smooth, and a person still covers dozens of them
 # Objects are painted out, so few outliers are left. The last digits are left to the next size.
@@ -62,13 +62,11 @@ def fit_coarse(
     for limit in (*limits, limits[-1]):
         typical = typical_row(fit.weights)
         model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
-        changes, states = zip(*map(model.compare, samples), strict=True)
+        changes, states = model.compare_all(samples)
         noise = first_noise(changes, model.working_plate(), span)
-        changes = tuple(
-            noise.compare(each.samples, each.background, each.expected) for each in changes
-        )
+        changes = [change.in_noise(noise) for change in changes]
         lit = [change.relit() for change in changes]
-        hidden = find_hidden(changes, lit, np.array(states))
+        hidden = find_hidden(changes, lit, states)
         if solver.is_off:
             break
         empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])

@@ -134,7 +134,7 @@ def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Mode
         chosen = chosen[np.argpartition(-misfit[chosen], _MOST_MISFITS)[:_MOST_MISFITS]]
     places = np.append(chosen, np.linspace(0, format.samples - 1, _ANCHORS).astype(int))
     samples = np.array([join(example.large, format)[places] for example in examples])
-    observed = np.array([~spread(example.hidden, format)[places] for example in examples])
+    observed = np.array(parallel_map(lambda each: ~spread(each.hidden, format)[places], examples))
     weights = model.weights[[example.row for example in examples]]
     start = LowRank(weights, basis[:, places])
     fitted = solver.fit(_FULL, samples, rank, start, observed)

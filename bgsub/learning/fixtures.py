@@ -11,9 +11,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import spaced, square
+from bgsub.masks.canvas import spaced, split, square
 from bgsub.masks.judge import SEE_THROUGH, SHAPE
 from bgsub.masks.noise import Change
+from bgsub.runtime.jit import kernel
 
 _MOST = 0.85  # of a blob's pixels, for it to match as a whole
 _ALIKE = 0.2  # of a blob's contrast: the difference within which two looks are the same
@@ -31,7 +32,8 @@ _ROOM = 0.05  # and this share of the picture
 
 class _Frames(NamedTuple):
     residuals: np.ndarray  # (frames, 3, h, w), in levels
-    grounds: np.ndarray  # the backgrounds, likewise
+    changes: Sequence[Change]
+    lumas: np.ndarray  # of the backgrounds, in levels, at every second row and column
     objects: np.ndarray  # (frames, h, w) of 0 and 1
     states: np.ndarray  # of the backgrounds
     lights: np.ndarray  # their mean luma
@@ -43,10 +45,13 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
     `states` are those of the changes' backgrounds, one row each.
     """
     canvas = changes[0].noise.canvas
-    residuals = np.array([each.residual(smooth=False) for each in changes])
-    grounds = np.array([canvas.in_levels(each.background) for each in changes])
-    lights = np.maximum(grounds[:, 0, ::4, ::4].mean(axis=(1, 2)), _NOISE)
-    frames = _Frames(residuals, grounds, objects, states, lights)
+    residuals = np.empty((len(changes), 3, *canvas.shape), np.float32)
+    for change, residual in zip(changes, residuals, strict=True):
+        change.residual(smooth=False, out=residual)
+    lumas = np.array([split(each.background, canvas.format)[0][::2, ::2] for each in changes])
+    lumas = (lumas - np.float32(canvas.black)) / np.float32(canvas.level)
+    lights = np.maximum(lumas[:, ::2, ::2].mean(axis=(1, 2)), _NOISE)
+    frames = _Frames(residuals, changes, lumas, objects, states, lights)
     fixtures, tried = np.zeros_like(objects), np.zeros_like(objects)
     for row in range(len(changes) - 1):
         count, labels = cv2.connectedComponents(objects[row])
@@ -89,9 +94,12 @@ class _Place:
 
     def mark_if_fixture(self, fixtures: np.ndarray) -> None:
         on, off, filled, blob = self.on, self._off, self._filled, self.blob
-        residuals, grounds, _, states, _ = self._frames
-        residual, ground = residuals[self._row], grounds[self._row]
-        grown = cv2.dilate(blob, square(3))
+        residuals, changes, lumas, _, states, _ = self._frames
+        change, grown = changes[self._row], cv2.dilate(blob, square(3))
+        left, top, wide, tall = cv2.boundingRect(grown)
+        box = np.s_[..., top : top + tall, left : left + wide]
+        residual, blob = residuals[self._row][box], blob[box]
+        ground = change.noise.canvas.in_levels(change.background)[box]
         if _is_ghost(ground + residual, ground, blob):
             fixtures[on] |= grown
             return
@@ -107,12 +115,12 @@ class _Place:
             elif not (
                 (self._area >= SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
                 or _comes_with_light(
-                    self._strengths, self._is_copy, self._covered, states, grounds, self._area
+                    self._strengths, self._is_copy, self._covered, states, lumas, self._area
                 )
             ):
                 return
         rows, places = np.flatnonzero(on | filled), np.flatnonzero(grown)
-        alone = _unmixed(_at(residuals, places)[rows], _at(residual, places))
+        alone = _unmixed(_at(residuals, places)[rows], _at(residuals[self._row], places))
         fixtures.reshape(len(fixtures), -1)[np.ix_(rows, places)] |= alone
 
     def _grows_in_place(self) -> bool:
@@ -132,10 +140,31 @@ def _at(pictures: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _as_copies(looks: np.ndarray, look: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each look, (3, pixels), as a multiple of one: the factors, and whether that describes it."""
-    factors = np.tensordot(looks, look) / (np.vdot(look, look) + 1e-6)
-    slack = _NOISE + _ALIKE * np.abs(look).max(axis=0).mean() * np.abs(factors)[:, None]
-    misses = np.abs(looks - factors[:, None, None] * look).max(axis=1)
-    return factors, (misses < slack).mean(axis=1) > _MOST
+    factors, is_copy = np.empty(len(looks), np.float32), np.empty(len(looks), bool)
+    _fit_copies(looks, look, factors, is_copy)
+    return factors, is_copy
+
+
+@kernel(allocates=False)
+def _fit_copies(
+    looks: np.ndarray, look: np.ndarray, factors: np.ndarray, is_copy: np.ndarray
+) -> None:
+    count, energy, contrast = look.shape[1], 1e-6, 0.0
+    for i in range(count):
+        energy += look[0, i] ** 2 + look[1, i] ** 2 + look[2, i] ** 2
+        contrast += max(abs(look[0, i]), abs(look[1, i]), abs(look[2, i])) / count
+    for row in range(len(looks)):
+        other, shared, matches = looks[row], np.float32(0), 0
+        for i in range(count):
+            shared += other[0, i] * look[0, i] + other[1, i] * look[1, i] + other[2, i] * look[2, i]
+        factor = np.float32(shared / energy)
+        slack = np.float32(_NOISE + _ALIKE * contrast * abs(factor))
+        for i in range(count):
+            is_near = True
+            for plane in range(3):
+                is_near &= abs(other[plane, i] - factor * look[plane, i]) < slack
+            matches += is_near
+        factors[row], is_copy[row] = factor, matches / count > _MOST
 
 
 def _unmixed(looks: np.ndarray, look: np.ndarray) -> np.ndarray:
@@ -151,7 +180,8 @@ def _unmixed(looks: np.ndarray, look: np.ndarray) -> np.ndarray:
 def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
     """Whether at least half of the comings and goings show something astride the outline."""
     known = np.flatnonzero(on | off)
-    passages = [astride[a + 1 : b].any() for a, b in pairwise(known) if on[a] != on[b]]
+    turns = np.flatnonzero(np.diff(on[known]))
+    passages = [astride[known[turn] + 1 : known[turn + 1]].any() for turn in turns]
     return bool(any(passages) and 2 * sum(passages) >= len(passages))
 
 
@@ -214,17 +244,19 @@ def _comes_with_light(
     is_copy: np.ndarray,
     covered: np.ndarray,
     states: np.ndarray,
-    grounds: np.ndarray,
+    lumas: np.ndarray,
     area: int,
 ) -> bool:
     """Whether a blob holds still, and comes and goes with light that reaches far beyond it."""
     if is_copy[covered].mean() < 0.6:
         return False
-    strengths, states, grounds = strengths[is_copy], states[is_copy], grounds[is_copy, 0, ::2, ::2]
+    strengths, states = strengths[is_copy], states[is_copy]
     on = strengths > 0.5
     if not np.any(np.abs(strengths) < _ALIKE):  # the plate itself was never seen here
         return bool(is_copy.mean() > 0.5)
     follows = np.abs(states @ np.linalg.lstsq(states, strengths)[0] - strengths) < 1.5 * _ALIKE
-    lit = np.abs(grounds[on].mean(axis=0) - grounds[~on].mean(axis=0)) > _NOISE
+    sides = np.zeros(len(lumas), np.float32)
+    sides[is_copy] = np.where(on, 1 / max(on.sum(), 1), -1 / (~on).sum())
+    lit = np.abs(sides @ lumas.reshape(len(lumas), -1)) > _NOISE
     is_wide = lit.mean() > max(_POOL * area / (4 * lit.size), _ROOM)
     return bool(is_wide and min(follows[on].mean(), follows[~on].mean()) > _MOST)

@@ -3,6 +3,7 @@
 Where a frame differs from the plate and the outline is in the plate, the object is there too.
 """
 
+import math
 from functools import cached_property
 
 import cv2
@@ -10,6 +11,7 @@ import numpy as np
 
 from bgsub.masks.canvas import square
 from bgsub.masks.light import directions
+from bgsub.runtime.jit import kernel
 
 _ROUNDS = 3  # a ghost may be uncovered piece by piece
 _LEAST_CHANGE = 7.0  # levels; a fainter ghost has no outline to judge it by
@@ -23,6 +25,7 @@ _SHARP = 0.25  # of a ghost's depth, across its outline; a reflection in a floor
 # Cosines between the slopes in the frame and in the plate, from which the thing is still there.
 _SAME_TEXTURE, _SAME_SHAPE = 0.4, 0.45
 _ABOVE_WAVES = 2.5  # times the threshold, at which a thing in restless water stands alone
+_SLOPE, _SMOOTH = np.array([-1.0, -2, 0, 2, 1]), np.array([1.0, 4, 6, 4, 1])  # Sobel, five across
 
 
 def without_ghosts(plate: np.ndarray, pictures: np.ndarray, restless: np.ndarray) -> np.ndarray:
@@ -69,7 +72,9 @@ def _revealed(
     `contrasts` are in thresholds.
     """
     changed = contrasts > 1
-    shown = np.cumsum(~changed, axis=0, dtype=np.int16)  # how often the plate has, so far
+    shown = (~changed).astype(np.int16)  # how often the plate has, so far
+    for row in range(1, len(shown)):  # np.cumsum is slow across frames
+        shown[row] += shown[row - 1]
     # Leaves sway back, and what a passer-by hid shows again. A thing that went stays away.
     stays_away = (shown < _WITNESSES) | (shown > shown[-1] - _WITNESSES)
     wholes, parts = np.zeros((2, *changed.shape), bool)
@@ -94,12 +99,9 @@ class _Blobs:
     def __init__(self, picture: np.ndarray, plate: np.ndarray, changed: np.ndarray) -> None:
         self._picture, self._plate = picture, plate
         self._map = cv2.morphologyEx(changed.view(np.uint8), cv2.MORPH_CLOSE, square(3))
-        self._inside, outside = _across_outline(self._map)
-        seen, known = (
-            np.abs(flat.take(self._inside, axis=1) - flat.take(outside, axis=1)).sum(axis=0)
-            for flat in (picture.reshape(3, -1), plate.reshape(3, -1))
-        )
-        self._lost = known - seen
+        rim = np.flatnonzero(_rim(self._map))
+        self._inside, self._lost = np.empty_like(rim), np.empty(len(rim), np.float32)
+        step_across(self._map, rim, picture, plate, self._inside, self._lost)
 
     def ghosts(self, within: np.ndarray | None = None) -> np.ndarray:
         """The blobs, or their parts `within` a mask, that join the ground better in the picture."""
@@ -146,20 +148,44 @@ def _rim(blobs: np.ndarray) -> np.ndarray:
     return blobs > cv2.erode(blobs, square(3))
 
 
-def _across_outline(blobs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel of an outline, the flat index of one just inside it and of one outside.
+@kernel(allocates=False)
+def step_across(
+    blobs: np.ndarray,
+    rim: np.ndarray,
+    picture: np.ndarray,
+    plate: np.ndarray,
+    inside: np.ndarray,
+    lost: np.ndarray,
+) -> None:
+    """For each flat index in `rim`: one just `inside`, and how much more the plate than the picture
+    differs from there to just outside.
 
     Only steps across the outline count: an object also hides edges that run under it.
     """
-    rows, columns = np.nonzero(_rim(blobs))
-    inward = np.array(
-        [cv2.Sobel(blobs, cv2.CV_32F, *axis, ksize=5)[rows, columns] for axis in ((0, 1), (1, 0))]
-    )
-    inward /= np.hypot(*inward) + 1e-3
     height, width = blobs.shape
-    inside, outside = (
-        np.rint(rows + side * inward[0]).clip(0, height - 1).astype(int) * width
-        + np.rint(columns + side * inward[1]).clip(0, width - 1).astype(int)
-        for side in (2, -1)
-    )
-    return inside, outside
+    for n in range(len(rim)):
+        row, column, down, across = rim[n] // width, rim[n] % width, 0.0, 0.0
+        for i in range(5):
+            line = blobs[_within(_reflected(row + i - 2, height), height)]
+            for j in range(5):
+                mark = line[_within(_reflected(column + j - 2, width), width)]
+                down += mark * _SLOPE[i] * _SMOOTH[j]
+                across += mark * _SMOOTH[i] * _SLOPE[j]
+        length = math.sqrt(down * down + across * across) + 1e-3
+        down, across, total = down / length, across / length, np.float32(0)
+        y, x = _within(row + 2 * down, height), _within(column + 2 * across, width)
+        v, u = _within(row - down, height), _within(column - across, width)
+        for plane in range(3):
+            total += abs(plate[plane, y, x] - plate[plane, v, u])
+            total -= abs(picture[plane, y, x] - picture[plane, v, u])
+        inside[n], lost[n] = y * width + x, total
+
+
+@kernel(inline=True)
+def _reflected(index: int, length: int) -> int:
+    return abs(index) if index < length else 2 * length - 2 - index
+
+
+@kernel(inline=True)
+def _within(place: float, length: int) -> int:
+    return 0 if place < 0 else int(place + 0.5) if place < length - 1 else length - 1

@@ -19,7 +19,7 @@ _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 64  # fewer miss the rarer gusts
 # What is missed gets learned, while what is hidden is only not seen.
 _GENEROUS = Criteria(sensitivity=0.6)
-_SHARED_AREA = 30_000  # pixels; on smaller pictures, threads mostly wait for the GIL
+_SHARED_AREA = 30_000  # pixels; in smaller pictures, a search for swaying mostly waits for the GIL
 _GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 

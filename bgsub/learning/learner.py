@@ -2,21 +2,21 @@
 
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
-from itertools import chain
 
 from bgsub.errors import InputError
-from bgsub.learning.budget import plan_memory
+from bgsub.learning.budget import MOST_KEPT, plan_memory
 from bgsub.learning.fit import Recipe, fit_model
 from bgsub.learning.log import Fit
-from bgsub.learning.opening import MOST_KEPT, open_input
+from bgsub.learning.opening import open_input
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.learning.solver import SolverSettings
-from bgsub.learning.views import ViewChange, ViewFinder, describe_changes
+from bgsub.learning.views import ViewFinder, describe_changes
 from bgsub.learning.warnings import warnings_of
-from bgsub.learning.windows import WHOLE, Window, plan_windows
+from bgsub.learning.windows import WHOLE, ViewChange, Window, plan_windows
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
@@ -65,8 +65,16 @@ def learning_warnings(lessons: Sequence[Lesson]) -> Iterator[str]:
 class Learner:
     """Checks at once that the job can be done, and learns each window when it is asked for."""
 
-    def __init__(self, source: Source, options: Options, progress: Progress) -> None:
+    def __init__(
+        self,
+        source: Source,
+        options: Options,
+        progress: Progress,
+        early: list["Future[SampledFrames | None]"] | None = None,
+    ) -> None:
+        """`early` is an `Opened` input's samples."""
         self._source, self._options, self._progress = source, options, progress
+        self._early = early
         self.plan = plan_memory(source.path, source.format, source.count_hint, options)
         self._reference = self._open_reference()
         self.lessons: list[Lesson] = []
@@ -82,7 +90,7 @@ class Learner:
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process learns in silence."""
-        return self.__dict__ | {"_progress": Progress()}
+        return self.__dict__ | {"_progress": Progress(), "_early": None}
 
     def spans(self, on_sampled: Callable[[], object] = int) -> Generator[Span, None, None]:
         """Every model in order. This fills `lessons`, `latest` and `seconds`.
@@ -176,19 +184,21 @@ class Learner:
 
     def _read(self, first: int | None, last: int | None, keep: int = 0) -> SampledFrames | None:
         source, plan = self._source, self.plan
-        if self._options.plain:
-            count, frames = source.count_hint, source.frames()
+        if self._early:  # the first to be read is the single window
+            self._progress.stage("reading", None)
+            sampled = self._early.pop().result()
         else:
-            count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
-            frames = source.sample(first, last, plan.sampled_frames, keep=keep)
-        self._progress.stage("reading", count)
-        with closing(frames):
-            if (one := next(frames, None)) is None:
-                return None
-            sampled = gather(self._counted(chain([one], frames)), source.format, plan)
-        return (
-            sampled if first is None or last is None else replace(sampled, first=first, last=last)
-        )
+            if self._options.plain:
+                count, frames = source.count_hint, source.frames()
+            else:
+                count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
+                frames = source.sample(first, last, plan.sampled_frames, keep=keep)
+            self._progress.stage("reading", count)
+            with closing(frames):
+                sampled = gather(self._counted(frames), source.format, plan)
+        if sampled is None or first is None or last is None:
+            return sampled
+        return replace(sampled, first=first, last=last)
 
     def _fit(
         self, frames: SampledFrames, first: int, last: int, ending: ViewChange | None

@@ -47,7 +47,7 @@ def starting_plates(samples: np.ndarray, canvas: Canvas, most: int) -> LowRank:
 def _changed_shares(samples: np.ndarray, plate: np.ndarray, canvas: Canvas) -> np.ndarray:
     noise = least_noise(canvas, plate)
     model = Model(canvas.format, noise, plate[None], plate[None], np.ones((1, 1)), 0, learning=True)
-    return np.array([model.compare(row)[0].share_beyond(_CHANGED) for row in samples])
+    return np.array([change.share_beyond(_CHANGED) for change in model.compare_all(samples)[0]])
 
 
 def _is_relit(plate: np.ndarray, other: np.ndarray, canvas: Canvas) -> bool:

@@ -1,22 +1,14 @@
 """Open an input as the options select it. This loads no kernels, and so is quick to import."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
+from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.options import Options
-from bgsub.runtime.threads import limit_threads, thread_count
+from bgsub.runtime.threads import limit_threads
 from bgsub.video import Input, Source, open_source
 
-SAMPLED_FRAMES = 128  # more hardly change a score
-# Bytes of a short clip's decoded frames, which then are not decoded again. Fresh memory costs about
-# as much as decoding H.264, and it holds up learning, while a second decode runs beside the masks.
-MOST_KEPT = 256 << 20
-
-_SHORT = 3000  # frames; in a longer run, the time of the imports does not count
-_EARLY_SHARE = 20  # one part in so many of the memory budget is taken before that is shared out
-_FEWEST_EARLY = 32  # frames; larger ones may not fit the budget at all
 _SELECTION = (
     "start",
     "end",
@@ -34,6 +26,8 @@ _SELECTION = (
 class Opened(NamedTuple):
     source: Source
     seconds: float  # that opening took
+    # Of its single window, if that is being read already. It is taken out, so that it can be freed.
+    samples: list["Future[SampledFrames | None]"] | None = None
 
 
 def open_input(path: Input, options: Options, **changes: Any) -> Source:
@@ -49,19 +43,3 @@ def open_for_jobs(path: Input, options: Options) -> Opened:
         source = open_input(path, options, threads=None)
         source.timeline()
     return Opened(source, time.perf_counter() - began)
-
-
-@contextmanager
-def sampling_early(source: Source, options: Options) -> Iterator[None]:
-    """Have idle cores read the frames that will probably be learned from."""
-    count, size = len(source.timeline() or ()), source.largest_frame
-    room = options.max_memory // _EARLY_SHARE
-    is_sampled = not (options.plain or options.model or options.learn_from or options.resume)
-    is_worthwhile = count * size > MOST_KEPT and count <= _SHORT and room >= _FEWEST_EARLY * size
-    try:
-        with limit_threads(options.threads):
-            if is_sampled and is_worthwhile and thread_count() > 1:
-                source.begin_sample(SAMPLED_FRAMES, room)
-        yield
-    finally:
-        source.drop_begun_sample()

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from bgsub.learning.ghosts import median_where, without_ghosts
+from bgsub.learning.likeness import Pairs
 from bgsub.masks.canvas import Canvas, spaced
 from bgsub.masks.light import directions, relit
 from bgsub.masks.noise import least_noise
@@ -80,33 +81,22 @@ def _steadiest(pictures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return pictures[0], np.zeros((height, width), bool)
     half = ((width + 1) // 2, (height + 1) // 2)
     halves = np.array([[cv2.resize(plane, half) for plane in picture] for picture in pictures])
-    apart = np.zeros((count, count, *half[::-1]), np.float32)
-    for first in range(count):
-        for other, change in enumerate(
-            np.abs(halves[first + 1 :] - halves[first]).sum(axis=1), first + 1
-        ):
-            apart[first, other] = apart[other, first] = cv2.blur(change, (5, 5))
-    noise = 1.5 * max(1.0, float(np.median(np.quantile(apart[..., ::8, ::8], 0.05, axis=(0, 1)))))
+    pairs = Pairs(halves)
+
+    def survey(row: int) -> tuple[np.ndarray, np.ndarray]:
+        apart = pairs.apart(row)
+        spots = apart[:, ::8, ::8].copy()
+        apart[max(0, row - 2) : row + 3] = np.inf  # successive frames are alike in any case
+        return spots, apart.min(axis=0)
+
+    spots, nearest = map(np.array, zip(*map(survey, range(count)), strict=True))
+    noise = 1.5 * max(1.0, float(np.median(np.quantile(spots, 0.05, axis=(0, 1)))))
 
     # Any two smooth patches of one colour are alike, while a pattern never recurs by chance.
     relief = [cv2.blur(np.abs(half[0] - cv2.blur(half[0], (3, 3))), (5, 5)) for half in halves]
-    slack = np.square(noise + _SLACK_PER_RELIEF * np.array(relief))
-    # Successive frames are alike in any case.
-    nearest = np.array(
-        [
-            np.delete(apart[row], np.s_[max(0, row - 2) : row + 3], 0).min(axis=0, initial=np.inf)
-            for row in range(count)
-        ]
-    )
-    recurs = (nearest < _RECURS + _SLACK_PER_RELIEF * np.array(relief)).any(axis=0)
-    alike = np.square(apart, out=apart)
-    alike += slack
-    np.divide(slack, alike, out=alike)
-    alike *= alike
-    alike[np.arange(count), np.arange(count)] = 0
-    best = alike.sum(axis=1).argmax(axis=0)[None]
-    like_best = np.take_along_axis(alike, best[None], axis=0)[0]
-    np.put_along_axis(like_best, best, like_best.max(axis=0)[None], axis=0)
+    slack = _SLACK_PER_RELIEF * np.array(relief)
+    recurs = (nearest < _RECURS + slack).any(axis=0)
+    like_best = pairs.likest(np.square(noise + slack))
     weights = np.array([cv2.resize(weight, (width, height)) for weight in like_best])
     chosen = weights >= weights.max(axis=0) / 2
     # In water or in a swarm no patch recurs, but each pixel still has its commonest value.

@@ -10,8 +10,9 @@ from bgsub.errors import InputError
 from bgsub.learning.budget import Plan
 from bgsub.learning.hiding import with_noise
 from bgsub.learning.sampled_frames import SampledFrames, gather
-from bgsub.masks.canvas import Canvas, size, split
+from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.noise import least_noise
+from bgsub.masks.sizes import size
 from bgsub.model.model import Model
 from bgsub.video import Frame, PictureFormat, Planes, Source, convert
 
@@ -37,7 +38,9 @@ def sample_reference(reference: Source, format: PictureFormat, plan: Plan) -> Sa
 
     with closing(reference.sample(most=plan.sampled_frames)) as frames:
         alike = (Frame(frame.index, frame.time, partial(planes, frame)) for frame in frames)
-        return gather(alike, format, plan)
+        if (sampled := gather(alike, format, plan)) is None:
+            raise InputError(f"{reference.path}: no frame can be decoded")
+    return sampled
 
 
 def with_noise_of(model: Model, frames: SampledFrames) -> Model:

@@ -27,7 +27,7 @@ def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
     )
     canvas, objects = change.noise.canvas, objects[rows][:, columns]
     picture, ground = (
-        canvas.in_levels(each)[:, rows].take(columns, axis=2)
+        canvas.in_levels(each).take(rows, axis=1).take(columns, axis=2)
         for each in (change.samples, change.background)
     )
     novel = sum(
@@ -39,5 +39,6 @@ def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
     luma = picture[0] - ground[0]
     novel, signed, size = (cv2.blur(x * objects, _CROWN) for x in (novel, luma, np.abs(luma)))
     is_balanced = np.abs(signed) < _ONE_SIDED * size
-    swaying[np.ix_(rows, columns)] = (objects > 0) & (novel < _NOVEL * size) & is_balanced
+    found = np.flatnonzero((objects > 0) & (novel < _NOVEL * size) & is_balanced)
+    swaying[rows[found // len(columns)], columns[found % len(columns)]] = True
     return swaying

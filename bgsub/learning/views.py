@@ -14,6 +14,7 @@ import numpy as np
 
 from bgsub.learning.looks import Kind, Look, change_between, shows_again
 from bgsub.learning.sampled_frames import SampledFrames
+from bgsub.learning.windows import ViewChange
 from bgsub.masks.canvas import spaced, split
 from bgsub.video import Frame, Source
 
@@ -26,12 +27,6 @@ _COMPARED = 4  # frames of each side
 _FEWEST_SAMPLES = 16  # that are looked at; beyond them, two for each view that could last
 _MOST_DECODED = 400  # frames between two samples; a longer gap is halved first
 _NAMED = 3  # changes; the rest are counted
-
-
-class ViewChange(NamedTuple):
-    frame: int  # the first of the new view, by its place in the input
-    time: float  # seconds
-    kind: Kind
 
 
 class _Seen(NamedTuple):

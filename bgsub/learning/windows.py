@@ -7,13 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.learning.views import ViewChange
+from bgsub.learning.looks import Kind
 from bgsub.video import Source
 
 _LONG_PAUSE = 60.0  # seconds, in which the light and the furniture may have changed
 _PAUSE_IN_INTERVALS = 100  # and in usual intervals, so that a time-lapse has no pauses
 _USUAL = 0.95  # the quantile of the intervals that counts as usual: bursts of stills have long ones
 _FEWEST_FRAMES = 16  # of a window that is given in seconds, however far apart the frames are
+
+
+class ViewChange(NamedTuple):
+    frame: int  # the first of the new view, by its place in the input
+    time: float  # seconds
+    kind: Kind
 
 
 class Window(NamedTuple):

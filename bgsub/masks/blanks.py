@@ -1,7 +1,9 @@
 """Empty masks. Clearing the few boxes of a used one costs far less than making a new one."""
 
+import math
 import weakref
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,27 +11,41 @@ from bgsub.masks.detail import Box
 from bgsub.runtime.jit import kernel
 
 
+class _Loan(weakref.ref):
+    """Of a mask, with what outlives that."""
+
+    memory: bytearray
+    boxes: list[Box]
+
+
 class Blanks:
     """Any thread may call it."""
 
-    def __init__(self) -> None:
-        self._used: deque[tuple[bytearray, list[Box]]] = deque()
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape = shape
+        self._loans: dict[int, _Loan] = {}  # by the id of their memory
+        self._returned: deque[_Loan] = deque()
 
-    def take(self, shape: tuple[int, ...]) -> tuple[np.ndarray, list[Box]]:
-        """A mask of zeros, always of one shape, and a list for the boxes that get painted on it.
+    def take(self) -> tuple[np.ndarray, list[Box]]:
+        """A mask of zeros, and a list for the boxes that get painted on it.
 
         Its memory serves again once the mask and every view of it are gone.
         """
         try:
-            memory, boxes = self._used.pop()
+            loan = self._returned.pop()
+            memory, boxes = loan.memory, loan.boxes
         except IndexError:
-            memory, boxes = bytearray(shape[0] * shape[1]), []
-        mask: np.ndarray = np.ndarray(shape, np.uint8, memory)  # views refer to this, not to that
+            memory, boxes = bytearray(math.prod(self._shape)), []
+        mask: np.ndarray = np.ndarray(self._shape, np.uint8, memory)  # the base of any view
         if boxes:
             _clear(mask, np.array(boxes))
-        painted: list[Box] = []
-        weakref.finalize(mask, self._used.append, (memory, painted))
-        return mask, painted
+        # A callback in Python would swallow a Ctrl-C that came while it ran.
+        loan = self._loans[id(memory)] = _Loan(mask, self._returned.append)
+        loan.memory, loan.boxes = memory, []
+        return mask, loan.boxes
+
+
+blanks_of = lru_cache(maxsize=1)(Blanks)  # so that a segment takes over those of the last
 
 
 @kernel(allocates=False)

@@ -6,7 +6,7 @@ the least noise that the footage is credited with, so no threshold depends on ga
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import cv2
@@ -16,36 +16,11 @@ from bgsub.masks.reduction import shrunk
 from bgsub.video import PictureFormat, Planes
 from bgsub.video.geometry import resize
 
-_WORKING_AREA = (
-    160_000  # pixels; a busy frame of this size is judged in about the time to decode it
-)
-_SMALLEST_OBJECT = 1  # working pixels that an object of `min_area` must still cover
 _ROUNDING_NOISE = 0.3  # values: 1/√12
 # Codecs ring around a moving thing, and it spills light, by about this share of its contrast.
 _NOISE_PER_CONTRAST = 0.01
 _TILE = 8  # pixels on a side, over which noise is averaged
 _MOST_PAIRS = 64  # of successive sampled frames; more change the units by a few percent
-
-
-def working_format(format: PictureFormat, min_area: int | None = None) -> PictureFormat:
-    """The format in which changes are found: the input's, halved until it is small."""
-    width, height, pixel_area = format.width, format.height, 1
-    while width * height > _WORKING_AREA and min(width, height) >= 4:
-        if min_area and min_area < 4 * pixel_area * _SMALLEST_OBJECT:
-            break
-        width, height, pixel_area = width // 2, height // 2, 4 * pixel_area
-    return resized_format(format, width, height)
-
-
-def resized_format(format: PictureFormat, width: int, height: int) -> PictureFormat:
-    if (width, height) == size(format):
-        return format
-    small = replace(format, width=width, height=height)
-    return replace(small, chroma="420") if format.chroma == "444" else small
-
-
-def size(format: PictureFormat) -> tuple[int, int]:
-    return format.width, format.height
 
 
 def split(samples: np.ndarray, format: PictureFormat) -> Planes:
@@ -157,10 +132,11 @@ class Canvas:
         return (self.black, *self.format.black[1:])
 
     def in_levels(self, samples: np.ndarray) -> np.ndarray:
-        picture = np.zeros((3, *self.shape), np.float32)
-        for plane, zero, out in zip(split(samples, self.format), self.zeros, picture, strict=False):
+        planes, picture = split(samples, self.format), np.empty((3, *self.shape), np.float32)
+        for plane, zero, out in zip(planes, self.zeros, picture, strict=False):
             np.subtract(resize(plane, self.shape), np.float32(zero), out)
-        picture /= self.level
+            out *= 1 / self.level
+        picture[len(planes) :] = 0
         return picture
 
     def in_values(self, picture: np.ndarray) -> np.ndarray:

@@ -7,9 +7,14 @@ from numpy.lib.stride_tricks import as_strided
 
 from bgsub.masks.kernels.differences import Background, Picture
 from bgsub.masks.kernels.pictures import Layout
-from bgsub.video import Planes
+from bgsub.video import PictureFormat, Planes
 
-__all__ = ["Background", "Differences"]
+__all__ = ["Background", "Differences", "basis_dtype", "end_to_end"]
+
+
+def basis_dtype(format: PictureFormat) -> type:
+    """Of a working basis as frames are compared with it: in half the bytes, where that will do."""
+    return np.int16 if format.depth == 8 else np.float32
 
 
 class Differences(NamedTuple):

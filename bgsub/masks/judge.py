@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bgsub.masks import weights
+from bgsub.masks.differences import Background, basis_dtype
 from bgsub.masks.kernels import Layout
 from bgsub.masks.kernels.records import (
     BLOB_CUES,
@@ -28,7 +29,7 @@ from bgsub.masks.kernels.records import (
     Rules,
 )
 from bgsub.masks.kernels.verdicts import find_verdicts
-from bgsub.masks.noise import Change
+from bgsub.masks.noise import Change, Unrendered
 
 __all__ = [
     "AROUND",
@@ -108,7 +109,7 @@ def examine(
     """The same, with the reasons."""
     canvas, distances = change.noise.canvas, change.distances
     units = float(canvas.black), float(canvas.zeros[-1]), 1 / canvas.level
-    pictures = change.samples, change.background, change.noise.whitening, distances
+    pictures = change.samples, *_either_way(change), change.noise.whitening, distances
     limits = Limits(
         threshold=criteria.threshold * (_GREY if canvas.format.chroma == "gray" else 1),
         strictness=criteria.strictness,
@@ -127,6 +128,14 @@ def examine(
         _in_order(weights.BLOB, BLOB_CUES),
     )
     return found and Findings(*found)
+
+
+def _either_way(change: Change) -> tuple[np.ndarray, Background]:
+    """The background and its parts. One is empty, so that one compilation serves both."""
+    if isinstance(ground := change.ground, Unrendered):
+        return np.empty(0, np.float32), ground.parts
+    basis: np.ndarray = np.empty((0, 0), basis_dtype(change.noise.canvas.format))
+    return ground, Background(np.empty(0), basis, 0.0)
 
 
 def _in_order(by_cue: dict[str, float], cues: Sequence[str]) -> tuple[float, ...]:

@@ -1,14 +1,17 @@
 """What is normal at each pixel, and how far a frame is from that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from bgsub.masks import kernels
 from bgsub.masks.canvas import Canvas, smoothed
-from bgsub.masks.distances import distance_maps, share_above
+from bgsub.masks.differences import Background
+from bgsub.masks.distances import distance_maps
+from bgsub.masks.kernels.distances import share_above
 from bgsub.masks.light import relit
 from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
@@ -34,16 +37,13 @@ class Noise:
         self, samples: np.ndarray, background: np.ndarray, expected: float = 1.0
     ) -> "Change":
         """A frame against its float32 background."""
-        return self.compare_all(samples[None], background[None], [expected])[0]
+        (distances,) = self.distances(samples[None], background[None])
+        return Change(self, samples, background, distances, expected)
 
-    def compare_all(
-        self, samples: np.ndarray, backgrounds: np.ndarray, expected: Iterable[float]
-    ) -> list["Change"]:
-        """The same for frames × samples, and sooner."""
+    def distances(self, samples: np.ndarray, backgrounds: np.ndarray) -> np.ndarray:
+        """A `Change`'s, for each row of frames × samples."""
         format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
-        distances = distance_maps(samples, backgrounds, format, self.whitening, scale)
-        rows = zip(samples, backgrounds, distances, expected, strict=True)
-        return [Change(self, *row) for row in rows]
+        return distance_maps(samples, backgrounds, format, self.whitening, scale)
 
     def blind_to(self, places: np.ndarray) -> "Noise":
         """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
@@ -52,15 +52,28 @@ class Noise:
         return Noise(self.canvas, whitening)
 
 
-@dataclass(frozen=True)
+class Unrendered(NamedTuple):
+    """A background as its parts. Of most frames, the judge reads it in only a few places."""
+
+    parts: Background
+    render: Callable[[], np.ndarray]
+
+
+@dataclass
 class Change:
     """A frame and its background, as sample vectors of `noise.canvas`."""
 
     noise: Noise
     samples: np.ndarray
-    background: np.ndarray
+    ground: np.ndarray | Unrendered
     distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
     expected: float = 1.0  # the factor on their usual contrast that things have in this light
+
+    @property
+    def background(self) -> np.ndarray:
+        if isinstance(self.ground, Unrendered):
+            self.ground = self.ground.render()
+        return self.ground
 
     def in_noise(self, noise: Noise) -> "Change":
         """The same two pictures, with their distances in another noise."""
@@ -80,13 +93,12 @@ class Change:
         """The share of the picture that is more than `distance` times its noise away."""
         return share_above(self.distances, int(distance * kernels.STEPS))
 
-    def residual(self, smooth: bool = True) -> np.ndarray:
+    def residual(self, smooth: bool = True, out: np.ndarray | None = None) -> np.ndarray:
         """Frame minus background, in levels; `smooth` as its noise is measured."""
         canvas = self.noise.canvas
-        rows, columns = map(np.arange, canvas.shape)
-        picture, zeros = np.zeros((3, *canvas.shape), np.float32), np.zeros(3, np.float32)
-        layout, difference = kernels.Layout.of(canvas.format), self.samples - self.background
-        kernels.unpack(difference, layout, rows, columns, zeros, 1 / canvas.level, picture)
+        picture = np.empty((3, *canvas.shape), np.float32) if out is None else out
+        layout = kernels.Layout.of(canvas.format)
+        kernels.subtract(self.samples, self.background, layout, 1 / canvas.level, picture)
         if smooth:
             smoothed(picture[0], picture[0])
         return picture

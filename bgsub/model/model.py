@@ -1,14 +1,15 @@
 """A learned background."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bgsub.masks.canvas import Canvas, join, plane_ends, split
-from bgsub.masks.differences import Background, Differences
-from bgsub.masks.noise import Change, Noise
+from bgsub.masks.differences import Background, Differences, basis_dtype
+from bgsub.masks.noise import Change, Noise, Unrendered
 from bgsub.model.alignment import Aligner, warp
 from bgsub.model.expectation import Expectation
 from bgsub.model.projection import Projection
@@ -17,6 +18,7 @@ from bgsub.video import PictureFormat, Planes
 
 _F = np.float32
 _PIECE = 1024  # samples that are rendered at once; their sums stay in the nearest cache
+_each_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Model:
         It is exact to a hundredth of a value of 8 bits. Deeper samples need all its digits.
         """
         units = np.ones(len(self.basis) + len(self.format.black))
-        if self.learning or self.format.depth > 8:
+        if self.learning or basis_dtype(self.format) is _F:
             return self.basis, units
         peaks = np.abs(self.basis).max(axis=1).astype(float)
         units[: len(peaks)] = np.where(peaks > 0, peaks, 1) / np.iinfo(np.int16).max
@@ -92,9 +94,23 @@ class Model:
                 for row, index in zip(samples, indices or [-1] * len(samples), strict=True)
             ]
         )
-        basis, units = self._compact
-        backgrounds = render(states * units, basis, self.canvas.format, np.dtype(np.float32))
-        return self.noise.compare_all(samples, backgrounds, map(self._expectation, states)), states
+        (basis, units), format = self._compact, self.canvas.format
+        draw = partial(render, basis=basis, format=format, dtype=np.dtype(_F))
+        scaled, peak = states * units, 2.0**format.depth - 1
+        grounds: Iterable[np.ndarray | Unrendered]
+        if self.learning:  # which looks at all of each
+            grounds = backgrounds = draw(scaled)
+        else:
+            backgrounds = draw(scaled, out=_scratch(len(scaled), format.samples))
+            grounds = (
+                Unrendered(Background(row, basis, peak), partial(draw, row)) for row in scaled
+            )
+        distances, expected = (
+            self.noise.distances(samples, backgrounds),
+            map(self._expectation, states),
+        )
+        rows = zip(samples, grounds, distances, expected, strict=True)
+        return [Change(self.noise, *row) for row in rows], states
 
     def state_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))
@@ -128,17 +144,29 @@ class Span:
 
 
 def render(
-    state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
+    state: np.ndarray,
+    basis: np.ndarray,
+    format: PictureFormat,
+    dtype: np.dtype,
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """The sample vector of a state, or of each row of states, clipped to the format's range.
 
     It is rounded if `dtype` asks.
     """
     states, ends = np.atleast_2d(state), plane_ends(format.plane_shapes)
-    out = np.empty((len(states), format.samples), dtype)
+    out = np.empty((len(states), format.samples), dtype) if out is None else out
     rounding, peak = 0.5 * (dtype.kind != "f"), (1 << format.depth) - 1.0
     _combine(states, basis, ends, rounding, peak, np.empty(_PIECE, _F), out)
     return out if state.ndim > 1 else out[0]
+
+
+def _scratch(rows: int, columns: int) -> np.ndarray:
+    """This thread's own. Writing to memory that is not in the cache takes longer than the sums."""
+    room = getattr(_each_thread, "room", None)
+    if room is None or len(room) < rows * columns:
+        room = _each_thread.room = np.empty(rows * columns, _F)
+    return room[: rows * columns].reshape(rows, columns)
 
 
 @kernel(allocates=False)
@@ -166,10 +194,13 @@ def _combine(
                     b, q = _term(state, basis, k + 1, start)
                     c, r = _term(state, basis, k + 2, start)
                     d, s = _term(state, basis, k + 3, start)
+                    if k + 4 < rank:
+                        for i in range(count):
+                            sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
+                        continue
                     for i in range(count):
-                        sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
-                for i in range(count):
-                    line[i] = min(max(sums[i], _F(0)), _F(peak))
+                        rest = a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
+                        line[i] = min(max(sums[i] + rest, _F(0)), _F(peak))
 
 
 @kernel(inline=True)

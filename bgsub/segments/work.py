@@ -66,7 +66,8 @@ class Work:
     learner: Learner
     settings: MaskSettings
     indices: np.ndarray  # of the selected frames
-    _models: dict[Path, Model] = field(default_factory=dict)  # the last two that were read
+    _models: dict[Path, Model] = field(default_factory=dict)  # the last two that were used
+    _has_learned: bool = False  # in its last task
 
     @property
     def lead(self) -> int:
@@ -84,8 +85,9 @@ class Work:
         record: Record
         if isinstance(task, Learn):
             self._models.clear()
-        if not self._models:  # before and after learning; a segment reuses what the last one freed
+        if self._has_learned or isinstance(task, Learn):  # a segment reuses what the last one freed
             release_freed_memory()
+        self._has_learned = isinstance(task, Learn)
         with self.store.draft() as draft:
             if isinstance(task, Learn):
                 record, place = self._learn(task.window, draft), self.store.window(task.window)
@@ -113,6 +115,8 @@ class Work:
             write_model(folder / (file := f"model-{len(spans)}.npz"), span.model)
             solved = list(span.model.solved) if span.model.solved else None
             spans.append(StoredSpan(file, span.first, span.last, span.ends_view, solved, lesson))
+            if len(self.learner.windows) == 1:  # its segments come next, and need not read it
+                self._models = {self.store.window(number) / file: span.model}
             del span
         return WindowRecord(number, spans)
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks.detail import Box
-from bgsub.video.picture import Frame, Planes
+from bgsub.video.picture import Frame, Planes, merged
 
 
 @dataclass
@@ -26,13 +26,7 @@ class Separation:
         """The rows outside which the mask is empty: in order, apart, and from even rows on."""
         if self.boxes is None:
             return [range(len(self.mask))]
-        strips: list[range] = []
-        for top, end in sorted((top // 2 * 2, top + tall) for _, top, _, tall in self.boxes):
-            if strips and top <= strips[-1].stop:
-                strips[-1] = range(strips[-1].start, max(end, strips[-1].stop))
-            else:
-                strips.append(range(top, end))
-        return strips
+        return merged(range(top // 2 * 2, top + tall) for _, top, _, tall in self.boxes)
 
     @property
     def rows(self) -> slice:
@@ -42,7 +36,7 @@ class Separation:
     @cached_property
     def area(self) -> int:
         """Of the foreground, in pixels."""
-        return sum(cv2.countNonZero(self.mask[rows.start : rows.stop]) for rows in self.strips)
+        return cv2.countNonZero(self.mask[self.rows]) if self.strips else 0
 
     @cached_property
     def background(self) -> Planes:

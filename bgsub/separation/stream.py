@@ -12,7 +12,7 @@ from itertools import chain, groupby
 import cv2
 import numpy as np
 
-from bgsub.masks.blanks import Blanks
+from bgsub.masks.blanks import blanks_of
 from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.judge import AROUND, DROPPED, OBJECT, Criteria, judge
 from bgsub.masks.noise import Change
@@ -71,7 +71,7 @@ def separate_frames(
 
     A `crew` works on several frames at once, and so reads further ahead. Close it to stop that.
     """
-    separate = partial(_separate, settings, Backgrounds(format), Blanks())
+    separate = partial(_separate, settings, Backgrounds(format))
     with crew or Crew() as crew:
         compared = crew.map_batches(partial(_compare, format), stretches(frames, spans))
         views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
@@ -82,13 +82,12 @@ def separate_frames(
 def _separate(
     settings: MaskSettings,
     backgrounds: Backgrounds,
-    blanks: Blanks,
     now: _Compared,
     around: list[np.ndarray],
 ) -> Separation:
     model, other, share = now.stretch.models(now.frame.index)
     verdicts = judge(now.change, settings.criteria, around)
-    mask, boxes = _mask(now, model, verdicts, settings, blanks)
+    mask, boxes = _mask(now, model, verdicts, settings)
     render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
     dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
     return Separation(now.frame, mask, render, boxes, dropped)
@@ -140,7 +139,6 @@ def _mask(
     model: Model,
     verdicts: np.ndarray | None,
     settings: MaskSettings,
-    blanks: Blanks,
 ) -> tuple[np.ndarray, list[Box]]:
     shape, boxes = now.planes[0].shape, None
     if verdicts is None or verdicts.max() < OBJECT:
@@ -148,7 +146,7 @@ def _mask(
     if verdicts.shape == shape:
         mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
-        mask, boxes = blanks.take(shape)
+        mask, boxes = blanks_of(shape).take()
         differences = model.differences(model.moved(now.planes, now.motion, undo=True), now.state)
         boxes += full_size_mask(verdicts, model.noise, model.fine_noise, differences, mask)
     if now.motion is not None:

@@ -8,9 +8,10 @@ from itertools import groupby
 import numpy as np
 
 from bgsub.video.encodings import Coded
-from bgsub.video.picture import Planes, Strips
+from bgsub.video.picture import Planes, Strips, merged
 
 _BAND = 32  # rows; each change between empty and busy bands costs some twenty bytes
+_NEAR = 100  # rows; packing so many costs less than another turn, which waits for the GIL
 _ZLIB_HEADER = b"\x78\x01"
 
 
@@ -28,7 +29,7 @@ class BilevelEncoder:
     def encode(self, planes: Planes, changed: Strips | None = None) -> Coded:
         if changed is None or self._last is None:
             changed = [range(len(self._rows))]
-        for rows in (slice(strip.start, strip.stop) for strip in changed):
+        for rows in (slice(strip.start, strip.stop) for strip in merged(changed, _NEAR)):
             bits = np.packbits(planes[0][rows], axis=1)
             if not np.array_equal(bits, self._rows[rows, 1:]):
                 self._rows[rows, 1:], self._last = bits, None

@@ -1,6 +1,6 @@
 """Pictures as they travel from reader to writer: planes of luma and chroma."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +15,17 @@ Planes = tuple[np.ndarray, ...]
 Strips = Sequence[range]
 
 UNSPECIFIED = 2  # H.273's code for unknown primaries or transfer
+
+
+def merged(strips: Iterable[range], gap: int = 0) -> list[range]:
+    """In order, with those joined that have no more than `gap` rows between them."""
+    joined: list[range] = []
+    for strip in sorted(strips, key=lambda strip: strip.start):
+        if joined and strip.start <= joined[-1].stop + gap:
+            joined[-1] = range(joined[-1].start, max(strip.stop, joined[-1].stop))
+        else:
+            joined.append(strip)
+    return joined
 
 
 @dataclass(frozen=True)

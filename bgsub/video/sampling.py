@@ -6,7 +6,8 @@ from bgsub.video.timeline import Timeline
 
 # A group of pictures is an I-frame and the frames that are decoded from it. Both are guesses.
 _ENOUGH_GROUPS = 40  # in a range: with so many, their I-frames alone show the scene
-_FEW_GROUPS = 8  # with so few, every part of each group is needed
+_FEW_GROUPS = 8  # with so few, all of each group is needed, but for a short gap before the next
+_GAP = 0.04  # of a range
 _END_SHARE = 0.05  # of a range's decoding, that reaching its last frame may add
 _SMALL_PICTURE = 160_000  # pixels: up to this, finding a mask costs far more than decoding
 _SHORT_CLIP = 250_000_000  # pixels in all frames: about a second of decoding on one core
@@ -31,6 +32,7 @@ def cheap_spread(frames: Timeline, most: int) -> np.ndarray:
     # The more of the range a group covers, the further into it the sample reaches.
     share = sizes / count
     reach = np.where(share * _ENOUGH_GROUPS > 1.1, sizes * (share * _FEW_GROUPS) ** 2, 0)
+    reach = np.minimum(reach, np.maximum(sizes - _GAP * count, 0))
     cheap = np.arange(count) - starts[group] <= reach[group]
     cheap[-1] |= sizes[-1] - reach[-1] <= _END_SHARE * count
     rows = np.flatnonzero(cheap)

@@ -6,10 +6,8 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from threading import Event
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,19 +28,6 @@ Frames = Generator[Frame, None, None]
 
 _WORTH_KEEPING = 0.5  # of a range: a sample that decodes less is cheaper than decoding it all
 _LONGEST_HEAD_START = 2000  # frames; small ones take more room than their samples
-
-
-class _Begun(NamedTuple):
-    """A sample that is being decoded before it is asked for."""
-
-    indices: np.ndarray
-    first: list[Frame]
-    rest: Frames
-
-    def frames(self) -> Frames:
-        with closing(self.rest):
-            yield from self.first
-            yield from self.rest
 
 
 class Source:
@@ -76,13 +61,13 @@ class Source:
         self._reader = reader
         self._notices = notices
         self._selection = selection
-        self._numbers = reader.numbers if isinstance(reader, Assembled) else None
+        self._assembled = reader if isinstance(reader, Assembled) else None  # which is slow to ask
+        self._numbers = self._assembled.numbers if self._assembled else None
         self._kept: deque[Frame] = deque()
-        self._begun: _Begun | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process has the timeline, but no decoded frames."""
-        return self.__dict__ | {"_kept": deque(), "_begun": None}
+        return self.__dict__ | {"_kept": deque()}
 
     @property
     def count_hint(self) -> int | None:
@@ -124,9 +109,7 @@ class Source:
 
     def file_of(self, frame_index: int) -> Path:
         """The file that holds a frame, given the frame's index in the whole input."""
-        if isinstance(self._reader, Assembled):
-            return self._reader.file_of(frame_index)
-        return self.files[0]
+        return self._assembled.file_of(frame_index) if self._assembled else self.files[0]
 
     def whole(self) -> "Source":
         """The same input with every frame, in its own size and colours."""
@@ -161,30 +144,7 @@ class Source:
         at or soon after I-frames. If most of the range has to be decoded, and it fits in `keep`
         bytes, the next call of `frames` gets it without decoding.
         """
-        if self._begun and (timeline := self.timeline()) is not None:
-            frames = timeline.between(first, last)
-            chosen = self._chosen(frames, len(timeline), most) if len(frames) else frames.indices
-            if np.array_equal(chosen, self._begun.indices):
-                begun, self._begun = self._begun, None
-                return begun.frames()
-            self.drop_begun_sample()
         return self._ahead(partial(self._sample, first, last, most, keep))
-
-    def begin_sample(self, most: int, room: int) -> None:
-        """Begin to decode a sample of the whole timeline, into `room` bytes.
-
-        The next `sample` goes on with it if it chooses the same frames, and else drops it.
-        """
-        timeline = self.timeline()
-        assert timeline is not None
-        chosen = self._chosen(timeline, len(timeline), most)
-        frames = self._ahead(partial(self._fetch, chosen), room)
-        self._begun = _Begun(chosen, list(islice(frames, 1)), frames)
-
-    def drop_begun_sample(self) -> None:
-        begun, self._begun = self._begun, None
-        if begun:
-            begun.rest.close()
 
     def _ahead(self, produce: Callable[[Event], Frames], room: int = 0) -> Frames:
         head_start = min(room // self.largest_frame, _LONGEST_HEAD_START)

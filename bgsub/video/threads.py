@@ -29,8 +29,8 @@ def codec_threads(asked: int | None) -> int:
 
 
 def queue_length(format: PictureFormat) -> int:
-    """How many frames a queue may hold: eight small ones, or two of 4K."""
-    return max(2, min(8, _QUEUE_BYTES // format.bytes))
+    """How many frames a queue may hold: sixteen small ones, or two of 4K."""
+    return max(2, min(16, _QUEUE_BYTES // format.bytes))
 
 
 def batch_length(format: PictureFormat) -> int:

@@ -6,4 +6,4 @@ from bgsub.runtime.jit import kernel
 @cache
 def standalone(stage):
     """A stage of a larger kernel, compiled so that Python can call it."""
-    return kernel(stage.py_func, allocates=False)
+    return kernel(stage.py_func)

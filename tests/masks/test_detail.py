@@ -4,7 +4,7 @@ import pytest
 
 from bgsub.masks import detail
 from bgsub.masks.blanks import Blanks
-from bgsub.masks.canvas import Canvas, split, square, working_format
+from bgsub.masks.canvas import Canvas, split, square
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.judge import OBJECT, SEAM
 from bgsub.masks.kernels import outlines as kernel
@@ -12,6 +12,7 @@ from bgsub.masks.kernels.differences import box_lengths
 from bgsub.masks.kernels.enlarging import assign_roles
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
+from bgsub.masks.sizes import working_format
 from bgsub.video import PictureFormat
 from tests.masks.stages import standalone
 
@@ -52,7 +53,7 @@ def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
     pixels = np.pad(found, 1).ravel()
     starts = np.int32([0, *np.flatnonzero(np.diff(pixels)) + 1, len(pixels)])
     runs = starts, found.shape[1] + 2, np.pad(sizes, 1).ravel()
-    standalone(paint_tidied)(*runs, limits, mask, 9, 2, 255, scratch(3, len(starts), dtype=float))
+    standalone(paint_tidied)(*runs, limits, mask, 9, 2, 255)
 
     expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
     assert not np.array_equal(expected > 0, found)
@@ -132,16 +133,16 @@ def test_there_is_a_box_for_each_cluster_of_objects(seed):
 
 
 def test_a_blank_serves_again_only_when_no_view_of_it_is_left():
-    blanks = Blanks()
-    mask, boxes = blanks.take((20, 30))
+    blanks = Blanks((20, 30))
+    mask, boxes = blanks.take()
     mask[2:7, 3:9] = mask[15:, 25:] = 255
     boxes += [(3, 2, 6, 5), (25, 15, 5, 5)]
     view, address = mask[2:].reshape(-1)[:10], mask.ctypes.data
     del mask
-    other, _ = blanks.take((20, 30))
+    other, _ = blanks.take()
     assert other.ctypes.data != address and view.any()
     del view
-    again, _ = blanks.take((20, 30))
+    again, _ = blanks.take()
     assert again.ctypes.data == address and not again.any()
 
 

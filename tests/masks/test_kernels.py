@@ -1,6 +1,7 @@
 """The judge's kernels against plain NumPy and OpenCV."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -9,10 +10,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bgsub.masks import judge, kernels
-from bgsub.masks.canvas import Canvas, join, square
+from bgsub.masks.canvas import Canvas, join, split, square
 from bgsub.masks.judge import Criteria
 from bgsub.masks.kernels import morphology, records, runs
-from bgsub.masks.noise import Change, Noise
+from bgsub.masks.noise import Change, Noise, Unrendered
+from bgsub.model.model import Model
 from bgsub.video import PictureFormat
 from tests.masks import reference
 from tests.masks.stages import standalone
@@ -228,3 +230,26 @@ def test_add_products():
     y, u, v = picture * 40 / np.maximum(distances, 40)
     products = np.array([y * y, u * y, u * u, v * y, v * u, v * v, np.ones_like(y)])
     close(sums, 1 + products * weights)
+
+
+def test_a_background_is_judged_alike_whether_or_not_it_is_rendered(ragged):
+    rng, format = np.random.default_rng(0), ragged.noise.canvas.format
+    basis = np.float32([ragged.background, rng.normal(0, 60, format.samples)])
+    model = Model(format, ragged.noise, basis, basis, np.array([[1, 0.3], [1, -0.5]]), 0)
+    change, _ = replace(model, solved={7: 1}).compare(ragged.samples, 7)
+    change.distances = ragged.distances
+    unrendered = judge.examine(change, Criteria()).pixels
+    assert isinstance(change.ground, Unrendered)
+    assert_allclose(change.background, ([1, -0.5] @ basis).clip(0, 2**format.depth - 1), atol=0.02)
+    rendered = judge.examine(change, Criteria()).pixels
+    for name in ("y", "u", "v", "slope"):
+        close(unrendered[name], rendered[name], name)
+
+
+def test_a_residual_has_each_planes_difference_at_every_pixel(ragged):
+    canvas, expected = ragged.noise.canvas, np.zeros((3, *ragged.distances.shape))
+    planes = split(ragged.samples - ragged.background, canvas.format)
+    for plane, out in zip(planes, expected, strict=False):
+        step = 1 if plane.shape == out.shape else 2
+        out[:] = plane.repeat(step, 0).repeat(step, 1)[: len(out), : out.shape[1]] / canvas.level
+    close(ragged.residual(smooth=False), expected)

@@ -185,18 +185,6 @@ def test_a_short_clip_is_sampled_evenly_and_can_be_kept(clip, decoded):
     assert listed(source.frames()) == whole and len(decoded) == 100
 
 
-@pytest.mark.parametrize("most", [12, 34])
-def test_a_sample_that_was_begun_early_serves_only_the_same_request(clip, decoded, most):
-    source, threads = open_source(clip), set(threading.enumerate())
-    with limit_threads(2):
-        expected, alone = listed(source.sample(most=most)), len(decoded)
-        source.begin_sample(12, room=1 << 20)
-        assert listed(pickle.loads(pickle.dumps(source)).frames(0, 0)) == expected[:1]
-        assert listed(source.sample(most=most)) == expected
-    assert (len(decoded) <= 2 * alone + 1) == (most == 12)
-    assert set(threading.enumerate()) <= threads
-
-
 def test_a_long_video_is_sampled_at_its_i_frames(tmp_path, monkeypatch, decoded):
     monkeypatch.setattr(sampling, "_SMALL_PICTURE", 0)
     monkeypatch.setattr(sampling, "_SHORT_CLIP", 0)
@@ -208,7 +196,7 @@ def test_a_long_video_is_sampled_at_its_i_frames(tmp_path, monkeypatch, decoded)
 
 @pytest.mark.parametrize("every", [1, 7])
 @pytest.mark.parametrize(
-    ("group", "share"), [(1, 0.02), (48, 0.02), (250, 0.05), (500, 0.22), (2000, 1), (20000, 1)]
+    ("group", "share"), [(1, 0.02), (48, 0.02), (250, 0.05), (500, 0.22), (2000, 0.85), (20000, 1)]
 )
 def test_a_sample_is_spread_and_cheap(group, share, every):
     indices = np.arange(0, 10000, every)

@@ -33,7 +33,7 @@ _DOUBT = 6  # pixels of texture that are taken not to be the ground's
 _STRONG = 0.3  # of the usual contrast, at which a peak half counts
 _LOWEST = 1.5  # standard deviations below a group's middle
 _TINTED = 0.5
-_CERTAIN = 5.0  # log odds
+_CERTAIN = math.tanh(5 / 2)  # the vote at log odds of 5
 
 
 @stage
@@ -170,5 +170,7 @@ def vote(
         # The ground's own pattern, only darker: nothing else need be asked.
         is_shadow = (marks & SHOWS_GROUND > 0) & (pixel.y < 0) & (pixel.tint < _TINTED)
         is_shadow |= (marks & FADES > 0) & (group.new_edge > _EDGED * group.area)
-        odds = _CERTAIN if group.uniformity > one_colour else -_CERTAIN if is_shadow else odds
-        votes[n] = 1 - 2 / (1 + math.exp(np.float32(odds)))
+        if group.uniformity > one_colour or is_shadow:
+            votes[n] = _CERTAIN if group.uniformity > one_colour else -_CERTAIN
+        else:
+            votes[n] = 1 - 2 / (1 + math.exp(np.float32(odds)))

@@ -35,6 +35,18 @@ class Background(NamedTuple):
 
 
 @kernel(inline=True, allocates=False)
+def rendered(background: Background, plane: int, at: int, ahead: int) -> Any:
+    """A vector of a background's samples. Those `ahead` of it will be wanted soon."""
+    state, basis, peak = background
+    known = spread(state[len(basis) + plane])
+    for k in range(len(basis)):
+        prefetch(basis, at + ahead)
+        known = known + spread(state[k]) * load_samples(basis, at)
+        at += basis.shape[1]
+    return least(most(known, spread(0)), spread(peak))
+
+
+@kernel(inline=True, allocates=False)
 def _squares(
     seen: np.ndarray,
     here: int,
@@ -48,14 +60,8 @@ def _squares(
 
     Their next rows are `stride` and `width` further on.
     """
-    state, basis, peak = background
     prefetch(seen, here + _AHEAD * stride)
-    known = spread(state[len(basis) + plane])
-    for k in range(len(basis)):
-        prefetch(basis, there + _AHEAD * width)
-        known = known + spread(state[k]) * load_samples(basis, there)
-        there += basis.shape[1]
-    difference = load_samples(seen, here) - least(most(known, spread(0)), spread(peak))
+    difference = load_samples(seen, here) - rendered(background, plane, there, _AHEAD * width)
     return difference * difference
 
 

@@ -9,7 +9,7 @@ from bgsub.masks.kernels.differences import Background, Picture, box_lengths
 from bgsub.masks.kernels.intrinsics import BLOCK
 from bgsub.masks.kernels.outlines import threshold
 from bgsub.masks.kernels.records import OBJECT, SEAM
-from bgsub.masks.kernels.room import unset, zeroed
+from bgsub.masks.kernels.room import empty, zeros
 from bgsub.masks.kernels.runs import find_runs
 from bgsub.masks.kernels.specks import connect, paint_tidied
 from bgsub.masks.kernels.vectors import WIDTH
@@ -82,17 +82,17 @@ def paint_objects(
 ) -> np.ndarray:
     """Set the objects to 255 in `mask`. Returns each box's left, top, width and height there."""
     height, width = verdicts.shape
-    roles = zeroed(height * width).reshape(height, width)
-    near = zeroed((height + 2) * (width + 2) + BLOCK)
-    assign_roles(verdicts, unset(width + 2), roles, near)
-    starts = unset(4 * len(near) + 4).view(np.int32)
+    roles = zeros((height, width), _BYTE)
+    near = zeros((height + 2) * (width + 2) + BLOCK, _BYTE)
+    assign_roles(verdicts, empty(width + 2, _BYTE), roles, near)
+    starts = empty(len(near) + 1, np.int32)
     runs = find_runs(near, starts)
-    regions = unset(8 * runs).view(np.int64)
-    connect(starts, width + 2, regions, unset(8 * runs).view(np.float64))
-    boxes = unset(32 * runs).view(np.int64).reshape(runs, 4)
+    regions = empty(runs, np.int64)
+    connect(starts, width + 2, regions, empty(runs, np.float64))
+    boxes = empty((runs, 4), np.int64)
     boxes = boxes[: bound(starts, width + 2, regions, boxes)]
 
-    lines = zeroed(16 * (mask.shape[1] + _ROOM)).view(np.float32).reshape(4, mask.shape[1] + _ROOM)
+    lines = zeros((4, mask.shape[1] + _ROOM), np.float32)
     cell, white = mask.size / verdicts.size, np.int64(255)
     for number in range(len(boxes)):
         box = boxes[number]
@@ -102,13 +102,12 @@ def paint_objects(
         box[0], box[1], box[2], box[3] = left, top, wide, tall
 
         room = (wide + 2) * (tall + 5) + _ROOM
-        lengths, peaks = unset(4 * room).view(np.float32), unset(4 * room).view(np.float32)
-        starts = unset(4 * room).view(np.int32)
+        lengths, peaks = empty(room, np.float32), empty(room, np.float32)
+        starts = empty(room, np.int32)
         box_lengths(picture, background, (left, top, wide, tall), lines, lengths)
-        noises, scratch = (per_noise, fine_noise, level), (peaks, lines, unset(room))
+        noises, scratch = (per_noise, fine_noise, level), (peaks, lines, empty(room, _BYTE))
         runs, peak = threshold(lengths, cells, tops, lefts, roles, *noises, *scratch, starts)
         limits = _HOLE * cell, _CRUMB * cell, _CRUMB_CONTRAST * peak
-        sums = unset(24 * runs).view(np.float64).reshape(3, runs)
         found = starts[: runs + 1], wide + 2, lengths[wide + 3 :]
-        paint_tidied(*found, limits, mask, top, left, white, sums)
+        paint_tidied(*found, limits, mask, top, left, white)
     return boxes

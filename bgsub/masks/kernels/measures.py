@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from bgsub.masks.kernels.differences import rendered
 from bgsub.masks.kernels.intrinsics import least, most
 from bgsub.masks.kernels.morphology import Lines
 from bgsub.masks.kernels.pictures import STEPS
-from bgsub.masks.kernels.records import CHANGED, SMOOTH, Compared
+from bgsub.masks.kernels.records import CHANGED, MARGIN, SMOOTH, Compared
+from bgsub.masks.kernels.vectors import WIDTH, doubled, load_samples, spread, square_root, store
 from bgsub.runtime.jit import kernel, stage
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
@@ -42,35 +44,68 @@ def gather(
     starts: np.ndarray,
     planes: np.ndarray,
 ) -> None:
-    """Fill in the float maps along the odd runs."""
-    samples, background, whitening, distances, layout, black, neutral, gain = frame
+    """Fill in the float maps along the odd runs, in whole vectors: each needs room for one more."""
+    whitening, distances, layout, black, neutral, gain = frame[3:]
     height, width, chroma_height, chroma_width, shift = layout
     black_, neutral_, gain_ = _F(black), _F(neutral), _F(gain)
-    u = v = known_u = known_v = _0
+    size, area = planes.shape[1], height * width
     for run in range(1, len(starts) - 1, 2):
         line = starts[run] // len(columns)
-        row, first = rows[line], _U(line * len(columns))
-        luma_row, u_row = _U(row * width), _U(height * width + (row >> shift) * chroma_width)
-        for place in range(_U(starts[run]), _U(starts[run + 1])):
-            column = columns[place - first]
-            y = (_F(samples[luma_row + column]) - black_) * gain_
-            known_y = (background[luma_row + column] - black_) * gain_
+        row, first, place = rows[line], line * len(columns), np.int64(starts[run])
+        while place < starts[run + 1]:
+            # Cutting leaves the columns near a change together, but a margin repeats one.
+            column = np.int64(columns[place - first])
+            is_margin = place - first < MARGIN or place - first >= len(columns) - MARGIN
+            left = len(columns) - MARGIN - (place - first)
+            here, at = row * width + column, area + (row >> shift) * chroma_width
+            y, known_y = _levels(frame, np.int64(0), here, black_, gain_)
+            u = v = known_u = known_v = spread(0)
             if chroma_height:
-                at = u_row + _U(column >> shift)
-                u = (_F(samples[at]) - neutral_) * gain_
-                known_u = (background[at] - neutral_) * gain_
-                at += _U(chroma_height * chroma_width)
-                v = (_F(samples[at]) - neutral_) * gain_
-                known_v = (background[at] - neutral_) * gain_
-            planes[_SEEN_Y, place], planes[_GROUND_Y, place] = y, known_y
-            planes[_SEEN_U, place], planes[_GROUND_U, place] = u, known_u
-            planes[_SEEN_V, place], planes[_GROUND_V, place] = v, known_v
-            luma = y - known_y
-            planes[_LENGTH, place] = math.sqrt(luma * luma + _squared(u - known_u, v - known_v))
-            planes[_LUMA, place] = abs(luma)
-            planes[_PER_NOISE, place] = whitening[0, row, column]
-            planes[_PER_CHROMA_NOISE, place] = whitening[2, row, column]
-            planes[_DISTANCE, place] = distances[row, column] * _F(1 / STEPS)
+                units = shift, column, neutral_, gain_
+                u, known_u = _colour(frame, np.int64(1), at, *units)
+                v, known_v = _colour(frame, np.int64(2), at + chroma_height * chroma_width, *units)
+            luma, chroma = y - known_y, _squared(u - known_u, v - known_v)
+            store(planes, _SEEN_Y * size + place, y)
+            store(planes, _SEEN_U * size + place, u)
+            store(planes, _SEEN_V * size + place, v)
+            store(planes, _GROUND_Y * size + place, known_y)
+            store(planes, _GROUND_U * size + place, known_u)
+            store(planes, _GROUND_V * size + place, known_v)
+            store(planes, _LENGTH * size + place, square_root(luma * luma + chroma))
+            store(planes, _LUMA * size + place, most(luma, known_y - y))
+            store(planes, _PER_NOISE * size + place, load_samples(whitening, here))
+            store(
+                planes, _PER_CHROMA_NOISE * size + place, load_samples(whitening, 2 * area + here)
+            )
+            distance = load_samples(distances, here) * spread(1 / STEPS)
+            store(planes, _DISTANCE * size + place, distance)
+            place += 1 if is_margin else left if left < WIDTH else WIDTH
+
+
+@kernel(inline=True, allocates=False)
+def _levels(frame: Compared, plane: int, at: int, zero: Any, gain: Any) -> Any:
+    """A vector of the frame, and one of its background."""
+    seen = load_samples(frame.samples, at)
+    if len(frame.background):
+        known = load_samples(frame.background, at)
+    else:
+        known = rendered(frame.parts, plane, at, np.int64(0))
+    return (seen - spread(zero)) * spread(gain), (known - spread(zero)) * spread(gain)
+
+
+@kernel(inline=True, allocates=False)
+def _colour(
+    frame: Compared,
+    plane: int,
+    at: int,
+    shift: int,
+    column: int,
+    zero: Any,
+    gain: Any,
+) -> Any:
+    """The same for the pixels from `column` on, of the row of chroma that begins `at`."""
+    seen, known = _levels(frame, plane, at + (column >> shift), zero, gain)
+    return (doubled(seen, column), doubled(known, column)) if shift else (seen, known)
 
 
 @kernel(inline=True)

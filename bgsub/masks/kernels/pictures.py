@@ -9,7 +9,6 @@ from bgsub.video import PictureFormat
 
 STEPS = 8  # distances are stored as bytes, in eighths of the noise
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
-_U = np.uint64  # an index that may be negative is tested at each use
 
 
 class Layout(NamedTuple):
@@ -25,48 +24,28 @@ class Layout(NamedTuple):
         return cls(format.height, format.width, *chroma, int(format.chroma == "420"))
 
 
-@kernel(inline=True)
-def _stretch(columns: np.ndarray, first: int) -> int:
-    """How many columns follow one another from this one on. They are read many at a time."""
-    count = 1
-    while first + count < len(columns) and columns[first + count] == columns[first] + count:
-        count += 1
-    return count
-
-
 @kernel(allocates=False)
-def unpack(
-    samples: np.ndarray,
-    layout: Layout,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    zeros: np.ndarray,
-    gain: float,
-    out: np.ndarray,
+def subtract(
+    samples: np.ndarray, background: np.ndarray, layout: Layout, gain: float, out: np.ndarray
 ) -> None:
-    """The chosen rows and columns of a sample vector, in levels."""
+    """The difference of two sample vectors times `gain`, as a (3, h, w) picture."""
     height, width, chroma_height, chroma_width, shift = layout
-    first = np.int64(0)
-    while first < len(columns):
-        count, here, there = _stretch(columns, first), _U(first), _U(columns[first])
-        for plane in range(3 if chroma_height else 1):
-            zero = zeros[plane]
-            for i in range(len(rows)):
-                start = _U(rows[i] * width)
-                if plane:
-                    row = (plane - 1) * chroma_height + (rows[i] >> shift)
-                    start = _U(height * width + row * chroma_width)
-                if not (plane and shift):
-                    for j in range(_U(count)):
-                        out[plane, i, here + j] = (_F(samples[start + there + j]) - zero) * _F(gain)
-                elif i and rows[i] >> 1 == rows[i - 1] >> 1:
-                    for j in range(_U(count)):
-                        out[plane, i, here + j] = out[plane, _U(i - 1), here + j]
-                else:
-                    for j in range(_U(count)):
-                        sample = samples[start + (there + j >> _U(1))]
-                        out[plane, i, here + j] = (_F(sample) - zero) * _F(gain)
-        first += count
+    for row in range(3 * height):
+        plane, y = row // height, row % height
+        start, line = y * width, out[plane, y]
+        if plane:
+            start = height * width + ((plane - 1) * chroma_height + (y >> shift)) * chroma_width
+        seen, known = samples[start:], background[start:]
+        if plane and not chroma_height:
+            for x in range(width):
+                line[x] = 0
+        elif plane and shift:
+            line[-1] = (_F(seen[chroma_width - 1]) - known[chroma_width - 1]) * _F(gain)
+            for x in range(width // 2):
+                line[2 * x] = line[2 * x + 1] = (_F(seen[x]) - known[x]) * _F(gain)
+        else:
+            for x in range(width):
+                line[x] = (_F(seen[x]) - known[x]) * _F(gain)
 
 
 @kernel(allocates=False)

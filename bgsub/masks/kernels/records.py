@@ -40,7 +40,8 @@ class Compared(NamedTuple):
     """A frame and its background as sample vectors, and what else is known of each pixel."""
 
     samples: np.ndarray
-    background: np.ndarray
+    background: np.ndarray  # empty if it is to be made from its `parts`
+    parts: Any  # a `differences.Background`
     whitening: np.ndarray
     distances: np.ndarray
     layout: Any  # a `pictures.Layout`

@@ -7,8 +7,9 @@ which is known by its first run. Set runs touch at a corner too, and gaps only a
 
 import numpy as np
 
+from bgsub.masks.kernels.room import empty, zeros
 from bgsub.masks.kernels.runs import join
-from bgsub.runtime.jit import stage
+from bgsub.runtime.jit import kernel, stage
 
 
 @stage
@@ -35,7 +36,7 @@ def connect(starts: np.ndarray, width: int, regions: np.ndarray, areas: np.ndarr
         regions[run] = regions[regions[run]]
 
 
-@stage
+@kernel(inner=True)
 def paint_tidied(
     starts: np.ndarray,
     width: int,
@@ -45,25 +46,21 @@ def paint_tidied(
     top: int,
     left: int,
     value: int,
-    scratch: np.ndarray,
 ) -> None:
     """Set the odd runs to `value` in `mask`, from its row `top` and its column `left`.
 
     The runs cover rows of `width`, with a clear margin of one pixel that `mask` lacks. The `limits`
     are (hole, crumb, faint). A hole is filled if its outline encloses fewer than `hole` pixels. A
     part is left out if it encloses fewer than `crumb`, and its `lengths` stay below `faint`.
-    `scratch` is three rows of float64, with room for the runs.
     """
     count, (hole, crumb, faint) = len(starts) - 1, limits
-    regions, areas = scratch[0, :count].view(np.int64), scratch[1]
+    regions, areas = empty(count, np.int64), empty(count, np.float64)
     connect(starts, width, regions, areas)
     # A region lies within that of the run before its first, and adds to that one's area.
     for run in range(count - 1, 0, -1):
         areas[regions[run - (regions[run] == run)]] += areas[run]
 
-    is_kept = scratch[2].view(np.bool_)
-    for run in range(count):
-        is_kept[run] = False
+    is_kept = zeros(count, np.bool_)
     for run in range(1, count, 2):
         region = regions[run]
         is_kept[region] |= areas[region] >= crumb

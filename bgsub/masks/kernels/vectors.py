@@ -71,7 +71,7 @@ def load(typing: Any, floats: Any, index: Any) -> Any:
 
 @intrinsic
 def load_samples(typing: Any, array: Any, index: Any) -> Any:
-    """As `load`, from floats or unsigned integers that have no room after their end."""
+    """As `load`, from floats or integers that have no room after their end."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = _pointer(context, builder, signature, arguments)
@@ -87,7 +87,9 @@ def load_samples(typing: Any, array: Any, index: Any) -> Any:
             builder.store(vector(None), padded)
             cgutils.raw_memcpy(builder, padded, source, left, array.dtype.bitwidth // 8)
         samples = builder.load(builder.select(is_short, padded, source), align=1)
-        return samples if array.dtype == types.float32 else builder.uitofp(samples, _FLOATS)
+        if array.dtype == types.float32:
+            return samples
+        return (builder.sitofp if array.dtype.signed else builder.uitofp)(samples, _FLOATS)
 
     return _VECTOR(array, types.int64), emit
 
@@ -116,6 +118,18 @@ def store_in_turn(typing: Any, floats: Any, index: Any, even: Any, odd: Any) -> 
 
 
 @intrinsic
+def doubled(typing: Any, vector: Any, column: Any) -> Any:
+    """The first lanes twice each, as halved samples lie from this column on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        orders = (_ORDER([(lane + odd) // 2 for lane in range(WIDTH)]) for odd in (1, 0))
+        either = [builder.shuffle_vector(arguments[0], arguments[0], order) for order in orders]
+        return builder.select(builder.trunc(arguments[1], ir.IntType(1)), *either)
+
+    return _VECTOR(_VECTOR, types.int64), emit
+
+
+@intrinsic
 def store_greater(typing: Any, bytes: Any, index: Any, a: Any, b: Any) -> Any:
     """Write 1 where `a` is greater than `b`, and 0 elsewhere."""
 
@@ -125,6 +139,18 @@ def store_greater(typing: Any, bytes: Any, index: Any, a: Any, b: Any) -> Any:
         builder.store(builder.zext(flags, ir.VectorType(cgutils.int8_t, WIDTH)), target, 1)
 
     return types.none(bytes, types.int64, _VECTOR, _VECTOR), emit
+
+
+@intrinsic
+def store_bytes(typing: Any, bytes: Any, index: Any, vector: Any) -> Any:
+    """Write the whole part of numbers from 0 to 255."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        whole = builder.fptosi(arguments[2], _ORDER)
+        target = _pointer(context, builder, signature, arguments)
+        builder.store(builder.trunc(whole, ir.VectorType(cgutils.int8_t, WIDTH)), target, 1)
+
+    return types.none(bytes, types.int64, _VECTOR), emit
 
 
 @intrinsic
