@@ -105,11 +105,8 @@ class Model:
             grounds = (
                 Unrendered(Background(row, basis, peak), partial(draw, row)) for row in scaled
             )
-        distances, expected = (
-            self.noise.distances(samples, backgrounds),
-            map(self._expectation, states),
-        )
-        rows = zip(samples, grounds, distances, expected, strict=True)
+        distances = self.noise.distances(samples, backgrounds)
+        rows = zip(samples, grounds, distances, map(self._expectation, states), strict=True)
         return [Change(self.noise, *row) for row in rows], states
 
     def state_of(self, row: int) -> np.ndarray:

@@ -62,7 +62,6 @@ class Source:
         self._notices = notices
         self._selection = selection
         self._assembled = reader if isinstance(reader, Assembled) else None  # which is slow to ask
-        self._numbers = self._assembled.numbers if self._assembled else None
         self._kept: deque[Frame] = deque()
 
     def __getstate__(self) -> dict[str, object]:
@@ -105,7 +104,8 @@ class Source:
 
     def number(self, frame: Frame) -> int:
         """The number in the frame's own file name, or else its place counting from 1."""
-        return self._numbers[frame.index] if self._numbers else frame.index + 1
+        numbers = self._assembled and self._assembled.numbers
+        return numbers[frame.index] if numbers else frame.index + 1
 
     def file_of(self, frame_index: int) -> Path:
         """The file that holds a frame, given the frame's index in the whole input."""

@@ -14,7 +14,7 @@ from bgsub.masks.kernels.vectors import (
     store_bytes,
     store_in_turn,
 )
-from bgsub.runtime.jit import kernel
+from bgsub.runtime.jit import kernel, stage
 
 # A frame's lines of scratch. The first three take the rows of luma's difference in turn.
 _SUMS, _U, _V = 3, 4, 5
@@ -37,7 +37,7 @@ def _mirrored(index: int, length: int) -> int:
     return max(0, min(abs(index), 2 * length - 2 - index, length - 1))
 
 
-@kernel(inner=True, allocates=False)
+@stage
 def _subtract(
     seen: np.ndarray, known: np.ndarray, start: int, count: int, doubles: int, out: np.ndarray
 ) -> None:

@@ -96,8 +96,8 @@ def paint_objects(
     cell, white = mask.size / verdicts.size, np.int64(255)
     for number in range(len(boxes)):
         box = boxes[number]
-        cells, left, top = (box[0], box[1], box[2] - box[0], box[3] - box[1]), box[0], box[1]
-        left, top = lefts[left], tops[top]
+        cells = box[0], box[1], box[2] - box[0], box[3] - box[1]
+        left, top = lefts[box[0]], tops[box[1]]
         wide, tall = lefts[box[2]] - left, tops[box[3]] - top
         box[0], box[1], box[2], box[3] = left, top, wide, tall
 

@@ -121,7 +121,7 @@ def find_verdicts(
     out, kept = zeros((height, width), _BYTE), zeros(wholes, _SUM)
     judged, starts = (pixels, group_of, groups, blob_of, blobs, shaded), runs[1]
     count = paint_verdicts(*judged, threshold, strictness, rows, columns, kept, starts, out)
-    holes, place = (rules.hole, 0.0, 0.0), (straight, straight, np.int64(OBJECT))
+    holes, place = (rules.hole, 0.0, 0.0), (np.int64(0), np.int64(0), np.int64(OBJECT))
     paint_tidied(starts[: count + 1], width + 2, first, holes, out, *place)
     if rules.seams:
         mark_seams(pixels, maps[SIDES], rows, columns, out)
