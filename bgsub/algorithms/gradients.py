@@ -9,6 +9,7 @@ from bgsub.algorithms import sampling
 from bgsub.algorithms.factors import Array, Factors, inner
 from bgsub.algorithms.kernels import products, reweighted, trimmed
 from bgsub.algorithms.kernels.lanes import COARSE_KEY_BITS
+from bgsub.algorithms.kernels.reweighted import RowRules
 from bgsub.algorithms.kernels.runs import Pair
 from bgsub.algorithms.kernels.shrunk import shrunk_pass
 from bgsub.algorithms.observations import Observations, aligned_runs
@@ -95,24 +96,8 @@ class Sparse(NamedTuple):
 
         return _multiply(self.data, run, at, U, V)
 
-    def solve_rows(self, DV: Array, V: Array, damping: float) -> tuple[Array, float]:
-        """Each row of DV over its own Σ w · vvᵀ, damped, and Σ w over all of Ω.
-
-        An entry's weight w is the share of its residual that S leaves.
-        """
-        data, at, rank = self.data, _pair(self.data, *self.L), V.shape[1]
-        moves = _pair(data, DV.copy(order="F"), V)
-
-        def solve(chunk: tuple[int, int]) -> float:
-            room = _scratch(data, max(rank, len(at.Ut))), aligned_runs(rank * rank, data.dtype)
-            limits = float(self.threshold), float(damping)
-            return reweighted.solve_rows(data.runs, *chunk, *room, at, *limits, moves)
-
-        weight = sum(parallel_map(solve, data.chunks))
-        return moves.Ut.T, weight
-
     def frame_grams(self) -> Array:
-        """Each frame's Σ w · uuᵀ, with the same weights: n × r × r."""
+        """Each frame's Σ w · uuᵀ, n × r × r. w is the share of a residual that S leaves."""
         data, at = self.data, _pair(self.data, *self.L)
         rank, threshold = len(at.Ut), float(self.threshold)
 
@@ -123,6 +108,18 @@ class Sparse(NamedTuple):
 
         lower = np.sum(parallel_map(accumulate, data.chunks), axis=0)
         return lower + np.tril(lower, -1).transpose(0, 2, 1)
+
+
+def reweighted_rows(data: Observations, L: Factors, rules: RowRules) -> tuple[Array, float]:
+    """L.U after steps of reweighted least squares, and the sum of all weights before them."""
+    moved, rank = _pair(data, L.U.copy(order="F"), L.V), L.V.shape[1]
+
+    def step(chunk: tuple[int, int]) -> float:
+        room = aligned_runs(rank * rank + rank, data.dtype)
+        return reweighted.step_rows(data.runs, *chunk, _scratch(data, rank), room, moved, rules)
+
+    weight = sum(parallel_map(step, data.chunks))
+    return moved.Ut.T, weight
 
 
 def frame_grams(data: Observations, U: Array) -> Array:

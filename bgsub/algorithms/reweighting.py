@@ -8,9 +8,10 @@ curvature of the least squares problem that bounds that loss from above, and so 
 import numpy as np
 
 from bgsub.algorithms.factors import Array, Factors, mix, qr, svd
-from bgsub.algorithms.gradients import Sparse
+from bgsub.algorithms.gradients import Sparse, reweighted_rows
+from bgsub.algorithms.kernels.reweighted import RowRules
 from bgsub.algorithms.observations import Observations
-from bgsub.algorithms.steps import beyond_noise
+from bgsub.algorithms.steps import pull_of_noise
 
 _THRESHOLD = 3.0  # standard deviations of the residual; beyond it, an entry is not explained
 # A share of the mean curvature that is added in every direction, so that what a row's or a
@@ -20,6 +21,7 @@ _FRAME_DAMPING = 0.002
 # A straggler's move, over its weighted entries, is longer than this many thresholds. Noise alone
 # gives √r deviations, and one outlier among entries that determine the row gives one threshold.
 _FAR = 2.5
+_MOST_STEPS = 8  # of a row. They cost little while it is in the cache, and spare whole iterations.
 
 
 def threshold_at(data: Observations, L: Factors) -> float:
@@ -38,16 +40,16 @@ def move_stragglers(data: Observations, L: Factors) -> Factors:
 def step_rows(S: Sparse, V: Array, shortest: float = 0.0) -> tuple[Factors, float]:
     """Move the rows of S.L within the span of V, which holds that of S.L.V.
 
-    A row stays if its move is shorter than `shortest`. Also returns the sum of the
+    With `shortest`, a row goes on until its move is shorter than that. Also returns the sum of the
     weights before the step: about how many entries S.L explains.
     """
     data, L = S.data, S.L
     Q = np.linalg.qr(V)[0]
-    DQ = S.gradient(L, None, Q).DV
-    moves, explained = S.solve_rows(DQ, Q, _ROW_DAMPING / data.frames)
-    if not data.is_complete:
-        moves *= beyond_noise(data, DQ, L, Q)[:, None]
-    U, R = qr(mix(L.U, L.V.T @ Q) - _only_long(moves, DQ, shortest))
+    noise = 0.0 if data.is_complete else pull_of_noise(data, L, Q)
+    steps = _MOST_STEPS if shortest else 1
+    rules = RowRules(float(S.threshold), _ROW_DAMPING / data.frames, noise, float(shortest), steps)
+    moved, explained = reweighted_rows(data, Factors(mix(L.U, L.V.T @ Q), Q), rules)
+    U, R = qr(moved)
     return Factors(U, Q @ R.T), explained
 
 
@@ -59,10 +61,6 @@ def step_frames(S: Sparse, shortest: float = 0.0) -> Factors:
     grams += np.where(damping > 0, damping, 1)[:, None, None] * np.eye(rank)
     DtU = S.gradient(L, L.U, None).DtU
     moves = np.linalg.solve(grams, DtU[:, :, None])[:, :, 0]
-    return Factors(L.U, L.V - _only_long(moves, DtU, shortest))
-
-
-def _only_long(moves: Array, pulls: Array, shortest: float) -> Array:
-    if not shortest:
-        return moves
-    return moves * (np.einsum("ik,ik->i", moves, pulls) >= shortest**2)[:, None]
+    if shortest:
+        moves *= (np.einsum("ik,ik->i", moves, DtU) >= shortest**2)[:, None]
+    return Factors(L.U, L.V - moves)

@@ -32,7 +32,7 @@ class Steps:
             return D.DV * float(step)
         steps = np.minimum(D.row_limits, float(step))
         if self._warm:
-            steps *= beyond_noise(self._data, D.DV, L, V)
+            steps *= _beyond_noise(self._data, D.DV, L, V)
         return D.DV * steps[:, None]
 
     def frames(self, D: Gradient, step: float, U: Array) -> Array:
@@ -44,9 +44,13 @@ class Steps:
         return D.DtU * (step / np.maximum(1, step * self._curvatures))
 
 
-def beyond_noise(data: Observations, DV: Array, L: Factors, V: Array) -> Array:
+def pull_of_noise(data: Observations, L: Factors, V: Array) -> float:
+    """What the noise about L adds to DV in a row with one entry. More add up in squares."""
+    return float(_NOISE_MARGIN * data.noise(L) * np.linalg.norm(V) / np.sqrt(data.frames))
+
+
+def _beyond_noise(data: Observations, DV: Array, L: Factors, V: Array) -> Array:
     """For each row, the share of its pull DV that is more than the noise about L would exert."""
     pull = np.sqrt(np.einsum("ik,ik->i", DV, DV))
-    noise = float(_NOISE_MARGIN * data.noise(L) * np.linalg.norm(V))
-    chance = np.sqrt(data.row_counts / data.frames) * noise
+    chance = np.sqrt(data.row_counts) * pull_of_noise(data, L, V)
     return np.maximum(pull - chance, 0) / (pull + np.finfo(pull.dtype).tiny)

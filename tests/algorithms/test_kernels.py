@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bgsub.algorithms.factors import Factors, distance, inner, qr
-from bgsub.algorithms.gradients import Sparse, Trimmed, frame_grams
+from bgsub.algorithms.gradients import Sparse, Trimmed, frame_grams, reweighted_rows
+from bgsub.algorithms.kernels.reweighted import RowRules
 from bgsub.algorithms.observations import Observations
 
 RANK = 3
@@ -185,17 +186,32 @@ def test_distance_keeps_its_digits(frames, apart):
     assert distance(A, B) == pytest.approx(expected, rel=1e-3, abs=0)
 
 
+def plain_row_step(Y, seen, U, V, rules):
+    """U after one step of reweighted least squares, and the weights before it."""
+    weights = seen * np.minimum(1, rules.threshold / np.abs(Y - U @ V.T))
+    ridges = rules.damping * seen.sum(1) ** 2 / (seen / np.where(seen, weights, 1)).sum(1)
+    systems = np.einsum("ij,ja,jb->iab", weights, V, V) + ridges[:, None, None] * np.eye(3)
+    pulls = (weights * (U @ V.T - Y)) @ V
+    moves = np.linalg.solve(systems, pulls[:, :, None])[:, :, 0]
+    chance = np.sqrt(seen.sum(1)) * rules.noise
+    moves *= np.maximum(1 - chance / np.linalg.norm(pulls, axis=1), 0)[:, None]
+    return U - moves * ((moves * pulls).sum(1) >= rules.shortest**2)[:, None], weights
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_reweighted_systems_match_dense_ones(dtype):
+@pytest.mark.parametrize(("noise", "shortest", "steps"), [(0.0, 0.0, 1), (0.01, 0.1, 4)])
+def test_reweighted_steps_match_dense_ones(dtype, noise, shortest, steps):
     rng = np.random.default_rng(0)
     Y, seen = rng.uniform(-1, 1, (150, 40)).astype(dtype), rng.random((150, 40)) < 0.7
-    U, V, DV = (rng.normal(0, 0.3, (length, 3)) for length in (150, 40, 150))
-    data = Observations(Y, seen, 3, 1, 0)
-    S = Sparse(data, Factors(U.astype(dtype), V), 0.2)
-    weights = seen * np.minimum(1, 0.2 / np.abs(Y * data.scale - U @ V.T))
-    ridges = 0.01 * seen.sum(1) ** 2 / (seen / np.where(seen, weights, 1)).sum(1)
-    systems = np.einsum("ij,ja,jb->iab", weights, V, V) + ridges[:, None, None] * np.eye(3)
-    moves, total = S.solve_rows(DV, V, 0.01)
-    assert np.allclose(moves, np.linalg.solve(systems, DV[:, :, None])[:, :, 0], atol=1e-4)
+    U, V = (rng.normal(0, 0.3, (length, 3)) for length in (150, 40))
+    data, L = Observations(Y, seen, 3, 1, 0), Factors(U.astype(dtype), V)
+    rules = RowRules(0.2, 0.01, noise, shortest, steps)
+    expected, weights = plain_row_step(Y * data.scale, seen, U, V, rules)
+    for _ in range(steps - 1):
+        expected, _ = plain_row_step(Y * data.scale, seen, expected, V, rules)
+    moved, total = reweighted_rows(data, L, rules)
+    assert np.allclose(moved, expected, atol=1e-4)
+    assert np.array_equal(L.U, U.astype(dtype))
     assert total == pytest.approx(weights.sum(), rel=1e-5)
-    assert np.allclose(S.frame_grams(), np.einsum("ij,ia,ib->jab", weights, U, U), atol=1e-4)
+    grams = np.einsum("ij,ia,ib->jab", weights, U, U)
+    assert np.allclose(Sparse(data, L, 0.2).frame_grams(), grams, atol=1e-4)

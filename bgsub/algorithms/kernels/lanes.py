@@ -255,13 +255,22 @@ def to_float(typing: Any, lanes: Any, like: Any) -> Any:
     return LanesType(like.dtype)(lanes, like), emit
 
 
-@intrinsic
-def magnitude(typing: Any, lanes: Any) -> Any:
-    """The absolute values of float lanes."""
-    name = f"llvm.fabs.v{LANES}f{lanes.dtype.bitwidth}"
+def _in_each_lane(operation: str, lanes: Any) -> Any:
+    name = f"llvm.{operation}.v{LANES}f{lanes.dtype.bitwidth}"
     return lanes(lanes), lambda context, builder, signature, arguments: _call(
         builder, name, arguments[0].type, arguments[0]
     )
+
+
+@intrinsic
+def magnitude(typing: Any, lanes: Any) -> Any:
+    """The absolute values of float lanes."""
+    return _in_each_lane("fabs", lanes)
+
+
+@intrinsic
+def square_root(typing: Any, lanes: Any) -> Any:
+    return _in_each_lane("sqrt", lanes)
 
 
 COARSE_KEY_BITS = 11

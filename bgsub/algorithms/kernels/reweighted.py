@@ -4,14 +4,17 @@ Least squares with these weights is the step of iteratively reweighted least squ
 loss. It crosses many thresholds at once, where a gradient step on that loss crosses one.
 """
 
+from typing import NamedTuple
+
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    count,
     larger,
     load,
-    load_first,
     magnitude,
     nonzero,
     spread,
+    square_root,
     store,
     store_first,
     total,
@@ -20,6 +23,7 @@ from bgsub.algorithms.kernels.lanes import (
 from bgsub.algorithms.kernels.products import Tile
 from bgsub.algorithms.kernels.runs import (
     Array,
+    Lanes,
     Pair,
     Runs,
     entry_point,
@@ -37,17 +41,59 @@ from bgsub.algorithms.kernels.runs import (
 _LEAST_WEIGHT = 0.002  # in the damping, which then keeps the systems solvable in float32
 
 
+class RowRules(NamedTuple):
+    threshold: float
+    damping: float
+    noise: float  # The pull of one entry's noise. A row follows only what is beyond that of all.
+    shortest: float  # A row stays if its move, over its weighted entries, is shorter.
+    most_steps: int
+
+
 @helper
-def _weigh(runs: Runs, tile: int, scratch: Tile, at: Pair, threshold: float) -> None:
-    """Write the tile's weights to `scratch.D`, and its rows of U to `scratch.basis`."""
-    load_basis(runs, tile, at.Ut, scratch.basis)
+def _weigh(runs: Runs, tile: int, scratch: Tile, V: Array, threshold: float, pulls: Array) -> None:
+    """Write the tile's weights to `scratch.D`, given its rows of U in `scratch.basis`.
+
+    `pulls`, if it has any rows, takes each row's Σ w · residual · v.
+    """
     bound = spread(threshold, scratch.D)
+    for k in range(len(pulls)):
+        store(pulls, k * LANES, spread(0, pulls))
     for slot in range(runs.frames.shape[1]):
         prefetch_run(runs, start_ahead(runs, tile, slot))
-        low_rank = predict(scratch.basis, at.V, frame_in(runs, tile, slot))
-        size = magnitude(low_rank - read_values(runs, tile, slot, scratch.D))
-        observed = nonzero(read_observed(runs, tile, slot))
-        store(scratch.D, slot * LANES, where(observed, bound / larger(size, bound), 0))
+        frame, observed = frame_in(runs, tile, slot), nonzero(read_observed(runs, tile, slot))
+        residual = predict(scratch.basis, V, frame) - read_values(runs, tile, slot, scratch.D)
+        weight = where(observed, bound / larger(magnitude(residual), bound), 0)
+        store(scratch.D, slot * LANES, weight)
+        clipped = where(observed, weight * residual, 0)
+        for k in range(len(pulls)):
+            store(pulls, k * LANES, load(pulls, k * LANES) + clipped * V[frame, k])
+
+
+@helper
+def _build_systems(
+    runs: Runs, tile: int, weights: Array, V: Array, damping: float, systems: Array
+) -> tuple[float, Lanes]:
+    """Write the upper triangle of each row's Σ (w · vvᵀ + h · damping · I).
+
+    h is the harmonic mean of the row's weights. It is small in a row that is far off, which should
+    not be held back. Returns the sum of all weights, and how many each row has.
+    """
+    rank, slots, one = V.shape[1], runs.frames.shape[1], spread(1, weights)
+    sums = seen = inverses = spread(0, weights)
+    for slot in range(slots):
+        weight = load(weights, slot * LANES)
+        sums += weight
+        seen = where(weight > 0, seen + 1, seen)
+        inverses += where(weight > 0, one / larger(weight, _LEAST_WEIGHT), 0)
+    ridge = seen * seen / larger(inverses, 1.0) * damping
+    for a in range(rank):
+        for b in range(a, rank):
+            entry = ridge * (1.0 if a == b else 0.0)
+            for slot in range(slots):
+                frame = frame_in(runs, tile, slot)
+                entry += load(weights, slot * LANES) * (V[frame, a] * V[frame, b])
+            store(systems, (a * rank + b) * LANES, entry)
+    return total(sums), seen
 
 
 @helper
@@ -70,48 +116,39 @@ def _eliminate(systems: Array, sides: Array, rank: int) -> None:
 
 
 @entry_point
-def solve_rows(
-    runs: Runs,
-    first: int,
-    last: int,
-    scratch: Tile,
-    systems: Array,
-    at: Pair,
-    threshold: float,
-    damping: float,
-    moves: Pair,
+def step_rows(
+    runs: Runs, first: int, last: int, scratch: Tile, room: Array, L: Pair, rules: RowRules
 ) -> float:
-    """Multiply each row of `moves.U` by the inverse of its Σ (w · vvᵀ + h · damping · I).
+    """Move the rows of `L.U` in place. Return the sum of all weights before that.
 
-    v is a frame's row of `moves.V`, w an entry's weight, and h the harmonic mean of the row's
-    weights. `systems` is room for r² runs. Return the sum of all weights.
+    `room` is for r² + r runs.
     """
-    V, rank, slots = moves.V, moves.V.shape[1], runs.frames.shape[1]
-    sides, one, all_weights = scratch.other_basis, spread(1, scratch.D), 0.0
+    V, rank, all_weights = L.V, L.V.shape[1], 0.0
+    basis, moves, pulls, systems = scratch.basis, scratch.other_basis, room[:rank], room[rank:]
     for tile in range(first, last):
-        _weigh(runs, tile, scratch, at, threshold)
-        weights = seen = inverses = spread(0, scratch.D)
-        for slot in range(slots):
-            weight = load(scratch.D, slot * LANES)
-            weights += weight
-            seen = where(weight > 0, seen + 1, seen)
-            inverses += where(weight > 0, one / larger(weight, _LEAST_WEIGHT), 0)
-        all_weights += total(weights)
-        # The harmonic mean is small in a row that is far off, which should not be held back.
-        ridge = seen * seen / larger(inverses, 1.0) * damping
-        for a in range(rank):
-            for b in range(a, rank):
-                entry = ridge * (1.0 if a == b else 0.0)
-                for slot in range(slots):
-                    frame = frame_in(runs, tile, slot)
-                    entry += load(scratch.D, slot * LANES) * (V[frame, a] * V[frame, b])
-                store(systems, (a * rank + b) * LANES, entry)
-        start, width = tile * LANES, tile_width(runs, tile)
+        load_basis(runs, tile, L.Ut, basis)
+        for step in range(rules.most_steps):
+            _weigh(runs, tile, scratch, V, rules.threshold, pulls)
+            weights, seen = _build_systems(runs, tile, scratch.D, V, rules.damping, systems)
+            all_weights += weights * (step == 0)
+            for k in range(rank):
+                store(moves, k * LANES, load(pulls, k * LANES))
+            _eliminate(systems, moves, rank)
+
+            pull = length = spread(0, basis)
+            for k in range(rank):
+                pull += load(pulls, k * LANES) * load(pulls, k * LANES)
+                length += load(pulls, k * LANES) * load(moves, k * LANES)
+            pull = square_root(pull)
+            share = where(pull > 0, larger(pull - square_root(seen) * rules.noise, 0.0) / pull, 0)
+            share = where(share * length >= rules.shortest * rules.shortest, share, 0)
+            if not count(share > 0):
+                break
+            for k in range(rank):
+                store(basis, k * LANES, load(basis, k * LANES) - share * load(moves, k * LANES))
         for k in range(rank):
-            store(sides, k * LANES, load_first(moves.Ut, k * runs.rows + start, width))
-        _eliminate(systems, sides, rank)
-        for k in range(rank):
-            store_first(moves.Ut, k * runs.rows + start, load(sides, k * LANES), width)
+            start = k * runs.rows + tile * LANES
+            store_first(L.Ut, start, load(basis, k * LANES), tile_width(runs, tile))
     return all_weights
 
 
@@ -121,7 +158,8 @@ def weighted_frame_grams(
 ) -> None:
     """Add to each frame's r × r entry of `grams` the lower triangle of Σ weight · uuᵀ."""
     for tile in range(first, last):
-        _weigh(runs, tile, scratch, at, threshold)
+        load_basis(runs, tile, at.Ut, scratch.basis)
+        _weigh(runs, tile, scratch, at.V, threshold, scratch.other_basis[:0])
         for a in range(at.Ut.shape[0]):
             for b in range(a + 1):
                 product = load(scratch.basis, a * LANES) * load(scratch.basis, b * LANES)
