@@ -106,7 +106,8 @@ class _Either(threading.Event):
 
 
 def write_behind(consumer: Consumer[T], length: int) -> "WriteBehind[T] | WriteAtOnce[T]":
-    return WriteAtOnce(consumer) if thread_count() == 1 else WriteBehind(consumer, length)
+    """With a queue of `length` items, if there is any and a second core to work on it."""
+    return WriteBehind(consumer, length) if length and thread_count() > 1 else WriteAtOnce(consumer)
 
 
 class WriteAtOnce(Generic[T]):

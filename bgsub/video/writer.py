@@ -71,7 +71,10 @@ class VideoWriter:
     def __enter__(self) -> Self:
         with _explained(self.path):
             self.path.write_bytes(b"")  # the thread would not find out until the first frame
-        self._worker = write_behind(self._write_file(), queue_length(self._format))
+        is_light = self._encoding.kind == "mask"  # encoded sooner than it is handed to a thread
+        self._worker = write_behind(
+            self._write_file(), 0 if is_light else queue_length(self._format)
+        )
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
