@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bgsub.masks.differences import Background, basis_dtype
 from bgsub.masks.kernels import Layout
 from bgsub.masks.kernels.distances import measure_distances
 from bgsub.masks.kernels.vectors import WIDTH
@@ -10,17 +11,27 @@ from bgsub.video import PictureFormat
 
 def distance_maps(
     samples: np.ndarray,
-    backgrounds: np.ndarray,
+    backgrounds: np.ndarray | Background,
     format: PictureFormat,
     whitening: np.ndarray,
     scale: float,
 ) -> np.ndarray:
     """Each pixel's Mahalanobis distance times `scale`, as a byte. Luma is `smoothed` first.
 
-    The pictures are frames × samples. The whitening is most of what is read, so frames share that.
+    The pictures are frames × samples, or the parts of backgrounds with a state for each frame.
+    The whitening and the basis are most of what is read, so frames share those.
     """
+    # One of the two is empty, so that one compilation serves both.
+    rendered, states = np.empty((2, 0, 0), np.float32)
+    if isinstance(backgrounds, Background):
+        parts = backgrounds._replace(state=backgrounds.state.astype(np.float32))
+    else:
+        rendered, parts = (
+            backgrounds,
+            Background(states, np.empty((0, 0), basis_dtype(format)), 0.0),
+        )
     count, area = len(samples), format.height * format.width
     out = np.empty((count, area + WIDTH), np.uint8)
-    lines = np.zeros((count, 6, format.width + 3 * WIDTH), np.float32)
-    measure_distances(samples, backgrounds, Layout.of(format), whitening, scale, lines, out)
+    noise = whitening.reshape(len(whitening), area), scale
+    measure_distances(samples, rendered, parts, Layout.of(format), *noise, out)
     return out[:, :area].reshape(count, format.height, format.width)

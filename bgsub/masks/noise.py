@@ -40,7 +40,7 @@ class Noise:
         (distances,) = self.distances(samples[None], background[None])
         return Change(self, samples, background, distances, expected)
 
-    def distances(self, samples: np.ndarray, backgrounds: np.ndarray) -> np.ndarray:
+    def distances(self, samples: np.ndarray, backgrounds: np.ndarray | Background) -> np.ndarray:
         """A `Change`'s, for each row of frames × samples."""
         format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
         return distance_maps(samples, backgrounds, format, self.whitening, scale)

@@ -1,6 +1,5 @@
 """A learned background."""
 
-import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,7 +17,6 @@ from bgsub.video import PictureFormat, Planes
 
 _F = np.float32
 _PIECE = 1024  # samples that are rendered at once; their sums stay in the nearest cache
-_each_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -99,13 +97,13 @@ class Model:
         scaled, peak = states * units, 2.0**format.depth - 1
         grounds: Iterable[np.ndarray | Unrendered]
         if self.learning:  # which looks at all of each
-            grounds = backgrounds = draw(scaled)
+            grounds = draw(scaled)
+            distances = self.noise.distances(samples, grounds)
         else:
-            backgrounds = draw(scaled, out=_scratch(len(scaled), format.samples))
             grounds = (
                 Unrendered(Background(row, basis, peak), partial(draw, row)) for row in scaled
             )
-        distances = self.noise.distances(samples, backgrounds)
+            distances = self.noise.distances(samples, Background(scaled, basis, peak))
         rows = zip(samples, grounds, distances, map(self._expectation, states), strict=True)
         return [Change(self.noise, *row) for row in rows], states
 
@@ -141,29 +139,17 @@ class Span:
 
 
 def render(
-    state: np.ndarray,
-    basis: np.ndarray,
-    format: PictureFormat,
-    dtype: np.dtype,
-    out: np.ndarray | None = None,
+    state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
 ) -> np.ndarray:
     """The sample vector of a state, or of each row of states, clipped to the format's range.
 
     It is rounded if `dtype` asks.
     """
     states, ends = np.atleast_2d(state), plane_ends(format.plane_shapes)
-    out = np.empty((len(states), format.samples), dtype) if out is None else out
+    out = np.empty((len(states), format.samples), dtype)
     rounding, peak = 0.5 * (dtype.kind != "f"), (1 << format.depth) - 1.0
     _combine(states, basis, ends, rounding, peak, np.empty(_PIECE, _F), out)
     return out if state.ndim > 1 else out[0]
-
-
-def _scratch(rows: int, columns: int) -> np.ndarray:
-    """This thread's own. Writing to memory that is not in the cache takes longer than the sums."""
-    room = getattr(_each_thread, "room", None)
-    if room is None or len(room) < rows * columns:
-        room = _each_thread.room = np.empty(rows * columns, _F)
-    return room[: rows * columns].reshape(rows, columns)
 
 
 @kernel(allocates=False)

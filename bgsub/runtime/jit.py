@@ -7,12 +7,20 @@ from functools import partial
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import compiler, event
 
 from bgsub.runtime.kernel_cache import KernelCache, unwritable
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+class _ArraysApart(compiler.Compiler):
+    """Or else a vector loop begins by comparing addresses, and falls back where ranges meet."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
 
 
 def kernel(
@@ -21,17 +29,19 @@ def kernel(
     allocates: bool = True,
     inline: bool = False,
     inner: bool = False,
+    apart: bool = False,
 ) -> Any:
     """Compile a function with numba on its first call. Use as `@kernel` or `@kernel(...)`.
 
     `allocates=False` drops reference counting, from a kernel that creates no array.
     `inner=True` marks one that only other kernels call, and `inline=True` a small one of those.
+    `apart=True` promises that what it writes through one array is reached through no other.
     Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
     or sets, and may call only inner ones from its own file or from its own `kernels` folder: the
     cache knows of nothing else.
     """
     if function is None:
-        return partial(kernel, allocates=allocates, inline=inline, inner=inner)
+        return partial(kernel, allocates=allocates, inline=inline, inner=inner, apart=apart)
     inner |= inline
     options: dict[str, Any] = {
         "nogil": True,
@@ -41,6 +51,7 @@ def kernel(
         "no_cpython_wrapper": inner,
         "no_cfunc_wrapper": True,
         "_nrt": allocates,
+        "pipeline_class": _ArraysApart if apart else compiler.Compiler,
     }
     compiled: Any = numba.njit(**options)(function)
     if not inner:
@@ -51,7 +62,7 @@ def kernel(
 
 
 # A step of a larger kernel. Each call from Python would let go of the GIL, and wait to get it back.
-stage = kernel(allocates=False, inner=True)
+stage = kernel(allocates=False, inner=True, apart=True)
 
 
 def compiling_note() -> str:

@@ -2,7 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.masks.canvas import split
+from bgsub.masks.canvas import planes_of, split
+from bgsub.masks.differences import Background, basis_dtype
 from bgsub.masks.distances import distance_maps
 from bgsub.video import PictureFormat
 
@@ -28,3 +29,21 @@ def test_distances_are_whitened_lengths_of_the_smoothed_difference(chroma, depth
     stacks = (np.array([each[::-1], each, each[::-1]]) for each in (samples, background))
     found = distance_maps(*stacks, format, whitening, 5.0)[1]
     np.testing.assert_allclose(found + 0.5, np.minimum(5 * lengths, 255), atol=0.501)
+
+
+@pytest.mark.parametrize(("chroma", "depth"), [("gray", 8), ("420", 8), ("444", 8), ("420", 16)])
+@pytest.mark.parametrize("size", [(70, 40), (37, 23), (1, 5)])
+@pytest.mark.parametrize("rank", [1, 4, 5, 9])
+def test_a_background_may_come_as_its_parts(chroma, depth, size, rank):
+    format, rng = PictureFormat(*size, chroma, depth), np.random.default_rng(rank)
+    samples = rng.integers(0, 256, (3, format.samples)).astype(format.dtype)
+    whitening = rng.uniform(-0.1, 0.1, (6, format.height, format.width)).astype(np.float32)
+    basis = rng.integers(-100, 100, (rank, format.samples)).astype(basis_dtype(format))
+    planes = planes_of(np.arange(format.samples), format)
+    states = np.hstack([rng.normal(size=(3, rank)), rng.normal(120, 30, (3, len(planes)))])
+    rendered = (states @ np.vstack([basis, planes])).clip(0, 255).astype(np.float32)
+
+    found = distance_maps(samples, Background(states, basis, 255.0), format, whitening, 5.0)
+    expected = distance_maps(samples, rendered, format, whitening, 5.0)
+    assert np.abs(found - expected.astype(int)).max() <= 1
+    assert np.mean(found != expected) < 0.01

@@ -1,9 +1,13 @@
 """How far each pixel of a frame is from its background, in one pass over the picture."""
 
+from typing import Any
+
 import numpy as np
 
-from bgsub.masks.kernels.intrinsics import least
+from bgsub.masks.kernels.differences import Background
+from bgsub.masks.kernels.intrinsics import least, most, prefetch
 from bgsub.masks.kernels.pictures import Layout
+from bgsub.masks.kernels.room import zeros
 from bgsub.masks.kernels.vectors import (
     WIDTH,
     load,
@@ -17,7 +21,8 @@ from bgsub.masks.kernels.vectors import (
 from bgsub.runtime.jit import kernel, stage
 
 # A frame's lines of scratch. The first three take the rows of luma's difference in turn.
-_SUMS, _U, _V = 3, 4, 5
+_U, _V, _LINES = 3, 4, 5
+_SHARED = 7  # lines for all frames, beyond the rank: the whitening or a basis, and last, sums
 
 
 @kernel(allocates=False)
@@ -38,52 +43,111 @@ def _mirrored(index: int, length: int) -> int:
 
 
 @stage
+def _copy_rows(source: np.ndarray, start: int, count: int, out: np.ndarray) -> None:
+    """`count` samples from `start` on in each row, as floats that lie in the nearest cache."""
+    for row in range(len(source)):
+        here, there = row * source.shape[1] + start, row * out.shape[1]
+        for x in range(0, count, WIDTH):
+            prefetch(source, here + count + x)
+            store(out, there + x, load_samples(source, here + x))
+
+
+@stage
 def _subtract(
-    seen: np.ndarray, known: np.ndarray, start: int, count: int, doubles: int, out: np.ndarray
+    samples: np.ndarray,
+    backgrounds: np.ndarray,
+    parts: Background,
+    row: tuple[int, int, int, int],
+    shared: np.ndarray,
+    lines: np.ndarray,
+    line: int,
 ) -> None:
-    """The difference in a row of samples, with each twice if it `doubles`."""
-    for x in range(0, count, WIDTH):
-        difference = load_samples(seen, start + x) - load_samples(known, start + x)
-        if doubles:
-            store_in_turn(out, 2 * x, difference, difference)
-        else:
-            store(out, x, difference)
+    """Put each frame's difference in a `row` of samples on one of its `lines`.
+
+    The row is its plane, its start, its length, and whether each of its samples comes twice.
+    """
+    (states, basis, peak), (plane, start, count, doubles) = parts, row
+    rank, length, sums = len(basis), shared.shape[1], shared[-1]
+    _copy_rows(basis, start, count, shared)
+    for frame in range(len(samples)):
+        at, state, out = frame * samples.shape[1] + start, states[frame], lines[frame, line]
+        if len(backgrounds):
+            for x in range(0, count, WIDTH):
+                known = load_samples(backgrounds, at + x)
+                _put(out, x, doubles, load_samples(samples, at + x) - known)
+        # Four components at a time, whose weights stay in registers.
+        for k in range(0, rank, 4):
+            a, b = _weight(state, k, rank), _weight(state, k + 1, rank)
+            c, d = _weight(state, k + 2, rank), _weight(state, k + 3, rank)
+            offset, patterns = spread(state[rank + plane]), shared[k]
+            for x in range(0, count, WIDTH):
+                known = load(sums, x) if k else offset
+                known = known + a * load(patterns, x) + b * load(patterns, x + length)
+                known = known + c * load(patterns, x + 2 * length)
+                known = known + d * load(patterns, x + 3 * length)
+                if k + 4 < rank:
+                    store(sums, x, known)
+                else:
+                    known = least(most(known, spread(0)), spread(peak))
+                    _put(out, x, doubles, load_samples(samples, at + x) - known)
 
 
-@kernel(allocates=False)
+@kernel(inline=True)
+def _weight(state: np.ndarray, k: int, rank: int) -> Any:
+    return spread(state[k] if k < rank else np.float32(0))
+
+
+@kernel(inline=True, allocates=False)
+def _put(line: np.ndarray, x: int, doubles: int, vector: Any) -> None:
+    if doubles:
+        store_in_turn(line, 2 * x, vector, vector)
+    else:
+        store(line, x, vector)
+
+
+@kernel
 def measure_distances(
     samples: np.ndarray,
     backgrounds: np.ndarray,
+    parts: Background,
     layout: Layout,
     whitening: np.ndarray,
     scale: float,
-    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For `distance_maps`. Each frame's `lines` come as zeros, and its `out` has room to spare."""
-    height, width, chroma_height, chroma_width, shift = layout
-    area, plain, two = height * width, np.int64(0), spread(2)
-    for step in range(height * len(out)):
-        row, frame = step // len(out), step % len(out)
-        seen, known, own, result = samples[frame], backgrounds[frame], lines[frame], out[frame]
-        for new in range(row + (row > 0), row + 1 + (row + 1 < height)):
-            _subtract(seen, known, new * width, width, plain, own[new % 3])
-        for plane in range(2 if chroma_height and not row & shift else 0):
-            start = area + (plane * chroma_height + (row >> shift)) * chroma_width
-            _subtract(seen, known, start, chroma_width, shift, own[_U + plane])
+    """For `distance_maps`. If there are no `backgrounds`, they are made from their `parts`.
 
-        above, below = own[_mirrored(row - 1, height) % 3], own[_mirrored(row + 1, height) % 3]
-        here, sums, us, vs = own[row % 3], own[_SUMS], own[_U], own[_V]
-        for x in range(0, width, WIDTH):
-            store(sums, x + 1, load(above, x) + two * load(here, x) + load(below, x))
-        sums[0], sums[width + 1] = sums[1 + _mirrored(-1, width)], sums[1 + _mirrored(width, width)]
-        for x in range(0, width, WIDTH):
-            y = (load(sums, x) + two * load(sums, x + 1) + load(sums, x + 2)) * spread(1 / 16)
-            u, v, at = load(us, x), load(vs, x), row * width + x
-            a = load_samples(whitening, at) * y
-            b = load_samples(whitening, at + area) * y + load_samples(whitening, at + 2 * area) * u
-            c = load_samples(whitening, at + 3 * area) * y
-            c = c + load_samples(whitening, at + 4 * area) * u
-            c = c + load_samples(whitening, at + 5 * area) * v
-            length = spread(scale) * square_root(a * a + b * b + c * c)
-            store_bytes(result, at, least(length, spread(255)))
+    Each frame's `out` has room to spare.
+    """
+    height, width, chroma_height, chroma_width, shift = layout
+    length = (width // WIDTH + 3) * WIDTH
+    shared = zeros((_SHARED + len(parts.basis), length), np.float32)
+    lines = zeros((len(samples), _LINES, length), np.float32)
+    zero, two, sums = np.int64(0), spread(2), shared[-1]
+    for row in range(height):
+        for new in range(row + (row > 0), row + 1 + (row + 1 < height)):
+            luma = zero, new * width, width, zero
+            _subtract(samples, backgrounds, parts, luma, shared, lines, new % 3)
+        for plane in range(2 if chroma_height and not row & shift else 0):
+            start = height * width + (plane * chroma_height + (row >> shift)) * chroma_width
+            chroma = 1 + plane, start, chroma_width, shift
+            _subtract(samples, backgrounds, parts, chroma, shared, lines, _U + plane)
+        _copy_rows(whitening, row * width, width, shared)
+
+        for frame in range(len(out)):
+            own, result = lines[frame], out[frame]
+            above, below = own[_mirrored(row - 1, height) % 3], own[_mirrored(row + 1, height) % 3]
+            here, us, vs = own[row % 3], own[_U], own[_V]
+            for x in range(0, width, WIDTH):
+                store(sums, x + 1, load(above, x) + two * load(here, x) + load(below, x))
+            sums[0] = sums[1 + _mirrored(-1, width)]
+            sums[width + 1] = sums[1 + _mirrored(width, width)]
+            for x in range(0, width, WIDTH):
+                y = (load(sums, x) + two * load(sums, x + 1) + load(sums, x + 2)) * spread(1 / 16)
+                u, v = load(us, x), load(vs, x)
+                a = load(shared, x) * y
+                b = load(shared, x + length) * y + load(shared, x + 2 * length) * u
+                c = load(shared, x + 3 * length) * y + load(shared, x + 4 * length) * u
+                c = c + load(shared, x + 5 * length) * v
+                distance = spread(scale) * square_root(a * a + b * b + c * c)
+                store_bytes(result, row * width + x, least(distance, spread(255)))

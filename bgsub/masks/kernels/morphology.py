@@ -40,7 +40,7 @@ def invert(grid: Grid, map: np.ndarray, out: np.ndarray) -> None:
         out[place] = grid.inside[place] & ~map[place]
 
 
-@stage  # a copy inlined at each use would take seconds to compile
+@kernel(allocates=False, inner=True)  # a copy inlined at each use would take seconds to compile
 def dilate(grid: Grid, map: np.ndarray, shape: np.ndarray, out: np.ndarray) -> None:
     """`out` may be `map`. It spills into the margin."""
     first, places = _U(REACH * grid.stride), _U(len(out))
