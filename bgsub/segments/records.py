@@ -1,12 +1,12 @@
 """What is known of a finished window or segment. It is kept beside its files, as JSON."""
 
 import json
-import zlib
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
 
+from isal.isal_zlib import crc32
 from pydantic import TypeAdapter
 
 from bgsub.learning.learner import Lesson
@@ -60,14 +60,14 @@ def write_record(folder: Path, record: Record) -> None:
     """Add the checksums of what is in `folder`, and store the record there."""
     record.checksums = {path.name: _checksum(path) for path in folder.iterdir()}
     text = json.dumps(asdict(record), default=lambda number: number.item())
-    (folder / RECORD).write_text(f"{zlib.crc32(text.encode()):08x}\n{text}\n", "ascii")
+    (folder / RECORD).write_text(f"{crc32(text.encode()):08x}\n{text}\n", "ascii")
 
 
 def read_record(folder: Path, kind: type[Kind]) -> Kind | None:
     """None if it is missing, damaged or in another format: then the work is done again."""
     try:
         checksum, text = (folder / RECORD).read_text("ascii").splitlines()
-        if int(checksum, 16) != zlib.crc32(text.encode()):
+        if int(checksum, 16) != crc32(text.encode()):
             return None
         record = _adapter(cast(type, kind)).validate_python(json.loads(text))
     except (OSError, ValueError):
@@ -93,5 +93,5 @@ def _checksum(path: Path) -> int:
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
         with file.open("rb") as opened:
             while block := opened.read(1 << 20):
-                value = zlib.crc32(block, value)
+                value = crc32(block, value)
     return value

@@ -6,9 +6,11 @@ Through PyAV, FFmpeg's writer takes no PNG, no pixel aspect ratio and no time be
 import math
 import struct
 from fractions import Fraction
+from functools import cache
 from typing import BinaryIO
 
 from bgsub.video.encodings import Coded, Encoding
+from bgsub.video.ticks import ticks_between
 
 _IDS = {
     "EBML": 0x1A45DFA3,
@@ -85,7 +87,7 @@ class MatroskaFile:
 
     def write(self, frame: Coded, time: Fraction) -> None:
         self._origin = time if self._origin is None else self._origin
-        self._ticks = max(self._ticks + 1, round((time - self._origin) / self._tick))
+        self._ticks = max(self._ticks + 1, ticks_between(self._origin, time, self._tick))
         if (
             len(self._blocks) >= _CLUSTER_FRAMES
             or self._cluster_bytes >= _CLUSTER_BYTES
@@ -165,6 +167,7 @@ def _elements(**contents: bytes | int) -> bytes:
     return b"".join(parts)
 
 
+@cache
 def _id(name: str) -> bytes:
     return _whole_number(_IDS[name])
 

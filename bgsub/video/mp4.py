@@ -9,6 +9,7 @@ from av.container import OutputContainer
 from bgsub.video.encodings import Coded, Encoding
 from bgsub.video.sound import SoundTrack
 from bgsub.video.source import Source
+from bgsub.video.ticks import ticks_between
 
 _LONGEST_FRAME = 2**31 - 2  # ticks: the format's limit
 _MOST_EXACT_TICKS = 360_000  # a second: enough for 24000/1001, and a frame can last 99 minutes
@@ -46,11 +47,13 @@ class Mp4File:
         if self._origin is None:
             self._origin = time
             self._begin_sound(time)
-        if (time - self._origin) / self._tick - self._ticks > _LONGEST_FRAME:
+        ticks = ticks_between(self._origin, time, self._tick)
+        if ticks - self._ticks > _LONGEST_FRAME:
             self._origin += self._shorten_gap(self._origin + self._ticks * self._tick, time)
+            ticks = ticks_between(self._origin, time, self._tick)
         if self._sound:
             self._sound.write_until(time)
-        self._ticks = max(self._ticks + 1, round((time - self._origin) / self._tick))
+        self._ticks = max(self._ticks + 1, ticks)
         packet = av.Packet(frame.data)
         packet.stream, packet.time_base = self._stream, self._tick
         packet.pts = packet.dts = self._ticks
