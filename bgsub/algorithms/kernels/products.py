@@ -26,6 +26,7 @@ from bgsub.algorithms.kernels.runs import (
     read_observed,
     start_ahead,
     tile_width,
+    where_observed,
 )
 
 _NO_LIMIT = 1e30
@@ -71,7 +72,7 @@ def multiply(runs: Runs, tile: int, scratch: Tile, by: Pair, out: Products) -> N
         curvature = spread(0, scratch.D)
         for slot in range(slots):
             move = predict(scratch.basis, by.V, frame_in(runs, tile, slot))
-            curvature += where(nonzero(load(scratch.observed, slot * LANES)), move * move, 0)
+            curvature += where_observed(load(scratch.observed, slot * LANES), move * move)
         limits = where(curvature > 0, slope / curvature, _NO_LIMIT)
         store_first(out.row_limits, tile * LANES, limits, width)
 
@@ -91,14 +92,15 @@ def frame_grams(
         for slot in range(runs.frames.shape[1]):
             prefetch(runs.observed, start_ahead(runs, tile, slot) * runs.masked)
             frame = frame_in(runs, tile, slot)
-            observed = nonzero(read_observed(runs, tile, slot))
-            if count(observed) == LANES:  # As most runs of a video are.
+            observed = read_observed(runs, tile, slot)
+            seen = count(nonzero(observed))
+            if seen == LANES:  # As most runs of a video are.
                 for pair in range(whole.size):
                     grams[frame, pair] += whole[pair]
-            elif count(observed):
+            elif seen > 0:
                 pair = 0
                 for a in range(Ut.shape[0]):
-                    u = where(observed, load(basis, a * LANES), 0)
+                    u = where_observed(observed, load(basis, a * LANES))
                     for b in range(a + 1):
                         grams[frame, pair] += total(u * load(basis, b * LANES))
                         pair += 1

@@ -12,7 +12,6 @@ from bgsub.algorithms.kernels.lanes import (
     larger,
     load,
     magnitude,
-    nonzero,
     spread,
     square_root,
     store,
@@ -36,6 +35,7 @@ from bgsub.algorithms.kernels.runs import (
     read_values,
     start_ahead,
     tile_width,
+    where_observed,
 )
 
 _LEAST_WEIGHT = 0.002  # in the damping, which then keeps the systems solvable in float32
@@ -60,11 +60,11 @@ def _weigh(runs: Runs, tile: int, scratch: Tile, V: Array, threshold: float, pul
         store(pulls, k * LANES, spread(0, pulls))
     for slot in range(runs.frames.shape[1]):
         prefetch_run(runs, start_ahead(runs, tile, slot))
-        frame, observed = frame_in(runs, tile, slot), nonzero(read_observed(runs, tile, slot))
+        frame, observed = frame_in(runs, tile, slot), read_observed(runs, tile, slot)
         residual = predict(scratch.basis, V, frame) - read_values(runs, tile, slot, scratch.D)
-        weight = where(observed, bound / larger(magnitude(residual), bound), 0)
+        weight = where_observed(observed, bound / larger(magnitude(residual), bound))
         store(scratch.D, slot * LANES, weight)
-        clipped = where(observed, weight * residual, 0)
+        clipped = where_observed(observed, weight * residual)
         for k in range(len(pulls)):
             store(pulls, k * LANES, load(pulls, k * LANES) + clipped * V[frame, k])
 

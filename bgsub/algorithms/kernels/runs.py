@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
-    count,
     load,
     load_first,
     magnitude,
-    nonzero,
     prefetch,
     spread,
     store,
@@ -80,6 +78,12 @@ def read_observed(runs: Runs, tile: int, slot: int) -> Lanes:
 
 
 @helper
+def where_observed(observed: Lanes, lanes: Lanes) -> Lanes:
+    """Zero elsewhere. Comparing the bytes would give a mask that takes long to widen."""
+    return where(to_float(observed, lanes) > 0, lanes, 0)
+
+
+@helper
 def read_values(runs: Runs, tile: int, slot: int, like: Array) -> Lanes:
     start = run_start(runs, tile, slot)
     return to_float(load_first(runs.values, start, tile_width(runs, tile)), like) * runs.scale
@@ -135,10 +139,11 @@ def census(runs: Runs, first: int, last: int, row_counts: Array, frame_counts: A
         counts = sizes = spread(0, row_counts)
         for slot in range(runs.frames.shape[1]):
             prefetch_run(runs, start_ahead(runs, tile, slot))
-            observed = nonzero(read_observed(runs, tile, slot))
-            counts = where(observed, counts + 1, counts)
-            sizes += where(observed, magnitude(read_values(runs, tile, slot, row_counts)), 0)
-            frame_counts[frame_in(runs, tile, slot)] += count(observed)
+            observed = read_observed(runs, tile, slot)
+            sizes += where_observed(observed, magnitude(read_values(runs, tile, slot, row_counts)))
+            ones = where_observed(observed, spread(1, row_counts))
+            counts += ones
+            frame_counts[frame_in(runs, tile, slot)] += int(total(ones))
         store_first(row_counts, tile * LANES, counts, tile_width(runs, tile))
         size += total(sizes)
     return size

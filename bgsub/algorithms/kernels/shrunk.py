@@ -7,12 +7,10 @@ from bgsub.algorithms.kernels.lanes import (
     LANES,
     larger,
     magnitude,
-    nonzero,
     smaller,
     spread,
     store,
     total,
-    where,
 )
 from bgsub.algorithms.kernels.products import Products, Tile, multiply
 from bgsub.algorithms.kernels.runs import (
@@ -26,6 +24,7 @@ from bgsub.algorithms.kernels.runs import (
     read_observed,
     read_values,
     start_ahead,
+    where_observed,
 )
 
 
@@ -52,16 +51,18 @@ def shrunk_pass(
             prefetch_run(runs, start_ahead(runs, tile, slot))
             frame = frame_in(runs, tile, slot)
             observed = read_observed(runs, tile, slot)
-            y = read_values(runs, tile, slot, scratch.D)
-            low_rank = predict(scratch.basis, at.V, frame)
-            source = low_rank if is_at_L else predict(scratch.other_basis, L.V, frame)
-            residual = where(nonzero(observed), source - y, 0)
-            clipped = larger(smaller(residual, threshold), -threshold)
-            d = where(nonzero(observed), low_rank - source, 0) + clipped
             store(scratch.observed, slot * LANES, observed)
+            y = read_values(runs, tile, slot, scratch.D)
+            source = predict(scratch.other_basis, L.V, frame)
+            residual = where_observed(observed, source - y)
+            d = clipped = larger(smaller(residual, threshold), -threshold)
+            costs += magnitude(residual - clipped) * threshold
+            if not is_at_L:
+                moved = where_observed(observed, predict(scratch.basis, at.V, frame) - source)
+                d, residual = clipped + moved, residual + moved
             store(scratch.D, slot * LANES, d)
-            costs += d * d * 0.5 + magnitude(residual - clipped) * threshold
-            sizes += where(nonzero(observed), magnitude(low_rank - y), 0)
+            costs += d * d * 0.5
+            sizes += magnitude(residual)
         multiply(runs, tile, scratch, by, out)
         objective += total(costs)
         distance += total(sizes)

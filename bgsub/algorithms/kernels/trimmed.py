@@ -14,7 +14,6 @@ from bgsub.algorithms.kernels.lanes import (
     load,
     load_first,
     magnitude,
-    nonzero,
     sort_key,
     spread,
     store,
@@ -38,6 +37,7 @@ from bgsub.algorithms.kernels.runs import (
     run_start,
     start_ahead,
     tile_width,
+    where_observed,
 )
 
 _PREFETCH_TILES = 4
@@ -91,7 +91,7 @@ def frame_keys(
             prefetch_run(runs, run_start(runs, tile + _PREFETCH_TILES, slot))
             frame = frame_in(runs, tile, slot)
             residual = predict(basis, at.V, frame) - read_values(runs, tile, slot, basis)
-            size = where(nonzero(read_observed(runs, tile, slot)), magnitude(residual), 0)
+            size = where_observed(read_observed(runs, tile, slot), magnitude(residual))
             store(keys, ends[frame] * LANES, sort_key(size, keys))
             ends[frame] += 1
 
@@ -130,7 +130,7 @@ def trimmed_pass(
             prefetch_run(runs, start_ahead(runs, tile, slot))
             observed = read_observed(runs, tile, slot)
             low_rank = predict(scratch.basis, at.V, frame_in(runs, tile, slot))
-            d = where(nonzero(observed), low_rank - read_values(runs, tile, slot, scratch.D), 0)
+            d = where_observed(observed, low_rank - read_values(runs, tile, slot, scratch.D))
             store(scratch.observed, slot * LANES, observed)
             store(scratch.D, slot * LANES, d)
             store(keys, slot * LANES, sort_key(magnitude(d), keys))
