@@ -79,7 +79,7 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
         0.7,
         1.5,
         scratch(len(lengths)),
-        scratch(4, sizes.shape[1] + 64),
+        scratch(5, sizes.shape[1] + 64),
         scratch(len(lengths), dtype=np.uint8),
         starts,
     )
@@ -92,8 +92,10 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     peaks = np.maximum.reduceat(peaks, lefts[:-1] - lefts[0], 1)
     peaks = cv2.dilate(peaks * (roles > 0), np.ones((3, 3)))
     noise = 1.5 * np.hypot(noise, 0.7)
-    limits = np.maximum(kernel._NOISES[roles] * noise, kernel._PEAKS[roles] * peaks)
-    passes = sizes > np.maximum(enlarged(limits), enlarged(kernel._BLUR[roles]) * nearby)
+    by_role = kernel._NOISES, kernel._PEAKS, kernel._BLUR  # a seam has none, and always passes
+    noises, shares, blurs = (np.take(each, roles, mode="clip") for each in by_role)
+    limits = np.maximum(noises * noise, shares * peaks)
+    passes = sizes > np.maximum(enlarged(limits), enlarged(blurs) * nearby)
     passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits) | (roles == kernel._SEAM))
     expected = np.pad(passes & enlarged(roles > 0), 1)
     np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))

@@ -23,6 +23,9 @@ from bgsub.masks.kernels.records import (
 )
 from bgsub.runtime.jit import stage
 
+_F = np.float32  # a plain number would make a whole expression float64
+_0, _1 = _F(0), _F(1)
+
 _INNER = 0.7  # of the largest change nearby; less may be an outline
 _CHANGED = 3.0  # in noise, at which an edge half counts
 _EDGED = 0.05  # the mean of the new edges in something that may cast a shadow
@@ -39,6 +42,7 @@ _CERTAIN = math.tanh(5 / 2)  # the vote at log odds of 5
 @stage
 def sum_groups(
     pixels: Any,
+    firsts: np.ndarray,
     group_of: np.ndarray,
     groups: Any,
     pool: float,
@@ -50,26 +54,34 @@ def sum_groups(
 
     Returns whether some group shows the ground's texture over more than `pool` pixels.
     """
-    for n in range(len(pixels)):
-        pixel, group = pixels[n], groups[group_of[n]]
-        distance2, length2 = pixel.distance * pixel.distance, pixel.length * pixel.length
-        edge = pixel.new_edge * (1 - pixel.darker * (1 - pixel.tint))
-        edge *= distance2 / (distance2 + _CHANGED * _CHANGED)
-        edges[n], clear[n] = edge, pixel.is_clear
-        inner = np.float32(pixel.is_clear & (pixel.length > _INNER * pixel.peak))
-        group.area += 1
-        group.new_edge += edge
-        group.texture += pixel.texture
-        group.kept += pixel.kept
-        group.rows += pixel.row
-        group.rows2 += pixel.row * pixel.row
-        group.length3 += length2 * pixel.length
-        group.length4 += length2 * length2
-        group.inner += inner
-        group.y += inner * pixel.y
-        group.u += inner * pixel.u
-        group.v += inner * pixel.v
-        group.length2 += inner * length2
+    for run in range(len(firsts) - 1):
+        first, end = firsts[run], firsts[run + 1]
+        new_edge = texture = kept = length3 = length4 = inners = y = u = v = inner_length2 = _0
+        for n in range(first, end):
+            pixel = pixels[n]
+            distance2, length2 = pixel.distance * pixel.distance, pixel.length * pixel.length
+            edge = pixel.new_edge * (_1 - pixel.darker * (_1 - pixel.tint))
+            edge *= distance2 / (distance2 + _F(_CHANGED * _CHANGED))
+            edges[n], clear[n] = edge, pixel.is_clear
+            inner = _F(pixel.is_clear & (pixel.length > _F(_INNER) * pixel.peak))
+            new_edge, texture, kept = new_edge + edge, texture + pixel.texture, kept + pixel.kept
+            length3, length4 = length3 + length2 * pixel.length, length4 + length2 * length2
+            y, u, v = y + inner * pixel.y, u + inner * pixel.u, v + inner * pixel.v
+            inners, inner_length2 = inners + inner, inner_length2 + inner * length2
+        group, area, row = groups[group_of[first]], float(end - first), float(pixels[first].row)
+        group.area += area
+        group.new_edge += new_edge
+        group.texture += texture
+        group.kept += kept
+        group.rows += area * row
+        group.rows2 += area * row * row
+        group.length3 += length3
+        group.length4 += length4
+        group.inner += inners
+        group.y += y
+        group.u += u
+        group.v += v
+        group.length2 += inner_length2
 
     any_pool = False
     for number in range(1, len(groups)):

@@ -92,7 +92,7 @@ def paint_objects(
     boxes = empty((runs, 4), np.int64)
     boxes = boxes[: bound(starts, width + 2, regions, boxes)]
 
-    lines = zeros((4, mask.shape[1] + _ROOM), np.float32)
+    lines = zeros((5, mask.shape[1] + _ROOM), np.float32)
     cell, white = mask.size / verdicts.size, np.int64(255)
     for number in range(len(boxes)):
         box = boxes[number]

@@ -197,12 +197,15 @@ def locate(
     pixels: Any,
     maps: np.ndarray,
     lines: Lines,
+    run_firsts: np.ndarray,
 ) -> None:
     """Say where each measured pixel is and whether it is clear, and fill in the map SMOOTH.
 
-    `lines` comes as zeros, and is filled in too.
+    `lines` comes as zeros, and is filled in too. `run_firsts` takes the entry at which each run
+    begins, and then the number of entries.
     """
     columns, firsts, n = lines.columns, lines.firsts, 0
+    run_firsts[0] = 0
     for run in range(1, len(starts) - 1, 2):
         row = starts[run] // stride
         for place in range(starts[run], starts[run + 1]):
@@ -220,7 +223,7 @@ def locate(
             )
             maps[SMOOTH, pixel.place] = maps[CHANGED, pixel.place] & (pixel.border < _FLAT)
             n += 1
-        firsts[row + 1] = n
+        firsts[row + 1] = run_firsts[run // 2 + 1] = n
     for row in range(1, len(firsts)):
         if not firsts[row]:
             firsts[row] = firsts[row - 1]

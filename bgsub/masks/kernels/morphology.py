@@ -54,7 +54,7 @@ def dilate(grid: Grid, map: np.ndarray, shape: np.ndarray, out: np.ndarray) -> N
         for place in range(places):
             here = first + place
             spread = so_far[here - a] | so_far[here] | so_far[here + a]
-            result[place] = spread | original[here - b] | original[here + b]
+            result[place] = spread | original[here - b] | original[here + b] if b else spread
         so_far = spare
 
 
@@ -89,8 +89,9 @@ def mean_within(values: np.ndarray, lines: Lines, window: np.ndarray, out: np.nd
                 sums[column] = sums[mirrored(column, width)]
         for n in range(firsts[row], firsts[row + 1]):
             total, column = sums[columns[n]], columns[n]
-            for k in range(1, across + 1):
-                total += sums[_U(column - k)] + sums[_U(column + k)]
+            for k in range(1, MARGIN + 1):  # a fixed count, which is unrolled
+                if k <= across:
+                    total += sums[_U(column - k)] + sums[_U(column + k)]
             out[n] = share * total
         leaving = mirrored(row - down, height)
         for n in range(firsts[leaving], firsts[leaving + 1]):

@@ -5,7 +5,7 @@ import numpy as np
 from bgsub.masks.kernels.intrinsics import BLOCK, most
 from bgsub.masks.kernels.runs import find_runs
 from bgsub.masks.kernels.vectors import WIDTH, load, spread, store, store_greater
-from bgsub.runtime.jit import stage
+from bgsub.runtime.jit import kernel, stage
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
@@ -14,11 +14,39 @@ _0, _1, _NEXT, _ALWAYS = _F(0), _F(1), _U(1), _F(-1)
 _RIM, _EDGE, _INSIDE, _SEAM = 1, 2, 3, 4  # what a cell is to the objects; 0 is none of these
 # By that role, how far a pixel must be from its background: in noise, and as a share of the largest
 # change in the cells around.
-_NOISES = np.array([np.inf, 4.0, 3.0, 2.0, 0], _F)
-_PEAKS = np.array([0, 0.2, 0.12, 0.08, 0], _F)
+_NOISES = _F(np.inf), _F(4), _F(3), _F(2)
+_PEAKS = _0, _F(0.2), _F(0.12), _F(0.08)
 # The same within two pixels, which is an outline's blur.
-_BLUR = np.array([0, 0.42, 0.38, 0.15, 0], _F)
+_BLUR = _0, _F(0.42), _F(0.38), _F(0.15)
 _ALIKE = _F(3)  # limits, below which the cells around look like the ground
+
+
+@kernel(inline=True)
+def _by_role(role: int, values: tuple[float, ...]) -> float:
+    """Looking it up would not vectorise."""
+    outer = values[_RIM] if role == _RIM else values[0]
+    return values[_INSIDE] if role >= _INSIDE else values[_EDGE] if role == _EDGE else outer
+
+
+@stage
+def _limit_cells(
+    roles: np.ndarray,
+    per_noise: np.ndarray,
+    peaks: np.ndarray,
+    count: int,
+    level: float,
+    fine_variance: float,
+    out: np.ndarray,
+) -> None:
+    """For each cell of a row: the least length, and the least share of those within two pixels."""
+    for j in range(count):
+        role, peak, per = roles[j], peaks[j], per_noise[j]
+        noise = level * np.sqrt(_1 / (per * per) + fine_variance)
+        limit = most(_by_role(role, _NOISES) * noise, _by_role(role, _PEAKS) * peak)
+        # The judge enclosed a part that looks like the ground: nothing here can say better.
+        passes = (role == _SEAM) | ((role == _INSIDE) & (peak < _ALIKE * limit))
+        out[0, j] = _ALWAYS if passes else limit
+        out[1, j] = _ALWAYS if passes else _by_role(role, _BLUR)
 
 
 @stage
@@ -45,7 +73,7 @@ def threshold(
     left, top, columns, rows = cells
     xs, ys = lefts[left:], tops[top:]
     width, tall = xs[columns] - xs[0] + 2, ys[rows] - ys[0]
-    across, limits, blurs, upright = columns + 2, lines[0], lines[1], lines[2]
+    across, limits, blurs, upright, of_cells = columns + 2, lines[0], lines[1], lines[2], lines[3:]
 
     # The greatest length in each cell that has a role, with a margin of one.
     for place in range((rows + 2) * across):
@@ -74,14 +102,10 @@ def threshold(
             for k in range(9):
                 some = most(load(peaks, (i + k // 3) * across + j + k % 3), some)
             store(upright, j, some)
-        own, noises = roles[top + i], per_noise[top + i]
+        own, noises = roles[top + i, left:], per_noise[top + i, left:]
+        _limit_cells(own, noises, upright, columns, _F(level), fine, of_cells)
         for j in range(columns):
-            role, peak, per = own[_U(left + j)], upright[j], noises[_U(left + j)]
-            noise = _F(level) * np.sqrt(_1 / (per * per) + fine)
-            limit, blur = most(_NOISES[role] * noise, _PEAKS[role] * peak), _BLUR[role]
-            # The judge enclosed a part that looks like the ground: nothing here can say better.
-            if (role == _SEAM) | ((role == _INSIDE) & (peak < _ALIKE * limit)):
-                limit = blur = _ALWAYS
+            limit, blur = of_cells[0, j], of_cells[1, j]
             x = xs[j] - xs[0]
             while x < xs[j + 1] - xs[0]:  # the next cell overwrites what is too much
                 store(limits, x, spread(limit))

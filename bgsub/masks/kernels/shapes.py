@@ -15,18 +15,22 @@ from bgsub.masks.kernels.morphology import (
 from bgsub.masks.kernels.records import OBJECT, PARTS, RIMS, SCRATCH, SIDES, WHOLES, Rules
 from bgsub.runtime.jit import stage
 
+_F = np.float32  # a plain number would make a whole expression float64
+_U, _0 = np.uint64, _F(0)
+
 CASTER = 0.2  # the least share of a change that must be left as the caster of the rest
-_TIE = 1e-6  # a mean vote; opposite certainties cancel but for rounding
+_TIE = _F(1e-6)  # a mean vote; opposite certainties cancel but for rounding
 _LIMB = 0.3  # of the usual contrast; what is fainter beside it is its glow
-_STILL = 2.0  # levels of noise; where there is more, what is thin beside a body is a ripple
+_STILL = _F(2)  # levels of noise; where there is more, what is thin beside a body is a ripple
 _FAINT = 0.4  # of the threshold, for a pixel that an object surrounds
-_FAINT_OUTLINE = 0.1  # of the largest change nearby, for such a pixel; less is that change's blur
+_FAINT_OUTLINE = _F(0.1)  # of the largest change nearby; less is that change's blur
 _BRIGHTER, _DARKER = 1, 2
 
 
 @stage
 def find_shapes(
     pixels: Any,
+    firsts: np.ndarray,
     group_of: np.ndarray,
     groups: Any,
     votes: np.ndarray,
@@ -50,27 +54,36 @@ def find_shapes(
     dilate(grid, other, SQUARE_5, other)
     invert(grid, other, rims)
     dilate(grid, rims, SQUARE_5, other)
-    for n in range(len(pixels)):
-        pixel, group = pixels[n], groups[group_of[n]]
-        group.sought += pixel.is_sought
-        group.wide += other[pixel.place]
-    for n in range(len(pixels)):
-        pixel, group = pixels[n], groups[group_of[n]]
+    for run in range(len(firsts) - 1):
+        start, group = pixels[firsts[run]].place, groups[group_of[firsts[run]]]
+        sought = wide = 0
+        for place in range(_U(start), _U(start + firsts[run + 1] - firsts[run])):
+            sought, wide = sought + wholes[place], wide + other[place]
+        group.sought += sought
+        group.wide += wide
+    for run in range(len(firsts) - 1):
+        group, energy, solid_energy = groups[group_of[firsts[run]]], _0, _0
         is_slender = group.wide < rules.slender * group.sought
-        is_tail = (group.wide > rules.body * group.sought) > other[pixel.place]
-        is_tail &= pixel.noise < _STILL
-        is_limb = (is_slender | is_tail) & (pixel.peak > _LIMB * contrast)
-        pixel.is_solid = keeps_shadows | is_limb | (votes[n] > _TIE)
-        energy = pixel.is_sought * pixel.length * pixel.length
+        is_stout = group.wide > rules.body * group.sought
+        for n in range(firsts[run], firsts[run + 1]):
+            pixel = pixels[n]
+            is_tail = is_stout & (other[pixel.place] == 0) & (pixel.noise < _STILL)
+            is_limb = (is_slender | is_tail) & (pixel.peak > _F(_LIMB * contrast))
+            pixel.is_solid = is_solid = keeps_shadows | is_limb | (votes[n] > _TIE)
+            own = _F(pixel.is_sought) * pixel.length * pixel.length
+            energy, solid_energy = energy + own, solid_energy + _F(is_solid) * own
         group.energy += energy
-        group.solid_energy += pixel.is_solid * energy
+        group.solid_energy += solid_energy
 
     # A shadow has a caster, so a change that would vanish whole is judged as a blob instead.
-    for n in range(len(pixels)):
-        pixel, group = pixels[n], groups[group_of[n]]
-        is_solid = pixel.is_sought & (pixel.is_solid | (group.solid_energy < CASTER * group.energy))
-        wholes[pixel.place] = is_solid
-        sides[pixel.place] = is_solid * (_BRIGHTER * (pixel.y > 0) + _DARKER * (pixel.y < 0))
+    for run in range(len(firsts) - 1):
+        group = groups[group_of[firsts[run]]]
+        has_no_caster = group.solid_energy < CASTER * group.energy
+        for n in range(firsts[run], firsts[run + 1]):
+            pixel = pixels[n]
+            is_solid = pixel.is_sought & (pixel.is_solid | has_no_caster)
+            wholes[pixel.place] = is_solid
+            sides[pixel.place] = is_solid * (_BRIGHTER * (pixel.y > _0) + _DARKER * (pixel.y < _0))
 
     # A faint part counts where solid ones lie on either side of it.
     dilate(grid, wholes, BRIDGE, other)
@@ -78,7 +91,7 @@ def find_shapes(
     dilate(grid, rims, BRIDGE, other)
     for n in range(len(pixels) * rules.bridge):
         pixel = pixels[n]
-        is_faint = pixel.distance > _FAINT * threshold
+        is_faint = pixel.distance > _F(_FAINT * threshold)
         is_faint &= pixel.length > _FAINT_OUTLINE * pixel.peak
         wholes[pixel.place] |= is_faint > (pixel.is_pool | other[pixel.place])
 

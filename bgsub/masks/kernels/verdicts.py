@@ -83,14 +83,15 @@ def find_verdicts(
     pixels, owners = pixels[:count], empty((5, count), np.uint32)
     group_of, region_of, whole_of, blob_of = owners[0], owners[1], owners[2], owners[3]
     lines = Lines(owners[4], zeros(tall + 1, np.uint32), empty(stride, _SUM))
-    locate(starts, stride, threshold, pixels, maps, lines)
+    firsts = empty(own // 2 + 1, np.uint32)
+    locate(starts, stride, threshold, pixels, maps, lines, firsts)
 
     # Each is asked whether it is part of a thing, or the shade or glow that one casts.
     lists = empty((_CUES + 2, count), _FLOAT)
     cues, first, second = lists[:_CUES], lists[_CUES], lists[_CUES + 1]
     found = label(maps[CANDIDATES], stride, diagonal, starts, scratch, group_of)
     groups, pool = zeros(found, GROUP), rules.pool * (height * width)
-    any_pool = sum_groups(pixels, group_of, groups, pool, rules.texture_kept, first, second)
+    any_pool = sum_groups(pixels, firsts, group_of, groups, pool, rules.texture_kept, first, second)
     mean_within(first, lines, _UPRIGHT, cues[UPRIGHT])
     mean_within(second, lines, _TALL, cues[TALL])
     if any_pool > keeps_shadows:
@@ -106,7 +107,17 @@ def find_verdicts(
 
     # What is left forms wholes, whose brighter and darker parts are the blobs.
     find_shapes(
-        pixels, group_of, groups, second, keeps_shadows, threshold, contrast, rules, grid, maps
+        pixels,
+        firsts,
+        group_of,
+        groups,
+        second,
+        keeps_shadows,
+        threshold,
+        contrast,
+        rules,
+        grid,
+        maps,
     )
     wholes = label(maps[WHOLES], stride, diagonal, starts, scratch, whole_of)
     found = label(maps[PARTS], stride, diagonal, starts, scratch, blob_of)
