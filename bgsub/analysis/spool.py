@@ -131,8 +131,10 @@ def read_visits(spools: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
     for path in spools:
         with _opened(path) as archive:
             if "visited" in archive:
-                visited = np.unpackbits(archive["visited"], count=total.size).view(bool)
-                total.ravel()[np.flatnonzero(visited)] += archive["visits"]
+                packed = archive["visited"]
+                busy = np.flatnonzero(packed > 0)
+                bits = np.flatnonzero(np.unpackbits(packed[busy]).view(bool))
+                total.ravel()[8 * busy[bits >> 3] + (bits & 7)] += archive["visits"]
             else:
                 total += archive.get("visits", 0)
     return total

@@ -4,7 +4,8 @@ One frame cannot tell a hard-edged pool of light from a thing. All the sampled f
 moves into its place, while a fixture changes all at once, and within the same outline every time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ _ROOM = 0.05  # and this share of the picture
 
 class _Frames(NamedTuple):
     residuals: np.ndarray  # (frames, 3, h, w), in levels
-    changes: Sequence[Change]
+    ground_of: Callable[[int], np.ndarray]  # a frame's background, likewise
     lumas: np.ndarray  # of the backgrounds, in levels, at every second row and column
     objects: np.ndarray  # (frames, h, w) of 0 and 1
     states: np.ndarray  # of the backgrounds
@@ -51,7 +52,8 @@ def find_fixtures(changes: Sequence[Change], states: np.ndarray, objects: np.nda
     lumas = np.array([split(each.background, canvas.format)[0][::2, ::2] for each in changes])
     lumas = (lumas - np.float32(canvas.black)) / np.float32(canvas.level)
     lights = np.maximum(lumas[:, ::2, ::2].mean(axis=(1, 2)), _NOISE)
-    frames = _Frames(residuals, changes, lumas, objects, states, lights)
+    ground_of = lru_cache(1)(lambda row: canvas.in_levels(changes[row].background))
+    frames = _Frames(residuals, ground_of, lumas, objects, states, lights)
     fixtures, tried = np.zeros_like(objects), np.zeros_like(objects)
     for row in range(len(changes) - 1):
         count, labels = cv2.connectedComponents(objects[row])
@@ -94,12 +96,12 @@ class _Place:
 
     def mark_if_fixture(self, fixtures: np.ndarray) -> None:
         on, off, filled, blob = self.on, self._off, self._filled, self.blob
-        residuals, changes, lumas, _, states, _ = self._frames
-        change, grown = changes[self._row], cv2.dilate(blob, square(3))
+        residuals, ground_of, lumas, _, states, _ = self._frames
+        grown = cv2.dilate(blob, square(3))
         left, top, wide, tall = cv2.boundingRect(grown)
         box = np.s_[..., top : top + tall, left : left + wide]
         residual, blob = residuals[self._row][box], blob[box]
-        ground = change.noise.canvas.in_levels(change.background)[box]
+        ground = ground_of(self._row)[box]
         if _is_ghost(ground + residual, ground, blob):
             fixtures[on] |= grown
             return
@@ -125,9 +127,11 @@ class _Place:
 
     def _grows_in_place(self) -> bool:
         """Snow settles and ground dries by degrees, while a thing is there or not."""
+        if self.on.sum() <= 2 * _MOMENTS:
+            return False
         strengths = (self._strengths / self._frames.lights)[self._is_copy | self._covered]
         counts = np.histogram(strengths / strengths.max(), (0.2, 0.4, 0.6, 0.8, 1))[0]
-        return bool(counts.min() >= 2 and self.on.sum() > 2 * _MOMENTS)
+        return bool(counts.min() >= 2)
 
 
 def _probes(places: np.ndarray) -> np.ndarray:
@@ -221,8 +225,15 @@ def _is_soft(residual: np.ndarray, blob: np.ndarray) -> bool:
     """Whether a change fades out so gently that it has no outline anywhere."""
     steps = cv2.morphologyEx(residual, cv2.MORPH_GRADIENT, square(3))
     rim = steps[blob > cv2.erode(blob, square(3))]
-    steepest = max(np.quantile(steps[blob > 0], 0.95), np.median(rim) if len(rim) else 0)
-    return bool(steepest < _GENTLE * residual[blob > 0].max())
+    gentle = _GENTLE * residual[blob > 0].max()
+    return bool(_quantile(steps[blob > 0], 0.95) < gentle and _quantile(rim, 0.5) < gentle)
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    """As NumPy's, whose checks take ten times as long as this. It is 0 of no values."""
+    if not len(values):
+        return 0.0
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def _see_through(luma: np.ndarray, ground: np.ndarray, blob: np.ndarray) -> float:

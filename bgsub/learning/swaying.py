@@ -6,8 +6,9 @@ They bring no colour that the ground beside them lacks, and uncover as much as t
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
+from bgsub.masks.canvas import split, square
 from bgsub.masks.noise import Change
+from bgsub.video.geometry import resize
 
 _SWAY = square(9)  # four pixels each way
 _CROWN = (21, 21)  # pixels, over which the evidence is pooled
@@ -26,19 +27,22 @@ def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
         for axis in (1, 0)
     )
     canvas, objects = change.noise.canvas, objects[rows][:, columns]
-    picture, ground = (
-        canvas.in_levels(each).take(rows, axis=1).take(columns, axis=2)
-        for each in (change.samples, change.background)
-    )
-    novel = sum(
-        np.abs(
-            seen - np.minimum(np.maximum(seen, cv2.erode(known, _SWAY)), cv2.dilate(known, _SWAY))
-        )
-        for seen, known in zip(picture, ground, strict=True)
-    )
-    luma = picture[0] - ground[0]
-    novel, signed, size = (cv2.blur(x * objects, _CROWN) for x in (novel, luma, np.abs(luma)))
-    is_balanced = np.abs(signed) < _ONE_SIDED * size
-    found = np.flatnonzero((objects > 0) & (novel < _NOVEL * size) & is_balanced)
-    swaying[rows[found // len(columns)], columns[found % len(columns)]] = True
+    pictures = [split(each, canvas.format) for each in (change.samples, change.background)]
+
+    def cropped(plane: int) -> list[np.ndarray]:
+        return [resize(each[plane], canvas.shape)[rows].take(columns, axis=1) for each in pictures]
+
+    lumas = cropped(0)
+    difference = (lumas[0] - lumas[1]) * objects
+    signed, size = cv2.blur(difference, _CROWN), cv2.blur(np.abs(difference), _CROWN)
+    may_sway = (objects > 0) & (np.abs(signed) < _ONE_SIDED * size)
+    novel = np.zeros_like(size)
+    for plane in range(len(pictures[0])):
+        if not may_sway.any():  # another plane can only add to what is novel
+            return swaying
+        seen, known = cropped(plane) if plane else lumas
+        nearest = np.minimum(np.maximum(seen, cv2.erode(known, _SWAY)), cv2.dilate(known, _SWAY))
+        novel += np.abs(seen - nearest) * objects
+        may_sway &= cv2.blur(novel, _CROWN) < _NOVEL * size
+    swaying[np.ix_(rows, columns)] = may_sway
     return swaying

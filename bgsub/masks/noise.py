@@ -117,13 +117,17 @@ def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> N
     canvas = changes[0].noise.canvas
     half = tuple((side + 1) // 2 for side in canvas.shape)
 
-    def sizes_of(change: Change) -> list[np.ndarray]:
-        return [cv2.blur(resize(plane, half), (3, 3)) for plane in np.abs(change.residual())]
+    sizes = np.empty((3, len(changes), *half), np.float32)
 
-    sizes = np.array(parallel_map(sizes_of, changes))
-    sizes.sort(axis=0)
+    def measure(row: int) -> None:
+        residual = changes[row].residual()
+        for plane, out in zip(np.abs(residual, out=residual), sizes[:, row], strict=True):
+            cv2.blur(resize(plane, half), (3, 3), out)
+
+    parallel_map(measure, range(len(changes)))
+    parallel_map(lambda plane: plane.sort(axis=0), sizes)
     # For Gaussian noise these would be about 0.6 σ and 0.5 σ; waves and leaves come in gusts.
-    often, seldom = (sizes[int(share * len(sizes))] for share in (0.3, 0.05))
+    often, seldom = (sizes[:, int(share * len(changes))] for share in (0.3, 0.05))
     covariance = np.zeros((6, *canvas.shape), np.float32)
     for plane, spread in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
         covariance[plane] = np.square(resize(spread, canvas.shape))

@@ -9,6 +9,7 @@ from typing import Any
 
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, thread_count
+from bgsub.segments.plan import is_brief
 from bgsub.segments.schedule import Schedule
 from bgsub.segments.work import Learn, Parcel, Separate, Task, Work, do_task, prepare
 from bgsub.workers.cluster import Call, Dispatch
@@ -22,10 +23,12 @@ def run_locally(work: Work, schedule: Schedule, jobs: int, progress: Progress) -
     cores, shared = thread_count(), _Shared(progress, schedule.check)
 
     def threads(task: Task) -> int:
-        if schedule.is_handed_out:  # the other jobs are about to leave their cores
+        if isinstance(task, Learn):
+            return -(-cores // min(jobs, len(work.learner.windows)))
+        # The other jobs are about to leave their cores.
+        if schedule.is_handed_out and not is_brief(task.segment, work.target.source.format):
             return cores
-        sharing = min(jobs, len(work.learner.windows)) if isinstance(task, Learn) else jobs
-        return -(-cores // sharing)
+        return -(-cores // jobs)
 
     def help_out(parcel: Parcel) -> None:
         task = None
