@@ -22,14 +22,12 @@ def distance_maps(
     The whitening and the basis are most of what is read, so frames share those.
     """
     # One of the two is empty, so that one compilation serves both.
-    rendered, states = np.empty((2, 0, 0), np.float32)
+    rendered = nothing = np.empty((0, 0), np.float32)
+    parts = Background(nothing, np.empty((0, 0), basis_dtype(format)), 0.0)
     if isinstance(backgrounds, Background):
         parts = backgrounds._replace(state=backgrounds.state.astype(np.float32))
     else:
-        rendered, parts = (
-            backgrounds,
-            Background(states, np.empty((0, 0), basis_dtype(format)), 0.0),
-        )
+        rendered = backgrounds
     count, area = len(samples), format.height * format.width
     out = np.empty((count, area + WIDTH), np.uint8)
     noise = whitening.reshape(len(whitening), area), scale

@@ -62,6 +62,7 @@ def kernel(
 
 
 # A step of a larger kernel. Each call from Python would let go of the GIL, and wait to get it back.
+# Its arrays are `apart`, so it cannot work in place through two of them.
 stage = kernel(allocates=False, inner=True, apart=True)
 
 

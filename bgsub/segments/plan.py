@@ -14,7 +14,7 @@ from bgsub.video import PictureFormat, Source
 # Roughly what separating costs on one core, in seconds. A busy scene takes twice that.
 _PER_FRAME, _PER_PIXEL = 1e-3, 6e-9
 _WORTH_A_JOB = 4.0  # seconds of work; for less, threads in one job cost less than a start
-_WORTH_THREADS = 2.0
+_WORTH_THREADS = 2.0  # seconds of work in the last segment
 _LONGEST = 8.0  # seconds of work in a segment, and so the most that a kill loses of each job
 _SHORTEST = 0.5  # seconds of work: at the end, a job may wait for one such segment of another
 _FEWEST_SEGMENTS = 8  # however short the input is, or however far apart its I-frames are

@@ -11,11 +11,12 @@ import pytest
 import bgsub
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.threads import limit_threads, thread_count
 from bgsub.segments.plan import Segment, count_jobs, divide
 from bgsub.segments.work import Work
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.video import PictureFormat, Timeline, open_source, write_png
+from bgsub.workers.pool import WorkerLost, WorkerPool
 from tests.batch.test_cluster import cluster
 from tests.cli.helpers import COMMAND, started, wait_for
 from tests.cli.helpers import bgsub as command
@@ -140,6 +141,21 @@ def test_the_number_of_jobs(monkeypatch, frames, asked, memory, expected):
     monkeypatch.setattr(source, "timeline", lambda: Timeline.steady(frames, source.rate))
     with limit_threads(8):
         assert count_jobs(source, make_options(max_memory=memory), asked, Progress()) == expected
+
+
+@pytest.mark.parametrize(("worth", "last"), [(0.0, 4), (2.0, 2)])
+def test_the_last_segment_gets_all_threads_unless_it_is_brief(monkeypatch, worth, last):
+    def refuse(*_, **__):
+        raise WorkerLost("this process is to do it all")
+
+    counts, do = [], Work.do
+    monkeypatch.setattr(WorkerPool, "call", refuse)
+    monkeypatch.setattr(Work, "do", lambda *given: counts.append(thread_count()) or do(*given))
+    monkeypatch.setattr("bgsub.segments.plan._WORTH_THREADS", worth)
+    bgsub.separate(recording(), "out", outputs="mask", jobs=2, threads=4)
+    assert counts[0] == 4  # the only window
+    assert set(counts[1:-1]) == {2}
+    assert counts[-1] == last
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -2,7 +2,8 @@
 
 Quiet rows and columns are cut out of the picture first, so the cost follows what changed. A *map*
 is what is left, with a MARGIN all round and its rows end to end; a *place* is an index into one.
-A *list* has one entry for each candidate, in the order of their places.
+A *list* has one entry for each candidate, in the order of their places. A *run* of them
+lies side by side in a row, and so in one group: `firsts` says at which entry each begins.
 """
 
 from typing import Any, NamedTuple
