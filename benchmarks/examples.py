@@ -1,8 +1,7 @@
-"""Labelled frames, each already compared with its learned background, for work on the judge."""
+"""Labelled frames, each already compared with its learned background, for quick scores."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from fractions import Fraction
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -10,14 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.drawn import drawn_scene
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
-from bgsub.learning.hiding import with_noise
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.masks.canvas import Canvas, spaced, split
-from bgsub.masks.judge import Criteria, judge
-from bgsub.masks.noise import least_noise
+from bgsub.masks.canvas import spaced
+from bgsub.masks.segmenter import Segmenter
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
@@ -26,15 +22,13 @@ from bgsub.separation.seams import stretches
 from bgsub.video import Frame, Planes, Source
 
 FRAMES = 30  # of each scene's scored ones, evenly spread
-_DRAWN_GROUPS = 4  # of FRAMES drawn scenes; each group counts as one real scene does
 _NEAR = range(-stream.REACH, stream.REACH + 1)
-_SETTINGS = stream.MaskSettings(Criteria(), None, None)
 
 
 class Example(NamedTuple):
     model: Model
     now: stream._Compared
-    around: list[np.ndarray]
+    neighbours: list[np.ndarray]
     truth: np.ndarray  # CDnet's labels, at full size
 
 
@@ -94,40 +88,6 @@ class Scene:
         return _examples(map(source.altered, self._frames), spans, self.truths), learner.seconds
 
 
-def with_drawn(scenes: Iterable[Path]) -> list[Path]:
-    """The scenes, and a further set named "drawn", for `examples_of`."""
-    return [*scenes, *(Path("drawn", str(number)) for number in range(_DRAWN_GROUPS))]
-
-
-def examples_of(scene: Path) -> list[Example]:
-    if scene.parent.name == "drawn":
-        first = int(scene.name) * FRAMES
-        return drawn_examples(range(first, first + FRAMES))
-    return real_examples(scene)
-
-
-def real_examples(scene: Path) -> list[Example]:
-    return Scene(scene).examples()[0]
-
-
-def drawn_examples(seeds: Iterable[int]) -> list[Example]:
-    """One frame of each drawn scene, whose true ground stands for a learned one."""
-    examples = []
-    for seed in seeds:
-        format, ground, draw = drawn_scene(seed)
-        samples = np.array([draw(3 * step, 9 * step)[0] for step in range(14)])
-        noise = least_noise(Canvas.measure(samples, format), ground)
-        model = Model(format, noise, ground[None], ground[None], np.ones((1, 1)), 0)
-        drawn = [draw(time, 0) for time in _NEAR]
-        frames = [
-            Frame(index, Fraction(index), partial(split, row, format))
-            for index, (row, _) in enumerate(drawn)
-        ]
-        span = Span(with_noise(model, samples, 1000), 0, 0)
-        examples += _examples(frames, [span], {stream.REACH: drawn[stream.REACH][1]})
-    return examples
-
-
 def _held(frame: Frame, planes: Planes) -> Frame:
     """A frame that can be sent to another process."""
     return Frame(frame.index, frame.time, partial(tuple, planes))
@@ -140,16 +100,19 @@ def _examples(
     format = spans[0].model.format
     compared = (stream._compare(format, [pair])[0] for pair in stretches(frames, spans))
     return [
-        Example(now.stretch.models(index)[0], now, around, truths[index])
+        Example(now.stretch.models(index)[0], now, neighbours, truths[index])
         for _, view in groupby(compared, lambda each: each.stretch.view)
-        for now, around in stream._with_neighbours(view)
+        for now, neighbours in stream._with_neighbours(view)
         if (index := now.frame.index) in truths
     ]
 
 
-def f_measure(examples: Iterable[Example]) -> float:
-    tally = Tally()
-    for model, now, around, truth in examples:
-        verdicts = judge(now.change, _SETTINGS.criteria, around)
-        tally.add(stream._mask(now, model, verdicts, _SETTINGS)[0], truth)
+def f_measure(examples: Iterable[Example], **options: Any) -> float:
+    tally, settings = (
+        Tally(),
+        stream.MaskSettings(Segmenter.of(make_options(**options)), None, None),
+    )
+    for model, now, neighbours, truth in examples:
+        labels = settings.segmenter(now.change, neighbours)
+        tally.add(stream._mask(now, model, labels, settings)[0], truth)
     return tally.scores().f_measure

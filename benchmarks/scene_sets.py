@@ -4,16 +4,18 @@ import argparse
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks.common import footage
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import thread_count
 
-SETS = ("scenes", "hard")
+SETS = ("scenes", "hard", "more")
 
 
 def scene_parser(description: str) -> argparse.ArgumentParser:
@@ -21,7 +23,21 @@ def scene_parser(description: str) -> argparse.ArgumentParser:
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", help="scenes or sets of them; by default all")
+    parser.add_argument(
+        "--folds",
+        type=Path,
+        metavar="FOLDER",
+        help="as `python -m training --folds` wrote it. The shipped weights were trained on these "
+        "scenes, so only scores with this are fit to publish",
+    )
     return parser
+
+
+def held_out_weights(folds: Path | None, scene: Path) -> AbstractContextManager[object]:
+    """Within this, the product uses weights that were trained without the scene."""
+    if folds is None:
+        return nullcontext()
+    return patch("bgsub.masks.network.SHIPPED_WEIGHTS", folds / f"{scene.name}.onnx")
 
 
 def find_scenes(names: Sequence[str]) -> list[Path]:

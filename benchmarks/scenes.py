@@ -1,6 +1,6 @@
 """The F-measure of the masks on every labelled scene.
 
-python -m benchmarks.scenes
+python -m benchmarks.scenes --folds FOLDER
 python -m benchmarks.scenes hard office --quick --columns default max-iter-0 MOG2
 """
 
@@ -19,7 +19,14 @@ import bgsub
 from benchmarks.common import CHECKOUT, FOOTAGE
 from benchmarks.examples import FRAMES, Scene, f_measure
 from benchmarks.peers import opencv_masks
-from benchmarks.scene_sets import find_scenes, on_all_cores, print_table, scene_parser, set_means
+from benchmarks.scene_sets import (
+    find_scenes,
+    held_out_weights,
+    on_all_cores,
+    print_table,
+    scene_parser,
+    set_means,
+)
 from bgsub.algorithms import SOLVERS
 from bgsub.analysis.evaluation import Tally, evaluate, truth_frames
 from bgsub.errors import BgsubError
@@ -32,6 +39,7 @@ def quarter_contrast(planes: Planes) -> Planes:
 
 OURS: dict[str, dict[str, Any]] = {
     "default": {},
+    "threshold": {"segmenter": "threshold"},
     "max-iter-0": {"max_iter": 0},
     "quarter-contrast": {"alter": quarter_contrast},
     **{solver: {"solver": solver} for solver in SOLVERS},
@@ -61,7 +69,7 @@ def whole_run(scene: Path, alter: Any = None, **options: Any) -> Score:
 
 def quick_run(scene: Scene, **options: Any) -> Score:
     examples, seconds = scene.examples(**options)
-    return Score(f_measure(examples), seconds)
+    return Score(f_measure(examples, **options), seconds)
 
 
 def peer_run(scene: Path, peer: str, labelled: Scene | None) -> Score:
@@ -74,7 +82,9 @@ def peer_run(scene: Path, peer: str, labelled: Scene | None) -> Score:
     return Score(tally.scores().f_measure)
 
 
-def score_scene(columns: Sequence[str], quick: bool, scene: Path) -> list[Score]:
+def score_scene(
+    columns: Sequence[str], quick: bool, folds: Path | None, scene: Path
+) -> list[Score]:
     labelled = Scene(scene) if quick else None
     run = partial(quick_run, labelled) if labelled else partial(whole_run, scene)
 
@@ -85,7 +95,8 @@ def score_scene(columns: Sequence[str], quick: bool, scene: Path) -> list[Score]
             print(f"{scene.name}, {column}: {error}", file=sys.stderr)
             return Score(math.nan)
 
-    scores = [score(column) for column in columns]
+    with held_out_weights(folds, scene):
+        scores = [score(column) for column in columns]
     print(scene.name, *(f"{each.f_measure:.3f}" for each in scores), file=sys.stderr)
     return scores
 
@@ -139,7 +150,7 @@ def main() -> None:
     arguments = parser.parse_args()
     scenes, columns = find_scenes(arguments.names), arguments.columns
     warm_up(columns)
-    scores = on_all_cores(partial(score_scene, columns, arguments.quick), scenes)
+    scores = on_all_cores(partial(score_scene, columns, arguments.quick, arguments.folds), scenes)
     for name in sorted({scene.parent.name for scene in scenes}, reverse=True):
         print_set(name, columns, dict(zip(scenes, scores, strict=True)))
 

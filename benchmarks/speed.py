@@ -10,6 +10,8 @@ from benchmarks.common import footage, median_seconds, run_module, separate
 from benchmarks.peers import FILES
 from bgsub.video import open_source
 
+_BY_THRESHOLD = ("--outputs", "mask", "--segmenter", "threshold")
+
 
 def unpack(result: Path, pictures: Path) -> None:
     """A result's videos as raw planes, which cost a peer nothing to make."""
@@ -37,6 +39,7 @@ def main() -> None:
         runs = {
             "MOG2 script": lambda: run_module("benchmarks.peers", "mog2", video, folder),
             "bgsub, mask only": lambda: separate(video, result, "--outputs", "mask", env=env),
+            "bgsub, by threshold": lambda: separate(video, result, *_BY_THRESHOLD, env=env),
             "rewrite the input": lambda: run_module(*peer),
             "write bgsub's pictures": lambda: run_module(*peer, pictures),
             "bgsub, default outputs": lambda: separate(video, result, env=env),
@@ -47,7 +50,9 @@ def main() -> None:
     for name, value in seconds.items():
         print(f"{name:<24} {value:6.2f} s")
     default = seconds["bgsub, default outputs"]
-    print(f"\nmask only / MOG2: {seconds['bgsub, mask only'] / seconds['MOG2 script']:.2f}")
+    print()
+    for name in ("bgsub, mask only", "bgsub, by threshold"):
+        print(f"{name} / MOG2: {seconds[name] / seconds['MOG2 script']:.2f}")
     for name in ("rewrite the input", "write bgsub's pictures"):
         print(f"default outputs / {name}: {default / seconds[name]:.2f}")
     print(f"first run: {first - default:.1f} s more, for {len(compiled)} kernels")

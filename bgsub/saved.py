@@ -15,7 +15,7 @@ from bgsub.options import make_options
 from bgsub.separation.stream import MaskSettings, separate_frames
 from bgsub.video import Frame, from_rgb, to_rgb
 
-_MASK_OPTIONS = ("sensitivity", "min_area", "shadows", "polarity", "roi", "ignore")
+_MASK_OPTIONS = ("segmenter", "sensitivity", "min_area", "shadows", "polarity", "roi", "ignore")
 
 
 class SavedModel:
@@ -35,7 +35,7 @@ class SavedModel:
 
         Frames are H×W×3 RGB or H×W grey, in full-range uint8 or uint16, of the model's size. Four
         frames are read ahead. Backgrounds are as from `plate`; masks are H×W uint8, 0 or 255.
-        The options are sensitivity, min_area, shadows, polarity, roi and ignore.
+        The options are segmenter, sensitivity, min_area, shadows, polarity, roi and ignore.
         """
         if others := sorted(set(options) - set(_MASK_OPTIONS)):
             raise UsageError(f"apply takes {', '.join(_MASK_OPTIONS)}, not {others[0]!r}")

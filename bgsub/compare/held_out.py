@@ -7,7 +7,8 @@ import numpy as np
 
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.masks.canvas import split
-from bgsub.masks.judge import CAST, Criteria, judge
+from bgsub.masks.kernels.labels import BACKGROUND
+from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
 from bgsub.model.projection import UNPROBED_ROWS
 
@@ -22,21 +23,24 @@ def hold_out(frames: SampledFrames) -> tuple[SampledFrames, np.ndarray]:
     ), frames.samples[spared]
 
 
-def held_out_errors(models: Sequence[Model], samples: np.ndarray) -> list[float | None]:
+def held_out_errors(
+    models: Sequence[Model], samples: np.ndarray, method: Method
+) -> list[float | None]:
     """Each model's root mean square error on these frames, in sample values at the working size.
 
     Luma is measured, in rows that the frames' weights are not fitted to, except where any of the
     models sees an object or its shadow.
     """
     squares, count = np.zeros(len(models)), 0
-    for row in samples:
-        working = models[0].canvas.format
-        planes = split(row, working if len(row) == working.samples else models[0].format)
-        changes = [model.compare(model.reduce(planes)[0])[0] for model in models]
+    working = models[0].canvas.format
+    format = working if samples.shape[1] == working.samples else models[0].format
+    reduced = [[model.reduce(split(row, format))[0] for row in samples] for model in models]
+    for row in range(len(samples)):
+        changes = [model.compare(own[row])[0] for model, own in zip(models, reduced, strict=True)]
         covered = np.zeros(models[0].canvas.shape, bool)
-        for change in changes:
-            if (verdicts := judge(change, Criteria())) is not None:
-                covered |= verdicts >= CAST
+        for change, own in zip(changes, reduced, strict=True):
+            if (labels := Segmenter(method)(change, neighbours_of(own, row))) is not None:
+                covered |= labels != BACKGROUND
         clear = np.zeros(working.samples, bool)
         split(clear, working)[0][UNPROBED_ROWS] = ~covered[UNPROBED_ROWS]
         count += int(clear.sum())

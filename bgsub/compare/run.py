@@ -71,7 +71,8 @@ def run_comparison(
             progress.stage(f"fitting {label}", None)
             contenders.append(Solver(label, variant, *timed_fit(sampled, variant, progress)))
         fits = [contender.log for contender in contenders]
-        errors = held_out_errors([each.model for each in contenders], spared) + [None] * mog2
+        models = [each.model for each in contenders]
+        errors = held_out_errors(models, spared, settings.segmenter.method) + [None] * mog2
         warnings = [
             text for each in contenders for text in warnings_of(sampled, each.model, each.log)
         ]

@@ -25,11 +25,11 @@ _PROGRAM = 350 << 20  # Python, the libraries, the compiler and the coarse fit
 _MOST_WORKING = 300 << 20  # what the working size can take, which no scale lessens
 _LATER_WINDOWS = 120 << 20  # they are learned while the encoders are full
 _DECODER_FRAMES = 16
-_ENCODER_FRAMES = {"mask": 8, "cutout": 30} | dict.fromkeys(
+_ENCODER_FRAMES = {"mask": 8, "cutout": 40, "matte": 20} | dict.fromkeys(
     ("background", "foreground", "residual", "overlay", "comparison"), 50
 )
 _FRAMES_PER_THREAD = 6
-_WORKING_BYTES_PER_PIXEL = 250  # the judge's and the noise's float pictures
+_WORKING_BYTES_PER_PIXEL = 250  # the segmenter's and the noise's float pictures
 _SOLVER_COPIES = 8  # of the basis, in float32
 
 
@@ -55,7 +55,7 @@ def plan_memory(
     frame = format.bytes
     encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
     threads = crew_size(options.threads)
-    # A crew has batches to compare, and batches to judge.
+    # A crew has batches to compare, and batches to segment.
     threaded = _FRAMES_PER_THREAD * threads + 2 * batches_under_way(threads) * batch_length(format)
     needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
     needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height

@@ -14,6 +14,7 @@ from bgsub.learning.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.canvas import Canvas, join, smoothed, split
 from bgsub.masks.noise import Noise, least_noise
+from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import resized_format
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
@@ -41,7 +42,12 @@ class Coarse(NamedTuple):
 
 
 def fit_coarse(
-    samples: np.ndarray, format: PictureFormat, span: int, rank: int | None, solver: Solver
+    samples: np.ndarray,
+    format: PictureFormat,
+    span: int,
+    rank: int | None,
+    solver: Solver,
+    segmenter: Method,
 ) -> Coarse:
     """Start from the plate; then in turns hide the objects, and let the solver fit what is left.
 
@@ -66,7 +72,7 @@ def fit_coarse(
         noise = first_noise(changes, model.working_plate(), span)
         changes = [change.in_noise(noise) for change in changes]
         lit = [change.relit() for change in changes]
-        hidden = find_hidden(changes, lit, states)
+        hidden = find_hidden(changes, lit, states, segmenter)
         if solver.is_off:
             break
         empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])

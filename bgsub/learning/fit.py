@@ -15,6 +15,7 @@ from bgsub.learning.solver import LowRank, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
 from bgsub.masks.canvas import Canvas, join, split, spread
 from bgsub.masks.noise import least_noise
+from bgsub.masks.segmenter import Method
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
@@ -36,6 +37,7 @@ class Recipe:
     rank: int | None  # None for as much as shows
     plain: bool
     stabilize: Stabilize
+    segmenter: Method
 
 
 def fit_model(
@@ -61,7 +63,7 @@ def _fit_plain(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
     noise = least_noise(Canvas.measure(samples, working), weights[0].astype(np.float32) @ basis)
     model = Model(format, noise, basis, full_basis, weights, len(weights) // 2, fine_noise=1.0)
     solved = {int(index): row for row, index in enumerate(frames.indices)}
-    return replace(with_noise(model, samples, frames.span), solved=solved)
+    return replace(with_noise(model, samples, frames.span, recipe.segmenter), solved=solved)
 
 
 def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
@@ -77,12 +79,12 @@ def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -
         del rows
         canvas = Canvas.measure(samples, working)
 
-    coarse = fit_coarse(samples, working, frames.span, recipe.rank, solver)
+    coarse = fit_coarse(samples, working, frames.span, recipe.rank, solver, recipe.segmenter)
     weights, basis = _fit_working(samples, working, coarse, solver)
     typical = typical_row(coarse.fit.weights)
     noise = least_noise(canvas, weights[typical].astype(np.float32) @ basis)
     model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
-    model = with_noise(model, samples, frames.span)
+    model = with_noise(model, samples, frames.span, recipe.segmenter)
     if working == frames.format:
         return model
     examples = [

@@ -1,4 +1,4 @@
-"""Find the lamps and screens among what the judge took for objects.
+"""Find the lamps and screens among what the segmenter took for objects.
 
 One frame cannot tell a hard-edged pool of light from a thing. All the sampled frames can: a thing
 moves into its place, while a fixture changes all at once, and within the same outline every time.
@@ -13,7 +13,6 @@ import cv2
 import numpy as np
 
 from bgsub.masks.canvas import spaced, split, square
-from bgsub.masks.judge import SEE_THROUGH, SHAPE
 from bgsub.masks.noise import Change
 from bgsub.runtime.jit import kernel
 
@@ -23,6 +22,8 @@ _NOISE = 3.0  # levels, which are allowed beside that
 _PROBES = 200  # pixels of a blob that are followed through the frames
 _MEDIAN_OF = 15  # frames, of which most show a fixture with nothing before it
 _SPECK = 3  # pixels; the solver copes with anything so small
+_SHAPE = 12  # pixels; fewer have no outline to be known by
+_SEE_THROUGH = 0.55  # the share of the ground's texture that shows through light
 _SCREEN = 40  # pixels; a smaller shape has no corners to count
 _GENTLE = 0.25  # of a change's peak, over two pixels
 _GHOST = 1.4  # how much steeper the background must be along the outline than the frame
@@ -110,12 +111,12 @@ class _Place:
         if not (
             _is_soft(np.linalg.norm(residual, axis=0), blob)
             or self._grows_in_place()
-            or _see_through(ground[0] + residual[0], ground[0], blob) > SEE_THROUGH
+            or _see_through(ground[0] + residual[0], ground[0], blob) > _SEE_THROUGH
         ):
             if _is_screen(blob) and _episodes(self._looks, filled, off, is_screen=True) > 1:
                 fixtures[filled] |= grown
             elif not (
-                (self._area >= SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
+                (self._area >= _SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
                 or _comes_with_light(
                     self._strengths, self._is_copy, self._covered, states, lumas, self._area
                 )

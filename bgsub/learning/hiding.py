@@ -10,15 +10,20 @@ from bgsub.learning.captions import find_captions
 from bgsub.learning.fixtures import find_fixtures
 from bgsub.learning.swaying import find_swaying
 from bgsub.masks.canvas import in_each_plane, spaced, split, spread, square
-from bgsub.masks.judge import CAST, DOUBTFUL, OBJECT, QUIET, Criteria, judge
+from bgsub.masks.kernels import STEPS
+from bgsub.masks.kernels.labels import OBJECT
 from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
+from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 
 _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _NOISE_FRAMES = 64  # fewer miss the rarer gusts
-# What is missed gets learned, while what is hidden is only not seen.
-_GENEROUS = Criteria(sensitivity=0.6)
+# Sensitivities. What the solver sees gets learned, while what is hidden is only not seen; and at
+# first, a crowd raises the noise. But what is hidden from the noise's measure stays in the masks.
+_FOR_SOLVER, _FOR_NOISE = 1.0, 0.6
+_CHANGED = 2.5  # in noise
+_CASTER = 0.25  # the share of a connected change that must be object, for all of it to be hidden
 _SHARED_AREA = 30_000  # pixels; in smaller pictures, a search for swaying mostly waits for the GIL
 _GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
@@ -30,7 +35,7 @@ def first_noise(changes: Sequence[Change], plate: np.ndarray, span: int) -> Nois
     return quiet_noise(some, plate, _reach(span))
 
 
-def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
+def with_noise(model: Model, samples: np.ndarray, span: int | None, method: Method) -> Model:
     """The model with the noise that frames × samples have around it, objects aside.
 
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
@@ -39,26 +44,33 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None) -> Model:
     changes = [change for change, _ in parallel_map(model.compare, some)]
     noise = model.noise if span is None else first_noise(changes, plate, span)
 
-    def example(change: Change) -> tuple[Change, np.ndarray]:
-        change = change.in_noise(noise)
-        hidden = _covering(_verdicts(change.relit()), CAST)
+    def example(row: int) -> tuple[Change, np.ndarray]:
+        change = changes[row].in_noise(noise)
+        hidden = _with_rim(
+            _objects(Segmenter(method, _FOR_NOISE), change.relit(), neighbours_of(some, row))
+        )
         swaying = find_swaying(change, hidden)
         change.distances[swaying] = 0  # so that it is not clipped
         return change, np.where(swaying, np.uint8(_GUSTS), 1 - hidden)
 
     each = parallel_map if model.canvas.area > _SHARED_AREA else map
-    noise = measure_noise(each(example, changes), plate, _reach(span or len(samples)))
+    noise = measure_noise(each(example, range(len(some))), plate, _reach(span or len(samples)))
     return replace(model, noise=noise.blind_to(find_captions(changes, plate)))
 
 
 def find_hidden(
-    changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray
+    changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray, method: Method
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
-    verdicts = np.array(parallel_map(_verdicts, relit))
-    things = ((verdicts >= OBJECT) | (verdicts == DOUBTFUL)).view(np.uint8)
-    verdicts[find_fixtures(changes, states, things) > 0] = QUIET
-    return np.array([_covering(each, DOUBTFUL) for each in verdicts])
+    samples = [change.samples for change in changes]
+
+    def objects_in(row: int) -> np.ndarray:
+        return _objects(Segmenter(method, _FOR_SOLVER), relit[row], neighbours_of(samples, row))
+
+    objects = np.array(parallel_map(objects_in, range(len(samples))))
+    cores = np.array([cv2.erode(each, square(3)) for each in objects])  # a change is blurred
+    objects[find_fixtures(changes, states, cores) > 0] = 0
+    return np.array([_with_rim(each) for each in objects])
 
 
 def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
@@ -92,10 +104,20 @@ def _reach(span: int) -> float:
     return 1 + span / _SHORT_CLIP
 
 
-def _verdicts(change: Change) -> np.ndarray:
-    verdicts = judge(change, _GENEROUS)
-    return np.zeros_like(change.distances) if verdicts is None else verdicts
+def _objects(segmenter: Segmenter, change: Change, neighbours: list[np.ndarray]) -> np.ndarray:
+    """0 or 1: the objects, with the changes that they are a fair part of.
+
+    Those are their shadows, and any parts of them that the segmenter missed.
+    """
+    labels = segmenter(change, neighbours)
+    if labels is None:
+        return np.zeros_like(change.distances)
+    objects = labels >= OBJECT
+    changed = objects | (change.distances > _CHANGED * STEPS)
+    count, groups = cv2.connectedComponents(changed.view(np.uint8))
+    areas, held = (np.bincount(groups[each], minlength=count) for each in (changed, objects))
+    return (objects | (held > _CASTER * areas).take(groups)).view(np.uint8)
 
 
-def _covering(verdicts: np.ndarray, least: int) -> np.ndarray:
-    return cv2.dilate((verdicts >= least).view(np.uint8), square(3))
+def _with_rim(objects: np.ndarray) -> np.ndarray:
+    return cv2.dilate(objects, square(3))

@@ -17,6 +17,7 @@ from bgsub.learning.solver import SolverSettings
 from bgsub.learning.views import ViewFinder, describe_changes
 from bgsub.learning.warnings import warnings_of
 from bgsub.learning.windows import WHOLE, ViewChange, Window, plan_windows
+from bgsub.masks.segmenter import method_of
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
@@ -29,7 +30,7 @@ _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its plac
 def recipe_of(options: Options) -> Recipe:
     solver = SolverSettings(*(getattr(options, field.name) for field in fields(SolverSettings)))
     rank = None if options.rank == "auto" else options.rank
-    return Recipe(solver, rank, options.plain, options.stabilize)
+    return Recipe(solver, rank, options.plain, options.stabilize, method_of(options))
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ class Learner:
         del frames
         self.plan = replace(self.plan, full_size_frames=0)
         self.silence()
-        model = with_noise_of(span.model, self.sample(WHOLE, keep))
+        model = with_noise_of(span.model, self.sample(WHOLE, keep), method_of(self._options))
         return Span(model, 0, 0), replace(lesson, warnings=(*lesson.warnings, *reference.warnings))
 
     def _finder(self) -> ViewFinder:

@@ -12,6 +12,7 @@ from bgsub.learning.hiding import with_noise
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.noise import least_noise
+from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import size
 from bgsub.model.model import Model
 from bgsub.video import Frame, PictureFormat, Planes, Source, convert
@@ -43,7 +44,7 @@ def sample_reference(reference: Source, format: PictureFormat, plan: Plan) -> Sa
     return sampled
 
 
-def with_noise_of(model: Model, frames: SampledFrames) -> Model:
+def with_noise_of(model: Model, frames: SampledFrames, segmenter: Method) -> Model:
     """An empty scene shows no contrast, and a still no noise: measure both on the input."""
     samples = np.array([model.reduce(split(row, frames.working))[0] for row in frames.samples])
     plate = model.working_plate()
@@ -53,4 +54,4 @@ def with_noise_of(model: Model, frames: SampledFrames) -> Model:
     canvas = Canvas.measure(pairs, frames.working)
     fine_noise = model.fine_noise * model.canvas.level / canvas.level
     model = replace(model, noise=least_noise(canvas, plate), fine_noise=max(fine_noise, 1.0))
-    return with_noise(model, samples, None)
+    return with_noise(model, samples, None, segmenter)

@@ -1,4 +1,4 @@
-"""Find leaves in a gust among what the judge took for objects, so that they count as noise.
+"""Find leaves in a gust among what the segmenter took for objects, so that they count as noise.
 
 They bring no colour that the ground beside them lacks, and uncover as much as they cover.
 """

@@ -1,4 +1,4 @@
-"""The size and units in which pictures are judged.
+"""The size and units in which pictures are segmented.
 
 A *sample vector* is a picture's planes end to end, in the input's own values: one column of the
 matrix. A picture *in levels* is (3, h, w) float32, with black and neutral chroma at 0. One level is

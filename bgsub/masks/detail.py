@@ -1,4 +1,4 @@
-"""Decide each pixel at full size, where the judge found an object."""
+"""Decide each pixel at full size, where the segmenter found an object."""
 
 from functools import cache
 
@@ -19,20 +19,20 @@ def boxes_of(mask: np.ndarray) -> list[Box]:
 
 
 def full_size_mask(
-    verdicts: np.ndarray,
+    labels: np.ndarray,
     noise: Noise,
     fine_noise: float,
     differences: Differences,
     mask: np.ndarray,
 ) -> list[Box]:
-    """Set the objects of a verdict map to 255 in the full-size `mask`, and return their boxes.
+    """Set the objects of a label map to 255 in the full-size `mask`, and return their boxes.
 
     `fine_noise` is what full-size pixels have beyond the working size's, in levels.
     """
-    tops, lefts = map(_cell_edges, verdicts.shape, mask.shape)
+    tops, lefts = map(_cell_edges, labels.shape, mask.shape)
     noises = noise.whitening[0], float(fine_noise), float(noise.canvas.level)
     frame = differences.picture(), differences.background
-    return list(map(tuple, paint_objects(verdicts, tops, lefts, *frame, *noises, mask).tolist()))
+    return list(map(tuple, paint_objects(labels, tops, lefts, *frame, *noises, mask).tolist()))
 
 
 @cache

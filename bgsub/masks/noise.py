@@ -33,12 +33,10 @@ class Noise:
     canvas: Canvas
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
-    def compare(
-        self, samples: np.ndarray, background: np.ndarray, expected: float = 1.0
-    ) -> "Change":
+    def compare(self, samples: np.ndarray, background: np.ndarray) -> "Change":
         """A frame against its float32 background."""
         (distances,) = self.distances(samples[None], background[None])
-        return Change(self, samples, background, distances, expected)
+        return Change(self, samples, background, distances)
 
     def distances(self, samples: np.ndarray, backgrounds: np.ndarray | Background) -> np.ndarray:
         """A `Change`'s, for each row of frames × samples."""
@@ -53,7 +51,7 @@ class Noise:
 
 
 class Unrendered(NamedTuple):
-    """A background as its parts. Of most frames, the judge reads it in only a few places."""
+    """A background as its parts. That of a quiet frame is never rendered."""
 
     parts: Background
     render: Callable[[], np.ndarray]
@@ -67,7 +65,6 @@ class Change:
     samples: np.ndarray
     ground: np.ndarray | Unrendered
     distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
-    expected: float = 1.0  # the factor on their usual contrast that things have in this light
 
     @property
     def background(self) -> np.ndarray:
@@ -77,7 +74,7 @@ class Change:
 
     def in_noise(self, noise: Noise) -> "Change":
         """The same two pictures, with their distances in another noise."""
-        return noise.compare(self.samples, self.background, self.expected)
+        return noise.compare(self.samples, self.background)
 
     def relit(self) -> "Change":
         """The same frame against its background in its own light, if much of it has changed."""
@@ -85,7 +82,7 @@ class Change:
             return self
         canvas = self.noise.canvas
         lit = relit(canvas.in_levels(self.background), canvas.in_levels(self.samples))
-        change = self.noise.compare(self.samples, canvas.in_values(lit), self.expected)
+        change = self.noise.compare(self.samples, canvas.in_values(lit))
         # If that explains little, it is a large object and no light.
         return change if change.share_beyond(_WIDELY_CHANGED) < _RELIT * before else self
 
@@ -102,6 +99,11 @@ class Change:
         if smooth:
             smoothed(picture[0], picture[0])
         return picture
+
+
+def noise_factor(strictness: float) -> float:
+    """On what counts as noise. It moves less than the strictness, since noise is everywhere."""
+    return strictness**0.6
 
 
 def least_noise(canvas: Canvas, plate: np.ndarray) -> Noise:

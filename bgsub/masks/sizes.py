@@ -1,10 +1,10 @@
-"""The size at which pictures are judged. This loads no kernels."""
+"""The size at which pictures are segmented. This loads no kernels."""
 
 from dataclasses import replace
 
 from bgsub.video import PictureFormat
 
-# Pixels; a busy frame of this size is judged in about the time to decode it.
+# Pixels; a busy frame of this size is segmented in a few milliseconds.
 _WORKING_AREA = 160_000
 _SMALLEST_OBJECT = 1  # working pixels that an object of `min_area` must still cover
 

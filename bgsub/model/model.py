@@ -10,7 +10,6 @@ from bgsub.masks.canvas import Canvas, join, plane_ends, split
 from bgsub.masks.differences import Background, Differences, basis_dtype
 from bgsub.masks.noise import Change, Noise, Unrendered
 from bgsub.model.alignment import Aligner, warp
-from bgsub.model.expectation import Expectation
 from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel
 from bgsub.video import PictureFormat, Planes
@@ -45,10 +44,6 @@ class Model:
     @cached_property
     def _project(self) -> Projection:
         return Projection(self.basis, self.weights, self.noise, learning=self.learning)
-
-    @cached_property
-    def _expectation(self) -> Expectation:
-        return Expectation(self.basis, self.weights, self.canvas)
 
     @cached_property
     def _compact(self) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +99,7 @@ class Model:
                 Unrendered(Background(row, basis, peak), partial(draw, row)) for row in scaled
             )
             distances = self.noise.distances(samples, Background(scaled, basis, peak))
-        rows = zip(samples, grounds, distances, map(self._expectation, states), strict=True)
+        rows = zip(samples, grounds, distances, strict=True)
         return [Change(self.noise, *row) for row in rows], states
 
     def state_of(self, row: int) -> np.ndarray:

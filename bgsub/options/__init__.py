@@ -23,9 +23,13 @@ from bgsub.options import spellings
 from bgsub.options.spellings import Polygon, Position
 
 DEFAULT_OUTPUTS = ("background", "foreground", "mask", "plate", "convergence")
-EXTRA_OUTPUTS = ("comparison", "residual", "overlay", "cutout", "masks", "activity", "model")
-ANSWER_OUTPUTS = ("events", "clips", "tracks", "report")
-OUTPUT_NAMES = DEFAULT_OUTPUTS + EXTRA_OUTPUTS + ANSWER_OUTPUTS
+# What each release added. A run that wrote all there was in its day stays finished.
+OUTPUTS_BY_RELEASE = (
+    (*DEFAULT_OUTPUTS, "comparison", "residual", "overlay", "cutout", "masks", "activity", "model"),
+    ("events", "clips", "tracks", "report"),
+    ("matte",),
+)
+OUTPUT_NAMES = tuple(name for added in OUTPUTS_BY_RELEASE for name in added)
 TRACK_FORMATS = ("mot", "dlc")
 # Each says in its own way where the background comes from.
 EXCLUSIVE = ("model", "learn_from", "plain")
@@ -72,6 +76,7 @@ def _write(writer: Callable[[Any], Any]) -> PlainSerializer:
 
 
 _NUMBER = BeforeValidator(spellings.refuse_boolean)
+_Segmenter = Literal["network", "threshold"]
 _Shadows = Literal["remove", "keep"]
 _Polarity = Literal["darker", "brighter", "both"]
 _Stabilize = Literal["auto", "on", "off"]
@@ -119,6 +124,16 @@ class Options(BaseModel):
         Help("Results", "", "Keep finished work if the run is stopped, and go on from such work."),
     ] = False
 
+    segmenter: Annotated[
+        Annotated[_Segmenter, _one_of(_Segmenter)] | None,
+        Help(
+            "Mask",
+            "network|threshold",
+            "What finds the objects: a trained network, or distance from the background alone, "
+            "which is faster and keeps shadows.",
+            default="network; threshold in a plain run",
+        ),
+    ] = None
     sensitivity: Annotated[
         float,
         Field(ge=0, le=1),

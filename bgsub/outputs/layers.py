@@ -3,14 +3,18 @@
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 
 from bgsub.analysis.spool import SpoolWriter
+from bgsub.masks.regions import watched_area
 from bgsub.outputs import pictures
+from bgsub.outputs.cutout import Cutouts
 from bgsub.outputs.names import mask_image
 from bgsub.outputs.panels import single_sheet
 from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, Planes, Strips, VideoKind, write_png
+from bgsub.video.encodings import mask_format
 
 SPOOL = "objects.npz"
 
@@ -48,9 +52,10 @@ class Layers:
 def open_layers(target: Target) -> Iterator[Layers]:
     """Stage the per-frame outputs that are asked for. They are whole once this exits."""
     with ExitStack() as stack:
-        writers, files = [], {}
+        writers, files, format = [], {}, target.source.format
+        cutouts = cache(lambda: Cutouts(format, watched_area(format, target.options)))
         for output, names in target.files.items():
-            if layer := _layer(output, target):
+            if layer := _layer(output, target, cutouts):
                 writers.append(stack.enter_context(layer))
                 files[output] = names
         spool = _spool(target)
@@ -66,7 +71,9 @@ def _spool(target: Target) -> SpoolWriter | None:
     return SpoolWriter(path, rate, changes=changes, shapes=shapes, visits=visits)
 
 
-def _layer(output: str, target: Target) -> AbstractContextManager[Write] | None:
+def _layer(
+    output: str, target: Target, cutouts: Callable[[], Cutouts]
+) -> AbstractContextManager[Write] | None:
     format, lossless = target.source.format, target.options.lossless
 
     def video(
@@ -85,7 +92,9 @@ def _layer(output: str, target: Target) -> AbstractContextManager[Write] | None:
         case "mask":
             return video("mask", format, lambda s: (s.mask,))
         case "cutout":
-            return video("alpha", format, lambda s: (*s.frame.planes, s.mask))
+            return video("alpha", cutouts().format, cutouts().cutout)
+        case "matte":
+            return video("lossless", mask_format(format), cutouts().matte)
         case "masks":
             return _mask_images(target)
         case "overlay" if "tracks" in target.files:

@@ -23,6 +23,7 @@ FILES = {
     "clips": ("clips",),
     "tracks": ("tracks.csv", "tracks.png"),
     "report": ("report.html", "report_files"),
+    "matte": ("matte.mkv",),
 }
 TRACK_FILES = {"mot": "tracks_mot.txt", "dlc": "tracks_dlc.csv"}
 FOLDER_CONTENTS = {

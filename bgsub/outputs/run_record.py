@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bgsub._version import __version__
 from bgsub.errors import BgsubError, InputError
-from bgsub.options import ANSWER_OUTPUTS, DEFAULT_OUTPUTS, EXTRA_OUTPUTS, OUTPUT_NAMES, Options
+from bgsub.options import OUTPUT_NAMES, OUTPUTS_BY_RELEASE, Options
 from bgsub.outputs.fingerprint import fingerprint, input_files, source_fingerprint
 from bgsub.outputs.names import RUN_JSON
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1  # rises when a field goes or changes its meaning, not when one is added
 
+# An option that came with each of the later OUTPUTS_BY_RELEASE, and so dates a record.
+_RELEASE_MARKS = ("count", "segmenter")
 _WITHOUT_EFFECT = ("overwrite", "resume", "threads", "max_memory")
 
 
@@ -215,9 +217,10 @@ def outputs_added_since(run: Run, options: Options) -> tuple[str, ...]:
 
     That run stays finished: an upgrade must not set off days of work, nor replace results.
     """
-    wrote_all = run.options.get("outputs") == [*DEFAULT_OUTPUTS, *EXTRA_OUTPUTS]
-    older = "count" not in run.options  # it came with those outputs
-    return ANSWER_OUTPUTS if older and wrote_all and options.outputs == OUTPUT_NAMES else ()
+    releases = 1 + sum(name in run.options for name in _RELEASE_MARKS)
+    all_then = [name for added in OUTPUTS_BY_RELEASE[:releases] for name in added]
+    wrote_all = run.options.get("outputs") == all_then
+    return OUTPUT_NAMES[len(all_then) :] if wrote_all and options.outputs == OUTPUT_NAMES else ()
 
 
 def with_effect(options: dict[str, Any]) -> dict[str, Any]:

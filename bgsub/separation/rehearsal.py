@@ -8,7 +8,7 @@ from bgsub.masks.blanks import Blanks
 from bgsub.masks.canvas import Canvas, join, split
 from bgsub.masks.detail import full_size_mask
 from bgsub.masks.differences import Background, Differences
-from bgsub.masks.judge import OBJECT
+from bgsub.masks.kernels.labels import OBJECT
 from bgsub.masks.noise import least_noise
 from bgsub.masks.sizes import resized_format
 from bgsub.video import PictureFormat
@@ -26,8 +26,8 @@ def rehearse_full_size() -> None:
 
     noise = least_noise(Canvas(small, 0.0, 1.0, 100.0), fit.basis[0])
     differences = Differences(planes, Background(np.zeros(4), basis, 255.0))
-    verdicts = np.full((16, 16), OBJECT, np.uint8)
+    labels = np.full((16, 16), OBJECT, np.uint8)
     mask, boxes = (blanks := Blanks((64, 64))).take()
-    boxes += full_size_mask(verdicts, noise, 1.0, differences, mask)
+    boxes += full_size_mask(labels, noise, 1.0, differences, mask)
     del mask
     blanks.take()

@@ -45,7 +45,7 @@ class Stretch:
         where = spread(better, change.noise.canvas.format)
         background = np.where(where, alternative.background, change.background)
         distances = np.where(better, alternative.distances, change.distances)
-        return Change(change.noise, change.samples, background, distances, change.expected)
+        return Change(change.noise, change.samples, background, distances)
 
     @cached_property
     def _rearranged(self) -> np.ndarray | None:

@@ -14,9 +14,12 @@ import numpy as np
 
 from bgsub.masks.blanks import blanks_of
 from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
-from bgsub.masks.judge import AROUND, DROPPED, OBJECT, Criteria, judge
+from bgsub.masks.features import NEIGHBOURS
+from bgsub.masks.kernels import STEPS
+from bgsub.masks.kernels.labels import OBJECT, SHADOW
 from bgsub.masks.noise import Change
 from bgsub.masks.regions import watched_area
+from bgsub.masks.segmenter import Segmenter, neighbours_of
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.crew import Crew, crew_size
@@ -26,21 +29,21 @@ from bgsub.separation.seams import Stretch, stretches
 from bgsub.video import Frame, PictureFormat, Planes, convert
 from bgsub.video.threads import batch_length
 
-REACH = max(AROUND)  # frames
+REACH = max(NEIGHBOURS)  # frames
 
-_NOTICEABLE = 0.0005  # of the picture: a dropped change of this size is worth a warning
+# A change of light is worth a warning from this share of the picture, and this distance in noise.
+_NOTICEABLE, _CLEAR = 0.0005, 5.5
 
 
 @dataclass(frozen=True)
 class MaskSettings:
-    criteria: Criteria
+    segmenter: Segmenter
     min_area: int | None
     watched: np.ndarray | None  # from `watched_area`
 
     @classmethod
     def of(cls, options: Options, format: PictureFormat) -> "MaskSettings":
-        criteria = Criteria(options.sensitivity, options.shadows, options.polarity)
-        return cls(criteria, options.min_area, watched_area(format, options))
+        return cls(Segmenter.of(options), options.min_area, watched_area(format, options))
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,15 @@ def _separate(
     settings: MaskSettings,
     backgrounds: Backgrounds,
     now: _Compared,
-    around: list[np.ndarray],
+    neighbours: list[np.ndarray],
 ) -> Separation:
     model, other, share = now.stretch.models(now.frame.index)
-    verdicts = judge(now.change, settings.criteria, around)
-    mask, boxes = _mask(now, model, verdicts, settings)
+    labels = settings.segmenter(now.change, neighbours)
+    mask, boxes = _mask(now, model, labels, settings)
     render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
-    dropped = not boxes and verdicts is not None and _has_dropped(verdicts, settings.watched)
+    dropped = (
+        not boxes and labels is not None and _has_dropped(now.change, labels, settings.watched)
+    )
     return Separation(now.frame, mask, render, boxes, dropped)
 
 
@@ -116,14 +121,13 @@ def _compare_with_one_model(
 
 
 def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
-    """Each frame with the distances of the frames AROUND it. At an end, the other side serves."""
+    """Each frame with the sample vectors of its neighbours."""
     waiting: deque[_Compared] = deque()
     past: deque[np.ndarray] = deque(maxlen=REACH)
 
     def release() -> tuple[_Compared, list[np.ndarray]]:
-        known = dict(enumerate([*past, *(each.change.distances for each in waiting)], -len(past)))
-        around = [known.get(step, known.get(-step, known[0])) for step in AROUND]
-        past.append(known[0])
+        around = neighbours_of([*past, *(each.change.samples for each in waiting)], len(past))
+        past.append(waiting[0].change.samples)
         return waiting.popleft(), around
 
     for each in stream:
@@ -137,18 +141,18 @@ def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, l
 def _mask(
     now: _Compared,
     model: Model,
-    verdicts: np.ndarray | None,
+    labels: np.ndarray | None,
     settings: MaskSettings,
 ) -> tuple[np.ndarray, list[Box]]:
     shape, boxes = now.planes[0].shape, None
-    if verdicts is None or verdicts.max() < OBJECT:
+    if labels is None or labels.max() < OBJECT:
         return _empty_mask(shape), []
-    if verdicts.shape == shape:
-        mask = cv2.threshold(verdicts, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
+    if labels.shape == shape:
+        mask = cv2.threshold(labels, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
         mask, boxes = blanks_of(shape).take()
         differences = model.differences(model.moved(now.planes, now.motion, undo=True), now.state)
-        boxes += full_size_mask(verdicts, model.noise, model.fine_noise, differences, mask)
+        boxes += full_size_mask(labels, model.noise, model.fine_noise, differences, mask)
     if now.motion is not None:
         (moved,), boxes = model.moved((mask,), now.motion), None
         mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]
@@ -167,8 +171,8 @@ def _empty_mask(shape: tuple[int, ...]) -> np.ndarray:
     return mask
 
 
-def _has_dropped(verdicts: np.ndarray, watched: np.ndarray | None) -> bool:
-    dropped = verdicts == DROPPED
+def _has_dropped(change: Change, labels: np.ndarray, watched: np.ndarray | None) -> bool:
+    dropped = (labels == SHADOW) & (change.distances > _CLEAR * STEPS)
     if watched is not None:
-        dropped &= cv2.resize(watched, verdicts.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
+        dropped &= cv2.resize(watched, labels.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
     return np.count_nonzero(dropped) > _NOTICEABLE * dropped.size

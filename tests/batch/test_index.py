@@ -1,6 +1,7 @@
 import json
 
-from bgsub.options import DEFAULT_OUTPUTS, EXTRA_OUTPUTS
+import pytest
+
 from tests.cli.helpers import bgsub, small_clip
 
 
@@ -14,9 +15,24 @@ def test_an_index_of_the_users_is_never_replaced(tmp_path):
     assert index.read_text() == "mine"
 
 
-def test_a_batch_of_all_outputs_stays_finished_when_there_are_more(tmp_path):
+FIRST = "background,foreground,mask,plate,convergence,comparison,residual,overlay,cutout,masks"
+FIRST += ",activity,model"
+SECOND = f"{FIRST},events,clips,tracks,report"
+EVENT_OPTIONS = ("min_event", "merge_gap", "before", "after", "count", "track_formats")
+
+
+@pytest.mark.parametrize(
+    ("outputs", "unknown", "added"),
+    [
+        (FIRST, (*EVENT_OPTIONS, "segmenter"), "events, clips, tracks, report, matte;"),
+        (SECOND, ("segmenter",), "matte;"),
+    ],
+    ids=["before events", "before matte"],
+)
+def test_a_batch_of_all_outputs_stays_finished_when_there_are_more(
+    tmp_path, outputs, unknown, added
+):
     clip, out = small_clip(tmp_path / "in" / "a.mp4"), tmp_path / "out"
-    outputs = ",".join(DEFAULT_OUTPUTS + EXTRA_OUTPUTS)
     assert bgsub("separate", clip, "-o", out / "a.mp4_bgsub", "--outputs", outputs).status == 0
 
     def batch(*flags):
@@ -25,9 +41,9 @@ def test_a_batch_of_all_outputs_stays_finished_when_there_are_more(tmp_path):
     assert batch("--dry-run").json["inputs"][0]["reason"] == "changed"
     path = out / "a.mp4_bgsub" / "run.json"
     record = json.loads(path.read_text())
-    for newer in ("min_event", "merge_gap", "before", "after", "count", "track_formats"):
+    for newer in unknown:
         del record["options"][newer]
     path.write_text(json.dumps(record))
     run = batch()
     assert run.json["inputs"][0]["status"] == "skipped"
-    assert "--overwrite adds them" in run.json["inputs"][0]["warnings"]
+    assert f"all included {added} --overwrite adds them" in run.json["inputs"][0]["warnings"]

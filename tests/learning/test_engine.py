@@ -85,7 +85,8 @@ def test_frames_are_aligned_when_asked_or_when_the_camera_shakes(
     tmp_path, stabilize, reach, aligns
 ):
     frames, truth = kinds.shaken(*kinds.lingering([], 30)[:2], reach)
-    result = separate(frames, tmp_path, "mask,background,model", lossless=True, stabilize=stabilize)
+    options = {"stabilize": stabilize, "rank": 1}  # further components would learn the jumps
+    result = separate(frames, tmp_path, "mask,background,model", lossless=True, **options)
     with np.load(result.run.folder / "model.npz") as model:
         assert ("steady_reference" in model) == aligns
     follows_the_camera = np.abs(result.backgrounds("gray") - frames)[~truth].mean() < 2.5

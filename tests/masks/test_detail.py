@@ -6,10 +6,10 @@ from bgsub.masks import detail
 from bgsub.masks.blanks import Blanks
 from bgsub.masks.canvas import Canvas, split, square
 from bgsub.masks.differences import Background, Differences
-from bgsub.masks.judge import OBJECT, SEAM
 from bgsub.masks.kernels import outlines as kernel
 from bgsub.masks.kernels.differences import box_lengths
 from bgsub.masks.kernels.enlarging import assign_roles
+from bgsub.masks.kernels.labels import OBJECT, SOLID
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.noise import Noise
 from bgsub.masks.sizes import working_format
@@ -92,44 +92,51 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     peaks = np.maximum.reduceat(peaks, lefts[:-1] - lefts[0], 1)
     peaks = cv2.dilate(peaks * (roles > 0), np.ones((3, 3)))
     noise = 1.5 * np.hypot(noise, 0.7)
-    by_role = kernel._NOISES, kernel._PEAKS, kernel._BLUR  # a seam has none, and always passes
+    by_role = (
+        kernel._NOISES,
+        kernel._PEAKS,
+        kernel._BLUR,
+    )  # a solid cell has none, and always passes
     noises, shares, blurs = (np.take(each, roles, mode="clip") for each in by_role)
     limits = np.maximum(noises * noise, shares * peaks)
     passes = sizes > np.maximum(enlarged(limits), enlarged(blurs) * nearby)
-    passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits) | (roles == kernel._SEAM))
+    passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits) | (roles == kernel._SOLID))
     expected = np.pad(passes & enlarged(roles > 0), 1)
     np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))
     assert largest == sizes.max()
 
 
-def ragged_verdicts(seed, shape):
+def ragged_labels(seed, shape):
     rng = np.random.default_rng(seed)
     grain = cv2.GaussianBlur(rng.normal(size=shape), (0, 0), 2)
     is_object = grain >= np.quantile(grain, 0.8)
     return np.uint8(
-        np.where(is_object, *rng.integers((OBJECT, 0), (7, OBJECT), (*shape, 2)).transpose(2, 0, 1))
+        np.where(
+            is_object,
+            *rng.integers((OBJECT, 0), (SOLID + 1, OBJECT), (*shape, 2)).transpose(2, 0, 1),
+        )
     )
 
 
 @pytest.mark.parametrize("shape", [(45, 70), (1, 40), (40, 1)])
 def test_roles_are_those_of_dilating_and_eroding(shape):
-    verdicts = ragged_verdicts(0, shape)
-    roles, near = np.zeros_like(verdicts), np.pad(np.zeros_like(verdicts), 1)
-    standalone(assign_roles)(verdicts, scratch(shape[1] + 2, dtype=np.uint8), roles, near.ravel())
-    objects = np.uint8(verdicts >= OBJECT)
+    labels = ragged_labels(0, shape)
+    roles, near = np.zeros_like(labels), np.pad(np.zeros_like(labels), 1)
+    standalone(assign_roles)(labels, scratch(shape[1] + 2, dtype=np.uint8), roles, near.ravel())
+    objects = np.uint8(labels >= OBJECT)
     beside, inside = cv2.dilate(objects, square(3)), cv2.erode(objects, square(3))
-    np.testing.assert_array_equal(roles, objects + beside + inside + inside * (verdicts == SEAM))
+    np.testing.assert_array_equal(roles, objects + beside + inside + inside * (labels == SOLID))
     np.testing.assert_array_equal(near, np.pad(beside, 1))
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_there_is_a_box_for_each_cluster_of_objects(seed):
-    verdicts, format = ragged_verdicts(seed, (45, 70)), PictureFormat(140, 90, "gray")
+    labels, format = ragged_labels(seed, (45, 70)), PictureFormat(140, 90, "gray")
     noise = Noise(Canvas(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4"))
     black = Background(np.zeros(2), np.ones((1, format.samples), np.float32), 255.0)
     mask, white = np.zeros((90, 140), np.uint8), np.full((90, 140), 255, np.uint8)
-    boxes = detail.full_size_mask(verdicts, noise, 1.0, Differences((white,), black), mask)
-    near = cv2.dilate(np.uint8(verdicts >= OBJECT), square(3))
+    boxes = detail.full_size_mask(labels, noise, 1.0, Differences((white,), black), mask)
+    near = cv2.dilate(np.uint8(labels >= OBJECT), square(3))
     expected = 2 * cv2.connectedComponentsWithStats(near)[2][1:, :4]
     assert sorted(boxes) == sorted(map(tuple, expected.tolist())) and len(boxes) > 3
 
@@ -155,12 +162,12 @@ def test_an_outline_is_found_to_the_pixel(chroma):
     truth = cv2.circle(np.zeros((701, 1001), np.uint8), (970, 301), 45, 255, cv2.FILLED)
     planes = [np.full(shape, 128, np.uint8) for shape in format.plane_shapes]
     planes[0][truth > 0] = 60
-    verdicts = cv2.resize(truth, canvas.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
+    labels = cv2.resize(truth, canvas.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
 
     grey = Background(np.array([128.0, 0, 0, 0]), np.ones((1, format.samples), np.float32), 255.0)
     noise, mask = Noise(canvas, np.ones((6, *canvas.shape), np.float32)), np.zeros_like(truth)
     ((left, top, wide, tall),) = detail.full_size_mask(
-        verdicts, noise, 1.0, Differences(planes, grey), mask
+        labels, noise, 1.0, Differences(planes, grey), mask
     )
     np.testing.assert_array_equal(mask, truth)
     assert mask[top : top + tall, left : left + wide].sum() == mask.sum()

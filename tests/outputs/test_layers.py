@@ -76,7 +76,7 @@ def test_every_output_has_files():
 
 def test_videos_keep_the_inputs_times_and_only_the_mp4s_have_sound(out):
     videos = [path for path in out.iterdir() if path.suffix in (".mp4", ".mkv", ".mov")]
-    assert len(videos) == 7
+    assert len(videos) == 8
     for video in videos:
         assert read_times(video) == TIMES
         with av.open(video) as container:
@@ -106,9 +106,11 @@ def test_overlay_marks_the_mask_alone(clip, tmp_path):
     assert error(overlay[INSIDE], 0.65 * FRAMES[INSIDE] + 0.35 * np.array([255, 40, 130])) < 5
 
 
-def test_cutout_has_the_mask_as_alpha(out):
-    cutout = read_clip(out / "cutout.mov", "rgba")
-    assert np.abs(cutout[..., 3].astype(int) - MASKS).max() <= 1
+def test_cutout_has_the_matte_as_alpha(out):
+    cutout, matte = read_clip(out / "cutout.mov", "rgba"), read_clip(out / "matte.mkv", "gray")
+    assert np.abs(cutout[..., 3].astype(int) - matte).max() <= 1
+    np.testing.assert_array_equal(matte > 127, MASKS > 0)
+    assert matte[INSIDE].min() == 255 and matte[OUTSIDE].max() == 0
     assert error(cutout[..., :3][INSIDE], FRAMES[INSIDE]) < 3
 
 
@@ -132,7 +134,7 @@ def test_activity_counts_area_and_objects(clip, tmp_path):
 
 
 def test_outputs_that_need_no_background_never_render_it(clip, tmp_path):
-    outputs = ["foreground", "mask", "overlay", "cutout", "masks"]
+    outputs = ["foreground", "mask", "overlay", "masks"]
     layers = write_layers(clip, tmp_path, MASKS, None, outputs=[*outputs, "plate"])
     assert list(layers.files) == outputs
 

@@ -1,4 +1,4 @@
-"""From a verdict map to the full-size mask, one box around objects at a time.
+"""From a label map to the full-size mask, one box around objects at a time.
 
 A *cell* is the full-size pixels of one working pixel.
 """
@@ -7,8 +7,8 @@ import numpy as np
 
 from bgsub.masks.kernels.differences import Background, Picture, box_lengths
 from bgsub.masks.kernels.intrinsics import BLOCK
+from bgsub.masks.kernels.labels import OBJECT, SOLID
 from bgsub.masks.kernels.outlines import threshold
-from bgsub.masks.kernels.records import OBJECT, SEAM
 from bgsub.masks.kernels.room import empty, zeros
 from bgsub.masks.kernels.runs import find_runs
 from bgsub.masks.kernels.specks import connect, paint_tidied
@@ -24,18 +24,18 @@ _BYTE = np.uint8  # arithmetic is in 64 bits unless it is told otherwise
 
 @stage
 def assign_roles(
-    verdicts: np.ndarray, counts: np.ndarray, roles: np.ndarray, near: np.ndarray
+    labels: np.ndarray, counts: np.ndarray, roles: np.ndarray, near: np.ndarray
 ) -> None:
-    """1 beside an object, 2 on its edge, 3 inside it and 4 on a seam there.
+    """1 beside an object, 2 on its edge, 3 inside it and 4 where it is solid there.
 
     `roles` and `near` come as zeros. `near` takes whether a cell has a role, in rows with a margin
     of one. `counts` is scratch.
     """
-    height, width = verdicts.shape
+    height, width = labels.shape
     least = _BYTE(OBJECT)
     for row in range(height):
-        above, here = verdicts[row - (row > 0)], verdicts[row]
-        below, seen = verdicts[row + (row + 1 < height)], _BYTE(0)
+        above, here = labels[row - (row > 0)], labels[row]
+        below, seen = labels[row + (row + 1 < height)], _BYTE(0)
         for x in range(width):
             count = _BYTE((above[x] >= least) + (here[x] >= least) + (below[x] >= least))
             counts[x + 1], seen = count, _BYTE(seen | count)
@@ -46,8 +46,8 @@ def assign_roles(
         for x in range(width):
             count = _BYTE(counts[x] + counts[x + 1] + counts[x + 2])
             is_near, is_inside = count > _BYTE(0), count == _BYTE(9)
-            is_seam = is_inside & (here[x] == _BYTE(SEAM))
-            own[x], marks[x] = is_near + (here[x] >= least) + is_inside + is_seam, is_near
+            is_solid = is_inside & (here[x] == _BYTE(SOLID))
+            own[x], marks[x] = is_near + (here[x] >= least) + is_inside + is_solid, is_near
 
 
 @stage
@@ -70,7 +70,7 @@ def bound(starts: np.ndarray, width: int, regions: np.ndarray, boxes: np.ndarray
 
 @kernel
 def paint_objects(
-    verdicts: np.ndarray,
+    labels: np.ndarray,
     tops: np.ndarray,
     lefts: np.ndarray,
     picture: Picture,
@@ -81,10 +81,10 @@ def paint_objects(
     mask: np.ndarray,
 ) -> np.ndarray:
     """Set the objects to 255 in `mask`. Returns each box's left, top, width and height there."""
-    height, width = verdicts.shape
+    height, width = labels.shape
     roles = zeros((height, width), _BYTE)
     near = zeros((height + 2) * (width + 2) + BLOCK, _BYTE)
-    assign_roles(verdicts, empty(width + 2, _BYTE), roles, near)
+    assign_roles(labels, empty(width + 2, _BYTE), roles, near)
     starts = empty(len(near) + 1, np.int32)
     runs = find_runs(near, starts)
     regions = empty(runs, np.int64)
@@ -93,7 +93,7 @@ def paint_objects(
     boxes = boxes[: bound(starts, width + 2, regions, boxes)]
 
     lines = zeros((5, mask.shape[1] + _ROOM), np.float32)
-    cell, white = mask.size / verdicts.size, np.int64(255)
+    cell, white = mask.size / labels.size, np.int64(255)
     for number in range(len(boxes)):
         box = boxes[number]
         cells = box[0], box[1], box[2] - box[0], box[3] - box[1]

@@ -11,7 +11,7 @@ _F = np.float32  # a plain number would make a whole expression float64, at half
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
 _0, _1, _NEXT, _ALWAYS = _F(0), _F(1), _U(1), _F(-1)
 
-_RIM, _EDGE, _INSIDE, _SEAM = 1, 2, 3, 4  # what a cell is to the objects; 0 is none of these
+_RIM, _EDGE, _INSIDE, _SOLID = 1, 2, 3, 4  # what a cell is to the objects; 0 is none of these
 # By that role, how far a pixel must be from its background: in noise, and as a share of the largest
 # change in the cells around.
 _NOISES = _F(np.inf), _F(4), _F(3), _F(2)
@@ -43,8 +43,8 @@ def _limit_cells(
         role, peak, per = roles[j], peaks[j], per_noise[j]
         noise = level * np.sqrt(_1 / (per * per) + fine_variance)
         limit = most(_by_role(role, _NOISES) * noise, _by_role(role, _PEAKS) * peak)
-        # The judge enclosed a part that looks like the ground: nothing here can say better.
-        passes = (role == _SEAM) | ((role == _INSIDE) & (peak < _ALIKE * limit))
+        # The segmenter enclosed a part that looks like the ground: nothing here can say better.
+        passes = (role == _SOLID) | ((role == _INSIDE) & (peak < _ALIKE * limit))
         out[0, j] = _ALWAYS if passes else limit
         out[1, j] = _ALWAYS if passes else _by_role(role, _BLUR)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bgsub.masks.kernels.intrinsics import BLOCK, steps_in, trailing_zeros
-from bgsub.runtime.jit import kernel, stage
+from bgsub.runtime.jit import kernel
 
 
 @kernel(inline=True)
@@ -30,47 +30,3 @@ def join(parents: np.ndarray, a: int, b: int) -> None:
         parent = parents[a]
         parents[a] = parents[b]
         a = parent
-
-
-@stage
-def label(
-    map: np.ndarray,
-    stride: int,
-    diagonal: int,
-    listed: np.ndarray,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> int:
-    """Number a map's connected parts of one value from 1, and list each candidate's number.
-
-    The candidates are the odd runs of `listed`, and the map is 0 elsewhere. Zeros get 0. Returns
-    how many numbers there are, with that. `scratch` is two integer maps.
-    """
-    starts, parts = scratch[0], scratch[1]
-    runs, above = find_runs(map, starts), 0
-    for run in range(runs):
-        parts[run], value = run, map[starts[run]]
-        if value:
-            while starts[above + 1] <= starts[run] - stride - diagonal:
-                above += 1
-            other = above
-            while starts[other] < starts[run + 1] - stride + diagonal:
-                if map[starts[other]] == value:
-                    join(parts, run, other)
-                other += 1
-    for n in range(len(out)):
-        out[n] = 0
-    count, host, skipped = 1, 1, listed[1]  # a run's place is so much more than its first entry
-    for run in range(runs):
-        if not map[starts[run]]:
-            continue
-        is_first = parts[run] == run
-        parts[run] = count if is_first else parts[parts[run]]
-        count += is_first
-        while listed[host + 1] <= starts[run]:
-            skipped += listed[host + 2] - listed[host + 1]
-            host += 2
-        part, entries = parts[run], out[starts[run] - skipped : starts[run + 1] - skipped]
-        for n in range(len(entries)):
-            entries[n] = part
-    return count

@@ -118,18 +118,6 @@ def store_in_turn(typing: Any, floats: Any, index: Any, even: Any, odd: Any) -> 
 
 
 @intrinsic
-def doubled(typing: Any, vector: Any, column: Any) -> Any:
-    """The first lanes twice each, as halved samples lie from this column on."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        orders = (_ORDER([(lane + odd) // 2 for lane in range(WIDTH)]) for odd in (1, 0))
-        either = [builder.shuffle_vector(arguments[0], arguments[0], order) for order in orders]
-        return builder.select(builder.trunc(arguments[1], ir.IntType(1)), *either)
-
-    return _VECTOR(_VECTOR, types.int64), emit
-
-
-@intrinsic
 def store_greater(typing: Any, bytes: Any, index: Any, a: Any, b: Any) -> Any:
     """Write 1 where `a` is greater than `b`, and 0 elsewhere."""
 

@@ -1,0 +1,87 @@
+"""The trained segmenter: a small U-Net in an ONNX file, run by OpenCV. `training/` makes it."""
+
+import hashlib
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import cv2
+import numpy as np
+
+from bgsub.errors import InputError
+from bgsub.masks.canvas import square
+from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
+from bgsub.masks.features import features_of, inputs_of
+from bgsub.masks.kernels.labels import OBJECT, SHADOW, SOLID
+from bgsub.masks.noise import Change, noise_factor
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
+
+# ONNX has no checksum, and damaged weights would load. So the file ends with a `doc_string` field
+# that holds a digest of the rest. The version rises when the inputs or outputs change.
+_SEAL = b"bgsub network 1 sha256 "
+_DOC_STRING = 0x32  # protobuf's tag for that field
+_SEAL_SIZE = 2 + len(_SEAL) + 64
+
+_LEAST = 0.0
+_STRICTER = 2.0  # log odds that are asked for each factor e of strictness
+_DEEP = square(7)  # an object is SOLID where this fits into it
+
+_loaded = threading.local()  # OpenCV's networks hold their activations, so each thread has its own
+
+
+def sealed(onnx: bytes) -> bytes:
+    """A serialised ONNX model as `Network.read` accepts it."""
+    text = _SEAL + hashlib.sha256(onnx).hexdigest().encode()
+    return onnx + bytes([_DOC_STRING, len(text)]) + text
+
+
+@dataclass(frozen=True)
+class Network:
+    onnx: bytes = field(repr=False)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        advice = "install bgsub again, or use --segmenter threshold"
+        try:
+            onnx = path.read_bytes()
+        except OSError as error:
+            cause = f"the network's weights cannot be read: {error.strerror}"
+            raise InputError(f"{path}: {cause}; {advice}") from error
+        if onnx != sealed(onnx[:-_SEAL_SIZE]):
+            raise InputError(f"{path}: the network's weights are damaged; {advice}")
+        return cls(onnx)
+
+    def __call__(
+        self, change: Change, neighbours: Sequence[np.ndarray], strictness: float
+    ) -> np.ndarray | None:
+        """A `segmenter.Method`."""
+        active = active_cells(change.distances, noise_factor(strictness))
+        if active is None:
+            return None
+        crop = Crop.around(active, change.distances.shape)
+        features = features_of(inputs_of(change, neighbours, crop, strictness))
+        objects, either = self.log_odds(features[:, MARGIN:-MARGIN, MARGIN:-MARGIN], crop.active)
+        is_active = cv2.resize(crop.active, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
+        is_object = is_active & (objects > _LEAST + _STRICTER * math.log(strictness))
+        labels = np.maximum((is_active & (either > 0)) * SHADOW, is_object * OBJECT)
+        return crop.put(np.maximum(labels, cv2.erode(is_object, _DEEP, borderValue=0) * SOLID))
+
+    def log_odds(self, features: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """(2, h, w): that a pixel is an object, and that it is either that or a shadow.
+
+        `features` is (16, h, w), and `active` has a 0 or a 1 for each of its cells.
+        """
+        net = self._net()
+        net.setInput(np.ascontiguousarray(features[None]), "features")
+        net.setInput(active[None, None].astype(np.float32), "active")
+        return net.forward()[0]
+
+    def _net(self) -> Any:
+        if getattr(_loaded, "onnx", None) != self.onnx:
+            _loaded.net = cv2.dnn.readNetFromONNX(np.frombuffer(self.onnx, np.uint8))
+        _loaded.onnx = self.onnx
+        return _loaded.net

@@ -1,0 +1,77 @@
+"""Label a frame's pixels as background, shadow or object. Learning and masking both ask here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from bgsub.masks import network
+from bgsub.masks.canvas import smoothed, split
+from bgsub.masks.features import NEIGHBOURS
+from bgsub.masks.kernels.labels import BACKGROUND, OBJECT, SHADOW
+from bgsub.masks.noise import Change
+from bgsub.masks.threshold import label_by_threshold
+from bgsub.options import Options
+
+# Takes a change, its neighbours and a strictness. Gives a label map, or None if nothing changed.
+Method = Callable[[Change, Sequence[np.ndarray], float], np.ndarray | None]
+
+_SIGNS = {"darker": -1, "brighter": 1}
+
+
+def method_of(options: Options) -> Method:
+    """The method that the options choose. Bad weights are refused here, before any work."""
+    if options.segmenter == "threshold" or (options.segmenter is None and options.plain):
+        return label_by_threshold
+    return network.Network.read(network.SHIPPED_WEIGHTS)
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """A method, and what the user asks of it."""
+
+    method: Method
+    sensitivity: float = 0.5
+    shadows: Literal["remove", "keep"] = "remove"
+    polarity: Literal["darker", "brighter", "both"] = "both"
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        return cls(method_of(options), options.sensitivity, options.shadows, options.polarity)
+
+    @property
+    def strictness(self) -> float:
+        """1 by default, from 3 at the least sensitivity to 1/3 at the most."""
+        return 3.0 ** (1 - 2 * self.sensitivity)
+
+    def __call__(self, change: Change, neighbours: Sequence[np.ndarray]) -> np.ndarray | None:
+        """A frame's label map, or None if nothing changed.
+
+        `neighbours` are the sample vectors of the frames at the offsets NEIGHBOURS.
+        """
+        labels = self.method(change, neighbours, self.strictness)
+        if labels is None:
+            return None
+        if self.shadows == "keep":
+            labels[labels == SHADOW] = OBJECT
+        if self.polarity != "both":
+            labels[_SIGNS[self.polarity] * _brightening(change) < 1] = BACKGROUND
+        return labels
+
+
+def neighbours_of(frames: Sequence[np.ndarray] | np.ndarray, row: int) -> list[np.ndarray]:
+    """The frames at the offsets NEIGHBOURS from `row`. Beyond an end, the other side serves."""
+    rows = range(len(frames))
+    farthest = 0 if row > rows[-1] - row else rows[-1]
+    return [
+        frames[next(each for each in (row + step, row - step, farthest) if each in rows)]
+        for step in NEIGHBOURS
+    ]
+
+
+def _brightening(change: Change) -> np.ndarray:
+    """How much brighter than its background each pixel is, in noise."""
+    canvas = change.noise.canvas
+    frame, background = (split(x, canvas.format)[0] for x in (change.samples, change.background))
+    return smoothed(frame - background) * change.noise.whitening[0] / canvas.level

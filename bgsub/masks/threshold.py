@@ -1,0 +1,24 @@
+"""The plain segmenter: distance from the background in units of noise, and a small clean-up."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from bgsub.masks.canvas import square
+from bgsub.masks.kernels import STEPS
+from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.noise import Change, noise_factor
+
+_THRESHOLD = 5.0  # in noise
+
+
+def label_by_threshold(
+    change: Change, neighbours: Sequence[np.ndarray], strictness: float
+) -> np.ndarray | None:
+    """Every change is an object, a shadow too. A median drops specks, and a closing cracks."""
+    limit = _THRESHOLD * noise_factor(strictness) * STEPS
+    labels = cv2.threshold(change.distances, limit, OBJECT, cv2.THRESH_BINARY)[1]
+    if not cv2.hasNonZero(labels):
+        return None
+    return cv2.morphologyEx(cv2.medianBlur(labels, 3), cv2.MORPH_CLOSE, square(3))

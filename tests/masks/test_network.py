@@ -1,0 +1,147 @@
+"""The network's crops, its features and its file."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import cv2
+import numpy as np
+import pytest
+
+from bgsub.masks import network
+from bgsub.masks.canvas import Canvas, split
+from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
+from bgsub.masks.features import FEATURES, features_of, inputs_of
+from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.noise import least_noise
+from bgsub.masks.segmenter import neighbours_of
+from bgsub.video import PictureFormat
+from tests import kinds
+from tests.cli.helpers import bgsub
+
+NETWORK = network.Network.read(network.SHIPPED_WEIGHTS)
+TRIM = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
+
+
+def scattered(seed, count=4):
+    """A change with a few objects, of any size and chroma, its neighbours, and the true mask."""
+    rng = np.random.default_rng(seed)
+    format = PictureFormat(*rng.integers(150, 260, 2).tolist(), ("gray", "420", "444")[seed % 3])
+    background, shape = np.full(format.samples, 128, np.float32), format.plane_shapes[0]
+    split(background, format)[0][:] += 12 * kinds.mottle(shape, 2, seed)
+    frames = background + rng.normal(0, 1, (5, format.samples))
+    places = rng.uniform(0, 1, (count, 2)) * shape[::-1]
+    truths = [kinds.ellipses(shape, places + step, (7, 9)).any(axis=0) for step in range(5)]
+    for luma, truth in zip(split(frames, format)[0], truths, strict=True):
+        luma[truth] = 30
+    frames = frames.round().astype(np.uint8)
+    noise = least_noise(Canvas(format, 20.0, 1.2, 85.0), background)
+    return noise.compare(frames[2], background), neighbours_of(frames, 2), truths[2]
+
+
+def log_odds(change, neighbours, crop):
+    return NETWORK.log_odds(features_of(inputs_of(change, neighbours, crop))[TRIM], crop.active)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_crop_gives_what_the_whole_picture_gives(seed):
+    change, neighbours, truth = scattered(seed)
+    active, shape = active_cells(change.distances), truth.shape
+    crop, whole = Crop.around(active, shape), Crop.around(np.ones_like(active), shape)
+    assert crop.active.size < 0.7 * active.size
+
+    def at_active_pixels(crop):
+        pixels = crop.active.repeat(CELL, 0).repeat(CELL, 1) > 0
+        return log_odds(change, neighbours, crop)[:, pixels]
+
+    expected = at_active_pixels(whole._replace(active=active))
+    np.testing.assert_allclose(at_active_pixels(crop), expected, atol=1e-3)
+    found = NETWORK(change, neighbours, 1) >= OBJECT
+    assert (found != truth).sum() < 0.05 * truth.sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_crop_is_put_back_where_it_was_taken(seed):
+    rng = np.random.default_rng(seed)
+    picture = rng.integers(1, 255, rng.integers(1, 150, 2), np.uint8)
+    active = np.uint8(rng.random([-(-side // CELL) for side in picture.shape]) < 0.1)
+    active[-1, 0] = 1
+    crop = Crop.around(active, picture.shape)
+    kept = crop.take([picture])[0][TRIM] * crop.active.repeat(CELL, 0).repeat(CELL, 1)
+    covered = active.repeat(CELL, 0).repeat(CELL, 1)[: len(picture), : picture.shape[1]]
+    np.testing.assert_array_equal(crop.put(kept.astype(np.uint8)), picture * covered)
+
+
+def test_the_network_is_not_run_on_a_quiet_frame():
+    change, neighbours, _ = scattered(1, count=1)
+    quiet = change.noise.compare(change.background.round().astype(np.uint8), change.background)
+    assert network.Network(b"not a network")(quiet, neighbours, 1) is None
+
+
+def test_features_are_what_their_names_say():
+    change, neighbours, truth = scattered(2)
+    whole = Crop(truth.shape, *map(np.arange, truth.shape), None)
+    features = dict(zip(FEATURES, features_of(inputs_of(change, neighbours, whole)), strict=True))
+    frame, background = (
+        change.noise.canvas.in_levels(each) / 85 for each in (change.samples, change.background)
+    )
+    per_noise = change.noise.whitening[0] * 85
+
+    def compressed(values):
+        return 3 * values / (1 + np.abs(values))
+
+    before = change.noise.canvas.in_levels(neighbours[1])[0] / 85
+    for name, expected in {
+        "distance": np.log1p(change.distances / 8) - 1,
+        "residual_y": compressed(3 * (frame - background)[0]),
+        "residual_v": compressed(10 * (frame - background)[2]),
+        "log_gain": compressed(2 * np.log((frame[0] + 0.05) / (background[0] + 0.05))),
+        "log_noise": np.log(50 / per_noise),
+        "motion_before": compressed(np.abs(before - frame[0]) * per_noise / 6),
+    }.items():
+        np.testing.assert_allclose(features[name], expected, atol=1e-4, err_msg=name)
+    inside, outside = (cv2.erode(np.uint8(each), np.ones((9, 9))) > 0 for each in (truth, ~truth))
+    for name in ("prominence", "novelty"):
+        assert features[name][inside].mean() > features[name][outside].mean() + 1
+    assert features["texture_kept"][outside].mean() > features["texture_kept"][inside].mean() + 0.5
+
+
+def test_threads_do_not_disturb_each_other():
+    scenes = [scattered(seed)[:2] for seed in range(6)] * 3
+    with ThreadPoolExecutor(3) as pool:
+        shared = list(pool.map(lambda scene: NETWORK(*scene, 1), scenes))
+    for scene, labels in zip(scenes, shared, strict=True):
+        np.testing.assert_array_equal(labels, NETWORK(*scene, 1))
+
+
+@pytest.mark.parametrize(
+    ("count", "row", "expected"),
+    [(20, 10, [6, 8, 12, 14]), (20, 1, [5, 3, 3, 5]), (3, 0, [2, 2, 2, 2]), (1, 0, [0] * 4)],
+)
+def test_beyond_an_end_the_other_side_gives_the_neighbours(count, row, expected):
+    assert neighbours_of(range(count), row) == expected
+
+
+def test_the_weights_are_small():
+    assert len(NETWORK.onnx) < 1_000_000
+
+
+DAMAGE = {
+    "missing": None,
+    "empty": lambda data: b"",
+    "cut short": lambda data: data[:-1000],
+    "one bit": lambda data: data[:90_000] + bytes([data[90_000] ^ 1]) + data[90_001:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_bad_weights_are_one_clear_line(tmp_path, monkeypatch, damage):
+    path, clip, out = tmp_path / "network.onnx", tmp_path / "in.npy", tmp_path / "out"
+    if DAMAGE[damage]:
+        path.write_bytes(DAMAGE[damage](NETWORK.onnx))
+    monkeypatch.setattr(network, "SHIPPED_WEIGHTS", path)
+    np.save(clip, kinds.veiled(0.3, 0)[0])
+
+    run = bgsub("separate", clip, "-o", out, "--fps", 25)
+    (line,) = run.err.splitlines()
+    assert run.status and not out.exists()
+    assert f"{path}: the network's weights" in line and "--segmenter threshold" in line
+    assert bgsub("separate", clip, "-o", out, "--fps", 25, "--segmenter", "threshold").status == 0
