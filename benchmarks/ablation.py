@@ -21,15 +21,15 @@ from benchmarks.scene_sets import (
     scene_parser,
     set_means,
 )
-from bgsub.masks.kernels.labels import OBJECT
 
 # What to replace, and by what.
 RULES: dict[str, tuple[str, Any]] = {
     "fixtures": ("learning.hiding.find_fixtures", lambda _, __, objects: objects * 0),
     "swaying": ("learning.hiding.find_swaying", lambda _, hidden: np.zeros(hidden.shape, bool)),
-    "hiding what changed near an object": ("learning.hiding._SHADOW_REACH", 0),
-    "making up for uneven light": ("masks.noise.Change.relit", lambda change: change),
-    "solid insides": ("masks.network.SOLID", OBJECT),
+    "hiding a change that is partly object": ("learning.hiding._CASTER", 1),
+    "hiding what the coarse fit leaves": ("learning.hiding._UNEXPLAINED", 255),
+    "the neighbours' vote": ("masks.network._VOTE", 0),
+    "seams": ("masks.network._CLEAR", np.inf),
 }
 
 

@@ -1,4 +1,9 @@
-"""Guards on the scores for real footage. Each floor is about 0.02 under docs/benchmarks.md."""
+"""Guards on the scores for real footage.
+
+The shipped weights were trained on the labelled scenes, so these scores are none to publish.
+"""
+
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -6,11 +11,13 @@ import pytest
 
 import bgsub
 from bgsub.analysis.evaluation import evaluate
+from tests.clips import read_clip
 from tests.footage import FOOTAGE, marked_points, needs_footage, read_masks
 from tests.scenes import separate
 
 pytestmark = [needs_footage, pytest.mark.usefixtures("one_thread")]
 
+MEANS = {"scenes": 0.945, "hard": 0.80, "more": 0.70}
 FLOORS = {
     "Board": 0.95,
     "CAVIAR1": 0.915,
@@ -24,18 +31,23 @@ FLOORS = {
 
 
 def score(scene, folder, **options):
-    bgsub.separate(FOOTAGE / "scenes" / scene / "video.mp4", folder, outputs="mask", **options)
-    return evaluate(folder, FOOTAGE / "scenes" / scene / "truth.mkv").f_measure
+    bgsub.separate(scene / "video.mp4", folder / scene.name, outputs="mask", **options)
+    return evaluate(folder / scene.name, scene / "truth.mkv").f_measure
 
 
-@pytest.mark.parametrize("scene", FLOORS)
-def test_the_defaults(tmp_path, scene):
-    assert score(scene, tmp_path) >= FLOORS[scene]
+@pytest.mark.parametrize("name", MEANS)
+def test_the_defaults(tmp_path, name):
+    scores = {scene.name: score(scene, tmp_path) for scene in (FOOTAGE / name).iterdir()}
+    assert np.mean(list(scores.values())) >= MEANS[name], scores
+    assert all(value >= FLOORS.get(scene, 0) for scene, value in scores.items()), scores
 
 
 @pytest.mark.parametrize("solver", ["manifold", "factorized", "manpgc"])
 def test_the_other_solvers_when_subsampling(tmp_path, solver):
-    assert score("CAVIAR1", tmp_path, solver=solver, sample=0.2) >= FLOORS["CAVIAR1"]
+    assert (
+        score(FOOTAGE / "scenes" / "CAVIAR1", tmp_path, solver=solver, sample=0.2)
+        >= FLOORS["CAVIAR1"]
+    )
 
 
 def test_no_flash_when_the_exposure_jumps(tmp_path):
@@ -65,3 +77,16 @@ def test_guppies_that_swim_close_together_stay_apart(tmp_path):
 def test_a_ceiling_lamp_that_is_switched_is_background(tmp_path):
     masks = masks_of("clips/i2r-lobby-lights.mp4", tmp_path)
     assert np.mean([mask[:30, 150:].any() for mask in masks]) <= 0.02
+
+
+def test_ants_have_no_halo(tmp_path):
+    clip = "animals/ants-dish.mp4"
+    found = np.array(list(islice(masks_of(clip, tmp_path), 0, None, 5))) > 0
+    pictures = read_clip(FOOTAGE / clip, "gray")[::5]
+    bodies = pictures < np.median(pictures, axis=0) - 35
+    assert found.sum() <= 2 * bodies.sum() and found[bodies].mean() >= 0.9
+
+
+def test_a_plain_run_shows_what_its_solver_took_out(tmp_path):
+    masks = masks_of("clips/i2r-shoppingmall.mkv", tmp_path, plain=True, sample=0.2)
+    assert 0.03 < np.mean(np.array(list(masks)) > 0) < 0.1

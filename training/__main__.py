@@ -1,6 +1,6 @@
 """Train the segmenter's network on labelled scenes: python -m training
 
-With no arguments, this makes the shipped weights again. docs/training.md has the method.
+With no arguments, this replaces the shipped weights. docs/training.md has the method.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from bgsub.masks.network import SHIPPED_WEIGHTS, Network
 from bgsub.runtime.threads import thread_count
 from training.folds import FOLDS, folds_of
 from training.footage import collect, find_scenes
-from training.recipe import DRAWN_STEPS, MIXED_STEPS, fine_tune, pretrain
+from training.recipe import STEPS, pretrain, trained_on
 
 
 def parse() -> argparse.Namespace:
@@ -40,17 +40,17 @@ def parse() -> argparse.Namespace:
     parser.add_argument(
         "--steps",
         type=int,
-        nargs=2,
-        default=(DRAWN_STEPS, MIXED_STEPS),
-        metavar=("DRAWN", "MIXED"),
-        help="of the two stages",
+        nargs=3,
+        default=STEPS,
+        metavar=("DRAWN", "MIXED", "POLISH"),
+        help="of the three stages",
     )
     return parser.parse_args()
 
 
 def main() -> None:
     arguments = parse()
-    folders, seed, (drawn, mixed) = find_scenes(arguments.folders), arguments.seed, arguments.steps
+    folders, seed, (drawn, *later) = find_scenes(arguments.folders), arguments.seed, arguments.steps
     for folder in filter(None, (arguments.output.parent, arguments.folds)):
         folder.mkdir(parents=True, exist_ok=True)
 
@@ -58,11 +58,11 @@ def main() -> None:
     with ProcessPoolExecutor(min(thread_count(), 1 + FOLDS), get_context("spawn")) as pool:
         collected = pool.map(partial(collect, method=Network(weights)), folders)
         scenes = dict(zip(folders, collected, strict=True))
-        whole = pool.submit(fine_tune, state, list(scenes.values()), seed, mixed)
+        whole = pool.submit(trained_on, state, list(scenes.values()), seed, *later)
         folds, jobs = folds_of(folders) if arguments.folds else {}, {}
         for fold in set(folds.values()):
             others = [scene for folder, scene in scenes.items() if folds[folder] != fold]
-            jobs[fold] = pool.submit(fine_tune, state, others, seed, mixed)
+            jobs[fold] = pool.submit(trained_on, state, others, seed, *later)
         arguments.output.write_bytes(whole.result())
         for folder, fold in folds.items():
             (arguments.folds / f"{folder.name}.onnx").write_bytes(jobs[fold].result())

@@ -9,8 +9,7 @@ from torch.nn import functional
 
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
-from training.crops import Crops
-from training.generator import batches
+from training.generator import Mix, batches
 from training.unet import UNet
 
 # Samples and their side. Every fourth batch is large, to teach what lies far from any outline.
@@ -27,16 +26,19 @@ def new_network(seed: int) -> UNet:
     return UNet().to(memory_format=torch.channels_last)
 
 
-def train(
-    net: UNet, steps: int, seed: tuple[int, ...], crops: Crops | None, rate: float = 1
-) -> None:
-    """Jordan's Muon for the hidden convolutions, and Adam for the rest. `rate` scales both."""
+def train(net: UNet, steps: int, seed: tuple[int, ...], mix: Mix | None, rate: float = 1) -> None:
+    """Jordan's Muon for the hidden convolutions, and Adam for the rest. `rate` scales both.
+
+    Muon's steps have one size whatever a kernel's scale, so it needs batch normalisation.
+    """
     torch.set_num_threads(1)
     kernels = [each for each in net.parameters() if each.ndim == 4 and each is not net.head.weight]
+    if not any(isinstance(each, torch.nn.BatchNorm2d) for each in net.modules()):
+        kernels = []
     others = [each for each in net.parameters() if not any(each is kernel for kernel in kernels)]
     adam = torch.optim.Adam(others)
     momenta = [torch.zeros(len(kernel), kernel[0].numel()) for kernel in kernels]
-    small, large = (batches((*seed, size[1]), *size, crops) for size in (_SMALL, _LARGE))
+    small, large = (batches((*seed, size[1]), *size, mix) for size in (_SMALL, _LARGE))
     began, total = time.perf_counter(), 0.0
     net.train()
     with computing(1, Progress()):

@@ -1,17 +1,17 @@
 """An endless supply of samples: drawn scenes, and real ones with more drawn into them."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from training.crops import Crops
-from training.drawing import camera, casts, light, objects, scenery
+from training.drawing import camera, casts, light, lookalikes, objects, scenery
 from training.drawing.chance import Chance
 from training.drawing.grounds import ground
 from training.patch import Patch, Sample
 
-_REAL = 0.55  # of the samples, if there is footage
 _USES, _POOLED_BATCHES = 3, 40
 
 # The odds of each kind, where one is drawn.
@@ -42,10 +42,26 @@ CASTS = {
     casts.headlight: 0.5,
 }
 CASTS_FROM_ABOVE = CASTS | {casts.halo: 8, casts.drop_shadow: 3, casts.contact_shadow: 0}
+LIKE_OBJECTS = {
+    lookalikes.sunlit: 5,
+    lookalikes.haloed: 2,
+    lookalikes.breaker: 1,
+    lookalikes.gust: 1.5,
+}
+LIKE_LIGHT = {lookalikes.pale_tailed: 4, lookalikes.featureless: 4}
 SEE_THROUGH = {objects.draw_translucent: 2, objects.draw_glowing: 1.5, objects.draw_filter: 2.5}
 
 
-def batches(seed: Sequence[int], count: int, side: int, crops: Crops | None) -> Iterator[Sample]:
+class Mix(NamedTuple):
+    """What samples are made of, once there is footage."""
+
+    crops: Crops
+    real: float = 0.55  # of them
+    lookalike: float = 0.35  # of the others
+    lookalikes: dict[Callable[[Patch, Chance], None], float] = LIKE_OBJECTS
+
+
+def batches(seed: Sequence[int], count: int, side: int, mix: Mix | None) -> Iterator[Sample]:
     """Samples stacked along a first axis, for ever.
 
     Drawing costs more than learning, so each sample serves a few times, mirrored at random.
@@ -54,14 +70,14 @@ def batches(seed: Sequence[int], count: int, side: int, crops: Crops | None) -> 
     pool: deque[Sample] = deque(maxlen=_POOLED_BATCHES * count)
     while True:
         fresh = count // _USES if len(pool) > 4 * count else count
-        chosen = [_useful_sample(chance, crops) for _ in range(fresh)]
+        chosen = [_useful_sample(chance, mix) for _ in range(fresh)]
         pool += chosen
         chosen += [_mirrored(chance.one_of(pool), chance) for _ in range(count - fresh)]
         yield Sample(*map(np.stack, zip(*chosen, strict=True)))
 
 
-def _useful_sample(chance: Chance, crops: Crops | None) -> Sample:
-    while not (sample := draw_patch(chance, crops).sample()).weights[0].any():
+def _useful_sample(chance: Chance, mix: Mix | None) -> Sample:
+    while not (sample := draw_patch(chance, mix).sample()).weights[0].any():
         pass
     return sample
 
@@ -71,8 +87,9 @@ def _mirrored(sample: Sample, chance: Chance) -> Sample:
     return Sample(*(each[..., ::step] for each in sample))
 
 
-def draw_patch(chance: Chance, crops: Crops | None) -> Patch:
-    if crops and chance(_REAL):
+def draw_patch(chance: Chance, mix: Mix | None) -> Patch:
+    crops = mix and mix.crops
+    if mix and chance(mix.real):
         has_actors = chance(0.3)
         patch = crops.patch(chance, mostly_empty=has_actors)
         if chance(0.6):
@@ -82,7 +99,10 @@ def draw_patch(chance: Chance, crops: Crops | None) -> Patch:
             camera.add_grain(patch, chance)
     else:
         patch = Patch.empty(crops.background(chance) if crops and chance(0.3) else ground(chance))
-        _add_events(patch, chance, crops, has_actors=chance(0.85), rate=1)
+        if mix and chance(mix.lookalike):
+            chance.weighted(mix.lookalikes)(patch, chance)
+        else:
+            _add_events(patch, chance, crops, has_actors=chance(0.85), rate=1)
         if chance(0.2):
             camera.skip_blocks(patch, chance)
         camera.add_grain(patch, chance)

@@ -4,18 +4,18 @@ import io
 import warnings
 from itertools import pairwise
 
+import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from bgsub.masks.cells import CELL
-from bgsub.masks.features import FEATURES
+from bgsub.masks.features import FEATURES, PROMINENCE
 from bgsub.masks.network import sealed
 
 _WIDTHS = (16, 16, 32, 48)  # channels at 1/2, 1/4, 1/8 and 1/16 of the size
 _DEPTHS = (1, 2, 3)  # residual blocks at the last three
 _FIRST_WIDTH, _LAST_WIDTH = 24, 8  # at 1/2 too
-_PROMINENCE = FEATURES.index("prominence")
 
 
 def _block(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Module:
@@ -72,17 +72,39 @@ class UNet(nn.Module):
             self.head(torch.cat([x, fine], 1)), 2
         ).split(1, 1)
         # The half-size layers say how far an outline is to follow the residual's own.
-        return torch.cat([objects + slope * features[:, _PROMINENCE : _PROMINENCE + 1], either], 1)
+        return torch.cat([objects + slope * features[:, PROMINENCE : PROMINENCE + 1], either], 1)
+
+
+def _blank_inputs() -> tuple[Tensor, Tensor]:
+    return torch.zeros(1, len(FEATURES), 2 * CELL, 2 * CELL), torch.ones(1, 1, 2, 2)
+
+
+def imported(weights: bytes) -> UNet:
+    """The network of a weights file, in which batch normalisation is folded into the kernels."""
+    net, order = UNet(), []
+    for block in net.modules():
+        if isinstance(block, nn.Sequential) and isinstance(block[1], nn.BatchNorm2d):
+            block[1] = nn.Identity()
+    layers = [each for each in net.modules() if isinstance(each, nn.Conv2d)]
+    hooks = [each.register_forward_hook(lambda layer, *_: order.append(layer)) for each in layers]
+    net(*_blank_inputs())  # the file lists its convolutions in the order in which they run
+    for hook in hooks:
+        hook.remove()
+    graph = onnx.load_from_string(weights).graph
+    arrays = {each.name: onnx.numpy_helper.to_array(each) for each in graph.initializer}
+    nodes = [node for node in graph.node if node.op_type == "Conv"]
+    for layer, node in zip(order, nodes, strict=True):
+        layer.weight, layer.bias = (nn.Parameter(torch.tensor(arrays[x])) for x in node.input[1:])
+    return net.to(memory_format=torch.channels_last)
 
 
 def export(net: UNet) -> bytes:
     """The content of a weights file, for pictures of any number of cells."""
-    inputs = torch.zeros(1, len(FEATURES), 2 * CELL, 2 * CELL), torch.ones(1, 1, 2, 2)
     file = io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         torch.onnx.export(
             net.eval(),
-            inputs,
+            _blank_inputs(),
             file,
             input_names=["features", "active"],
             output_names=["log_odds"],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.learning.budget import MOST_RANK
-from bgsub.learning.hiding import find_hidden, first_noise, painted_out
+from bgsub.learning.hiding import find_hidden, find_unexplained, first_noise, painted_out
 from bgsub.learning.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.canvas import Canvas, join, smoothed, split
@@ -37,7 +37,7 @@ _MOMENT = 0.05  # of the frames; what shows in fewer is likelier a part of somet
 class Coarse(NamedTuple):
     format: PictureFormat
     samples: np.ndarray  # frames × samples
-    hidden: np.ndarray  # (frames, h, w) of 0 and 1: the objects
+    hidden: np.ndarray  # (frames, h, w) of 0 and 1: the objects, and all that the fit leaves out
     fit: LowRank
 
 
@@ -66,8 +66,7 @@ def fit_coarse(
     limits = [min(limit, most) for limit in (*_RANKS[:-1], rank or _RANKS[-1])]
 
     for limit in (*limits, limits[-1]):
-        typical = typical_row(fit.weights)
-        model = Model(small, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
+        model = _model_of(fit, noise)
         changes, states = model.compare_all(samples)
         noise = first_noise(changes, model.working_plate(), span)
         changes = [change.in_noise(noise) for change in changes]
@@ -88,7 +87,14 @@ def fit_coarse(
             and (before == 1 or limit > limits[0])
         ):
             break
+    hidden |= find_unexplained(_model_of(fit, noise).compare_all(samples)[0])
     return Coarse(small, samples, hidden, fit)
+
+
+def _model_of(fit: LowRank, noise: Noise) -> Model:
+    typical = typical_row(fit.weights)
+    format = noise.canvas.format
+    return Model(format, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
 
 
 def typical_row(weights: np.ndarray) -> int:

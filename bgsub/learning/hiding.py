@@ -22,7 +22,7 @@ _NOISE_FRAMES = 64  # fewer miss the rarer gusts
 # Sensitivities. What the solver sees gets learned, while what is hidden is only not seen; and at
 # first, a crowd raises the noise. But what is hidden from the noise's measure stays in the masks.
 _FOR_SOLVER, _FOR_NOISE = 1.0, 0.6
-_CHANGED = 2.5  # in noise
+_CHANGED, _UNEXPLAINED = 2.5, 2.0  # in noise: a pixel, and the mean of 3 × 3
 _CASTER = 0.25  # the share of a connected change that must be object, for all of it to be hidden
 _SHARED_AREA = 30_000  # pixels; in smaller pictures, a search for swaying mostly waits for the GIL
 _GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
@@ -71,6 +71,12 @@ def find_hidden(
     cores = np.array([cv2.erode(each, square(3)) for each in objects])  # a change is blurred
     objects[find_fixtures(changes, states, cores) > 0] = 0
     return np.array([_with_rim(each) for each in objects])
+
+
+def find_unexplained(changes: Sequence[Change]) -> np.ndarray:
+    """The same of whatever still differs from its background, object or not."""
+    means = (cv2.blur(change.distances, (3, 3)) for change in changes)
+    return np.array([_with_rim((each > _UNEXPLAINED * STEPS).view(np.uint8)) for each in means])
 
 
 def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:

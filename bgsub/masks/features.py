@@ -34,6 +34,8 @@ FEATURES = (
     "motion_before",  # how far the inner neighbours are from this frame
     "motion_after",
 )
+RESIDUAL = FEATURES.index("residual_y")
+PROMINENCE = FEATURES.index("prominence")  # from −2 for none of it to 2 for all
 
 LEAST_CONTRAST = 30.0  # levels; where things seldom move, the measured one is only that of noise
 _DARK = 0.05  # a ratio of anything darker is noise

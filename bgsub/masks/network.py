@@ -14,7 +14,7 @@ import numpy as np
 from bgsub.errors import InputError
 from bgsub.masks.canvas import square
 from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
-from bgsub.masks.features import features_of, inputs_of
+from bgsub.masks.features import PROMINENCE, RESIDUAL, features_of, inputs_of
 from bgsub.masks.kernels.labels import OBJECT, SHADOW, SOLID
 from bgsub.masks.noise import Change, noise_factor
 
@@ -26,8 +26,12 @@ _SEAL = b"bgsub network 1 sha256 "
 _DOC_STRING = 0x32  # protobuf's tag for that field
 _SEAL_SIZE = 2 + len(_SEAL) + 64
 
-_LEAST = 0.0
+_LEAST = 0.5  # log odds; coarse labels teach it to draw a little wide
 _STRICTER = 2.0  # log odds that are asked for each factor e of strictness
+# A shadow is drawn loosely, so it gets lower odds, and ends at a quarter of the change beside it.
+_LEAST_EITHER, _FRINGE = -1.0, -1.0
+_VOTE, _SURE = 0.7, 3.0  # the weight of the 3 × 3 mean of log odds, and the most that one gives
+_SEAM, _CLEAR = square(7), 0.8  # its reach, and the residual feature at an eighth of the contrast
 _DEEP = square(7)  # an object is SOLID where this fits into it
 
 _loaded = threading.local()  # OpenCV's networks hold their activations, so each thread has its own
@@ -64,11 +68,17 @@ class Network:
             return None
         crop = Crop.around(active, change.distances.shape)
         features = features_of(inputs_of(change, neighbours, crop, strictness))
-        objects, either = self.log_odds(features[:, MARGIN:-MARGIN, MARGIN:-MARGIN], crop.active)
+        features = features[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
+        objects, either = self.log_odds(features, crop.active)
         is_active = cv2.resize(crop.active, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
-        is_object = is_active & (objects > _LEAST + _STRICTER * math.log(strictness))
-        labels = np.maximum((is_active & (either > 0)) * SHADOW, is_object * OBJECT)
-        return crop.put(np.maximum(labels, cv2.erode(is_object, _DEEP, borderValue=0) * SOLID))
+        least = _LEAST + _STRICTER * math.log(strictness)
+        is_object = is_active & (_voted(objects, is_active) > least)
+        is_shadow = is_active & (either > _LEAST_EITHER) & (features[PROMINENCE] > _FRINGE)
+        is_solid = cv2.erode(is_object, _DEEP, borderValue=0)
+        is_solid |= is_active & _seams(is_object, features[RESIDUAL])
+        return crop.put(
+            np.maximum(np.maximum(is_shadow * SHADOW, is_object * OBJECT), is_solid * SOLID)
+        )
 
     def log_odds(self, features: np.ndarray, active: np.ndarray) -> np.ndarray:
         """(2, h, w): that a pixel is an object, and that it is either that or a shadow.
@@ -85,3 +95,19 @@ class Network:
             _loaded.net = cv2.dnn.readNetFromONNX(np.frombuffer(self.onnx, np.uint8))
         _loaded.onnx = self.onnx
         return _loaded.net
+
+
+def _voted(log_odds: np.ndarray, is_active: np.ndarray) -> np.ndarray:
+    """With a say for each pixel's neighbours, which settles speckle where the network is unsure."""
+    votes = log_odds.clip(-_SURE, _SURE) * is_active
+    return cv2.scaleAdd(
+        cv2.GaussianBlur(votes, (3, 3), 2, borderType=cv2.BORDER_CONSTANT), _VOTE, log_odds
+    )
+
+
+def _seams(is_object: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """0 or 1: where an object matches its background, between a brighter and a darker part."""
+    seams = cv2.morphologyEx(is_object, cv2.MORPH_CLOSE, _SEAM, borderValue=0)
+    for side in (residual > _CLEAR, residual < -_CLEAR):
+        seams &= cv2.dilate(is_object & side, _SEAM)
+    return seams

@@ -5,7 +5,8 @@ import pytest
 
 import bgsub
 from bgsub.video import write_png
-from tests.scenes import DARK, HEIGHT, WIDTH, Scene
+from tests import kinds
+from tests.scenes import DARK, HEIGHT, WIDTH, Scene, separate
 
 WHITE = (250, 250, 250)
 TOP, BOTTOM = np.s_[:, :60], np.s_[:, 60:]
@@ -58,7 +59,7 @@ def test_useless_regions_are_refused(tmp_path, two):
 
 def test_sensitivity_finds_fainter_things(tmp_path):
     scene = Scene(30, np.full((HEIGHT, WIDTH, 3), 120))
-    for top, level in ((5, 127), (45, 140), (85, 250)):
+    for top, level in ((5, 124), (45, 133), (85, 250)):
         scene.walk(top=top, colour=(level,) * 3)
     shares = [
         scene.separate(tmp_path, sensitivity=s).masks[scene.truth].mean() for s in (0, 0.5, 1)
@@ -69,3 +70,30 @@ def test_sensitivity_finds_fainter_things(tmp_path):
 def test_a_small_min_area_finds_specks_in_a_large_picture(tmp_path):
     scene = Scene(12, np.full((480, 640, 3), 200)).walk(top=101, width=2, height=3, colour=DARK)
     assert scene.separate(tmp_path, min_area=4).f(scene.truth) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "keeps_shadows"),
+    [
+        ({}, False),
+        ({"segmenter": "threshold"}, True),
+        ({"plain": True}, True),
+        ({"plain": True, "segmenter": "network"}, False),
+    ],
+)
+def test_the_threshold_takes_every_change_and_is_a_plain_runs_default(
+    tmp_path, options, keeps_shadows
+):
+    frames, truth, shadows = kinds.sunlit()
+    masks = separate(frames, tmp_path, "mask", rank=1, **options).masks
+    assert masks[truth].mean() > 0.9
+    assert masks[shadows].mean().round() == keeps_shadows
+    assert masks[~(truth | shadows)].mean() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({}, [1, 1]), ({"polarity": "darker"}, [1, 0]), ({"min_area": 200}, [1, 0])],
+)
+def test_the_threshold_follows_the_same_options(tmp_path, two, options, expected):
+    assert found(two.separate(tmp_path, segmenter="threshold", **options), two) == expected

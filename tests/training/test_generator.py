@@ -14,7 +14,7 @@ from bgsub.masks.network import SHIPPED_WEIGHTS, Network
 from tests.clips import write_masks
 from tests.scenes import Scene
 from training import crops, generator
-from training.drawing import camera, grounds, objects, shapes
+from training.drawing import camera, grounds, lookalikes, objects, shapes
 from training.drawing.chance import Chance
 from training.folds import folds_of
 from training.footage import collect, find_scenes
@@ -35,12 +35,14 @@ def scene(tmp_path_factory):
     return collect(folder, NETWORK)
 
 
-def first_batch(seed, count, side=96, crops=None):
-    return next(generator.batches((seed,), count, side, crops))
+def first_batch(seed, count, side, scene):
+    lookalikes = generator.LIKE_OBJECTS | generator.LIKE_LIGHT
+    mix = generator.Mix(crops.Crops([scene]), lookalikes=lookalikes)
+    return next(generator.batches((seed,), count, side, mix))
 
 
 def test_a_seed_decides_the_samples(scene):
-    one, again, other = (first_batch(seed, 8, 96, crops.Crops([scene])) for seed in (0, 0, 1))
+    one, again, other = (first_batch(seed, 8, 96, scene) for seed in (0, 0, 1))
     assert all(map(np.array_equal, one, again))
     assert not np.array_equal(one.features, other.features)
 
@@ -48,7 +50,7 @@ def test_a_seed_decides_the_samples(scene):
 @pytest.mark.parametrize(("count", "side"), [(150, 96), (60, 160)])
 def test_samples_are_sound_and_the_shipped_weights_know_them(scene, count, side):
     """This fails if the features change and the weights do not."""
-    features, active, targets, weights = first_batch(2, count, side, crops.Crops([scene]))
+    features, active, targets, weights = first_batch(2, count, side, scene)
     assert features.shape == (count, len(FEATURES), side, side) and features.dtype == np.float32
     assert np.abs(features).max() < 8 and features.std(axis=(0, 2, 3)).min() > 0.1
     assert set(np.unique(targets)) == {0, 1} and (targets[:, 0] <= targets[:, 1]).all()
@@ -71,6 +73,7 @@ def changed(patch):
 NO_OBJECTS = [
     *generator.SCENERY,
     *generator.LIGHTS,
+    lookalikes.gust,
     objects.draw_ghost,
     objects.draw_precipitation,
     camera.misalign,

@@ -11,18 +11,18 @@ from training.drawing.objects import Actor, look_of
 from training.patch import COLOUR_OF_PLANE, Patch
 
 
-def _foot(actor: Actor) -> np.ndarray:
+def foot_of(actor: Actor) -> np.ndarray:
     left, top, width, height = cv2.boundingRect((actor.cover > 0.3).view(np.uint8))
     return np.array([left + width / 2, top + height - 1])
 
 
-def _projected(
+def projected(
     plane: np.ndarray, linear: np.ndarray, foot: np.ndarray, by: np.ndarray
 ) -> np.ndarray:
     return cv2.warpAffine(plane, np.c_[linear, foot - linear @ foot + by], plane.shape[::-1])
 
 
-def _shade(patch: Patch, actor: Actor, shape: np.ndarray, depth: float, chance: Chance) -> None:
+def shade(patch: Patch, actor: Actor, shape: np.ndarray, depth: float, chance: Chance) -> None:
     shape = shape * patch.free
     # Sunlight is yellow, so what is left without it is blue. Indoors the colour hardly changes.
     tint = np.float32([-1, 0.7]) * chance.uniform(0, 0.12) * chance(0.6) + chance.chroma(0.015)
@@ -38,7 +38,7 @@ def _on_the_ground(actor: Actor, chance: Chance) -> np.ndarray:
         linear = np.array(
             [[1, chance.uniform(-0.5, 0.5) * chance(0.5)], [0, -chance.uniform(0.5, 1.3)]]
         )
-    shape = _projected(actor.cover, linear, _foot(actor), np.array([0, -0.08 * actor.size]))
+    shape = projected(actor.cover, linear, foot_of(actor), np.array([0, -0.08 * actor.size]))
     # A thin one beside something that does not stand could not be told from a tail.
     if actor.stands and chance(0.6):
         return shape
@@ -49,7 +49,7 @@ def _on_the_ground(actor: Actor, chance: Chance) -> np.ndarray:
 def hard_shadow(patch: Patch, actor: Actor, chance: Chance) -> None:
     """The sun's: sharp, dark, and often far longer than its caster."""
     shape = blurred(_on_the_ground(actor, chance), chance.log_uniform(0.4, 1.6))
-    _shade(patch, actor, shape, chance.uniform(0.22, 0.85), chance)
+    shade(patch, actor, shape, chance.uniform(0.22, 0.85), chance)
 
 
 def soft_shadow(patch: Patch, actor: Actor, chance: Chance) -> None:
@@ -60,28 +60,28 @@ def soft_shadow(patch: Patch, actor: Actor, chance: Chance) -> None:
         linear = np.array(
             [[chance.uniform(1, 1.8), chance.uniform(-1, 1)], [0, 0.3 * chance.sign()]]
         )
-        shape = _projected(actor.cover, linear, _foot(actor), np.zeros(2))
+        shape = projected(actor.cover, linear, foot_of(actor), np.zeros(2))
     else:
         by = chance.normal(2) * (0.5 + 0.35 * actor.size)
-        shape = _projected(actor.cover, np.eye(2), _foot(actor), by)
+        shape = projected(actor.cover, np.eye(2), foot_of(actor), by)
     shape = blurred(shape, min(1 + actor.size * chance.log_uniform(0.03, 0.4), 9))
-    _shade(patch, actor, shape, chance.log_uniform(0.1, 0.65), chance)
+    shade(patch, actor, shape, chance.log_uniform(0.1, 0.65), chance)
 
 
 def drop_shadow(patch: Patch, actor: Actor, chance: Chance) -> None:
     """The object's own outline, a little aside, as it is seen from above."""
     by = chance.velocity(0.1, 1.3) * actor.size
     shape = blurred(
-        _projected(actor.cover, np.eye(2), _foot(actor), by), chance.log_uniform(0.5, 2)
+        projected(actor.cover, np.eye(2), foot_of(actor), by), chance.log_uniform(0.5, 2)
     )
-    _shade(patch, actor, shape, chance.uniform(0.15, 0.6), chance)
+    shade(patch, actor, shape, chance.uniform(0.15, 0.6), chance)
 
 
 def contact_shadow(patch: Patch, actor: Actor, chance: Chance) -> None:
     """The dark rim beneath a vehicle."""
     by = np.array([chance.uniform(-0.3, 0.3), chance.uniform(0.08, 0.35)]) * actor.size
-    shape = _projected(actor.cover, np.diag([chance.uniform(1, 1.15), 0.7]), _foot(actor), by)
-    _shade(patch, actor, blurred(shape, chance.uniform(0.7, 2)), chance.uniform(0.5, 0.92), chance)
+    shape = projected(actor.cover, np.diag([chance.uniform(1, 1.15), 0.7]), foot_of(actor), by)
+    shade(patch, actor, blurred(shape, chance.uniform(0.7, 2)), chance.uniform(0.5, 0.92), chance)
 
 
 def halo(patch: Patch, actor: Actor, chance: Chance) -> None:
@@ -90,17 +90,15 @@ def halo(patch: Patch, actor: Actor, chance: Chance) -> None:
     shape = blurred(wider, chance.log_uniform(1, 6))
     fuzz = np.exp(chance.field(chance.uniform(1.3, 4)) * chance.uniform(0, 0.35))
     shape *= fuzz * patch.free / (shape.max() + 1e-6)
-    _shade(
-        patch, actor, shape, (1 if chance(0.65) else -1) * chance.log_uniform(0.06, 0.33), chance
-    )
+    shade(patch, actor, shape, (1 if chance(0.65) else -1) * chance.log_uniform(0.06, 0.33), chance)
 
 
 def reflection(patch: Patch, actor: Actor, chance: Chance) -> None:
     """In a polished floor or in water."""
-    flip, foot = np.diag([1, -chance.uniform(0.6, 1)]), _foot(actor)
+    flip, foot = np.diag([1, -chance.uniform(0.6, 1)]), foot_of(actor)
     ripple = np.clip(1 + chance.field(2, 5) * chance.uniform(0, 0.6), 0, 1.5)
     fading = np.exp(-np.abs(np.arange(patch.side) - foot[1]) / (actor.size + 1))[:, None]
-    shape = blurred(_projected(actor.cover, flip, foot, np.zeros(2)), chance.log_uniform(0.7, 3))
+    shape = blurred(projected(actor.cover, flip, foot, np.zeros(2)), chance.log_uniform(0.7, 3))
     shape = (shape * ripple * np.sqrt(fading) * patch.free).astype(np.float32)
     look = look_of(actor, patch.background, chance)
     colour = (look * actor.cover).sum(axis=(1, 2)) / (actor.cover.sum() + 1e-3)
@@ -112,7 +110,7 @@ def reflection(patch: Patch, actor: Actor, chance: Chance) -> None:
 def wake(patch: Patch, actor: Actor, chance: Chance) -> None:
     """Ripples and foam behind a boat or a swimmer. They are background."""
     long = actor.size * chance.uniform(1, 4) + 5
-    centre = _foot(actor) + np.array([chance.sign() * long * 0.8, 0])
+    centre = foot_of(actor) + np.array([chance.sign() * long * 0.8, 0])
     trail = np.zeros_like(actor.cover)
     axes = round(long), math.ceil(long * chance.uniform(0.08, 0.3))
     cv2.ellipse(trail, centre.astype(int), axes, chance.uniform(-15, 15), 0, 360, 1, cv2.FILLED)
@@ -125,13 +123,13 @@ def wake(patch: Patch, actor: Actor, chance: Chance) -> None:
 
 def headlight(patch: Patch, actor: Actor, chance: Chance) -> None:
     """A beam that falls on the ground ahead."""
-    ahead, start = chance.velocity(15, 70) * (1, 0.6), _foot(actor) - (0, actor.size / 3)
+    ahead, start = chance.velocity(15, 70) * (1, 0.6), foot_of(actor) - (0, actor.size / 3)
     aside = np.array([ahead[1], -ahead[0]]) * chance.uniform(0.2, 0.6)
     beam = np.zeros_like(actor.cover)
     corners = np.array([start, start + ahead + aside, start + ahead * 1.2, start + ahead - aside])
     cv2.fillConvexPoly(beam, corners.astype(np.int32), 1)
     beam = blurred(beam, chance.uniform(2.5, 7))
-    _shade(patch, actor, beam, -chance.log_uniform(0.2, 1.5), chance)
+    shade(patch, actor, beam, -chance.log_uniform(0.2, 1.5), chance)
 
 
 def stray_shadow(patch: Patch, chance: Chance) -> None:
@@ -152,4 +150,4 @@ def stray_shadow(patch: Patch, chance: Chance) -> None:
         cv2.ellipse(shape, centre, axes, angle, 0, 360, 1, cv2.FILLED)
     shape = blurred(shape, chance.log_uniform(0.5, 1.5))
     caster = Actor(shape, shape, 0, chance.velocity())
-    _shade(patch, caster, shape, chance.uniform(0.3, 0.85), chance)
+    shade(patch, caster, shape, chance.uniform(0.3, 0.85), chance)

@@ -9,7 +9,7 @@ from training.drawing.grounds import surface
 from training.patch import COLOUR_OF_PLANE, LUMAS, TIME_OF_PLANE, Patch
 
 
-def _stir(patch: Patch, changes: np.ndarray, allowed: np.ndarray, chance: Chance) -> None:
+def stir(patch: Patch, changes: np.ndarray, allowed: np.ndarray, chance: Chance) -> None:
     """Add a change of luma at each time, and its colour. `allowed` goes into the noise."""
     colour = column(1, *chance.chroma(0.12))
     patch.frames += (changes * patch.free)[TIME_OF_PLANE] * colour[COLOUR_OF_PLANE]
@@ -30,7 +30,7 @@ def waves(patch: Patch, chance: Chance) -> None:
         heights += 0.6 * chance.evolving(1.5, chance.uniform(1, 3), chance.uniform(0.2, 0.8))
     if chance(0.4):  # crests or troughs stand out
         heights += chance.sign() * chance.uniform(0.1, 0.45) * (heights * heights - 1)
-    _stir(patch, heights * area, area * chance.log_uniform(0.35, 1.2), chance)
+    stir(patch, heights * area, area * chance.log_uniform(0.35, 1.2), chance)
 
 
 def surf(patch: Patch, chance: Chance) -> None:
@@ -44,7 +44,7 @@ def surf(patch: Patch, chance: Chance) -> None:
     foam = np.clip((foam - chance.uniform(0, 1)) * chance.uniform(0.4, 1.2), 0, 1)
     usual = float(foam.mean()) * chance.uniform(0, 1.3)
     patch.background[0] += usual * area
-    _stir(patch, foam * area, area * chance.log_uniform(0.04, 0.35), chance)
+    stir(patch, foam * area, area * chance.log_uniform(0.04, 0.35), chance)
 
 
 def sky(patch: Patch, chance: Chance) -> None:
@@ -53,7 +53,7 @@ def sky(patch: Patch, chance: Chance) -> None:
     banks = chance.evolving(chance.log_uniform(12, 40), stretch, pace)
     banks += chance.evolving(chance.log_uniform(4, 10), stretch, pace) * chance.uniform(0.05, 0.35)
     area = chance.region() * chance.log_uniform(0.03, 0.25)
-    _stir(patch, np.tanh(banks + chance.normal(1)) * area, area * chance.uniform(0, 0.2), chance)
+    stir(patch, np.tanh(banks + chance.normal(1)) * area, area * chance.uniform(0, 0.2), chance)
 
 
 def foliage(patch: Patch, chance: Chance) -> None:
