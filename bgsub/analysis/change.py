@@ -13,7 +13,8 @@ from bgsub.video import Planes
 
 # Seconds. Longer shows slower things, but an event ends later by as much.
 _MOMENT = 0.16
-_MOST_FRAMES = 8  # that are kept for it
+MOST_FRAMES = 8  # that are kept for it
+_ROUNDED_STAMPS = 0.0015  # seconds
 
 _MARGIN = 3  # pixels around a box, so that it holds ground and the edge that was just left
 _BOX_SAMPLES = 4096  # a larger box is read at every nth row and column
@@ -25,7 +26,11 @@ _EDGE_SHARE = 0.25  # of the object's side: so many pixels must differ
 
 
 def frames_per_moment(rate: float) -> int:
-    return min(_MOST_FRAMES, max(1, int(_MOMENT * rate)))
+    return min(MOST_FRAMES, max(1, int(_MOMENT * rate)))
+
+
+def is_within_moment(seconds: float) -> bool:
+    return seconds <= _MOMENT + _ROUNDED_STAMPS
 
 
 def mark_changed(

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bgsub.analysis.motion import Pace
+from bgsub.analysis.motion import Pace, Pacer
 from bgsub.analysis.objects import Blob, gathered
 from bgsub.analysis.spool import Record
 
@@ -69,13 +69,15 @@ class EventFinder:
     """
 
     def __init__(self, pace: Pace, every: int, min_length: float, merge_gap: float) -> None:
-        self._pace, self._every = pace, every
+        self._pacer, self._every = Pacer(pace), every
         self._min_length, self._merge_gap = min_length, merge_gap
-        self._memory = pace.frames(_MEMORY)
-        self._fading = math.exp(-1 / pace.frames(_CREDIT, least=10))
         self._lineages: list[_Lineage] = []
         self._open: list[Event] = []  # in order, and further apart than the merge gap
         self._now: Instant | None = None
+
+    @property
+    def _pace(self) -> Pace:
+        return self._pacer.pace
 
     def add(self, record: Record) -> list[Event]:
         now = self._tick(record)
@@ -88,6 +90,7 @@ class EventFinder:
         return self._close(len(self._open))
 
     def _tick(self, record: Record) -> Instant:
+        self._pacer.advance(record.time)
         interval = 1 / self._pace.rate
         if self._now:
             self._now.end_frame = record.frame
@@ -105,10 +108,10 @@ class EventFinder:
             self._descend(earlier[parent], blob, now) if parent >= 0 else _first_seen(blob, now)
             for blob, parent in zip(blobs, parents, strict=True)
         ]
-        claimed = set(parents)
+        claimed, memory = set(parents), self._pace.frames(_MEMORY)
         for index, lineage in enumerate(earlier):
             # One that was seen only once is a speck.
-            if index not in claimed and lineage.step is not None and lineage.missed < self._memory:
+            if index not in claimed and lineage.step is not None and lineage.missed < memory:
                 lineage.missed += 1
                 self._lineages.append(lineage)
 
@@ -140,7 +143,7 @@ class EventFinder:
             blob,
             now,
             step=step,
-            travel=parent.travel * self._fading,
+            travel=parent.travel * math.exp(-1 / pace.frames(_CREDIT, least=10)),
             travelled=parent.travelled,
             bout=parent.bout,
             changed_frames=parent.changed_frames,

@@ -124,8 +124,29 @@ class Linker:
         self._enclosed = enclosed
         self.tracklets: list[Tracklet] = []
         self._pace, self._history = pace, history
-        self._patience = min(pace.frames(_PATIENCE, least=2), history // 2)
-        self._settled = pace.frames(_SETTLED, least=2)
+
+    @property
+    def _settled(self) -> int:
+        return self._pace.frames(_SETTLED, least=2)
+
+    def keep_time(self, pace: Pace, skipped: int) -> None:
+        """The next frame comes at this pace, and after a gap that would hold `skipped` frames."""
+        faster, self._pace = pace.rate / self._pace.rate, pace
+        if faster == 1 and not skipped:
+            return
+        for tracklet in self.tracklets:
+            tracklet.velocity /= faster
+            if skipped <= self._patience:
+                tracklet.missed += skipped
+            elif self._enclosed:  # it is still there, but its course says nothing now
+                tracklet.velocity = 0j
+            else:
+                tracklet.ended = True
+        self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
+
+    @property
+    def _patience(self) -> int:
+        return min(self._pace.frames(_PATIENCE, least=2), self._history // 2)
 
     def add(self, step: int, blobs: list[Blob], runs: np.ndarray) -> None:
         owners: dict[int, list[Tracklet]] = defaultdict(list)

@@ -1,11 +1,13 @@
 """What events and tracks agree on: how far things can get between frames, and what travel is."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bgsub.analysis.change import frames_per_moment
 from bgsub.analysis.objects import Blob
+from bgsub.video.timeline import paced
 
 # These two only matter for small quick things, and where frames are far apart.
 _TOP_SPEED = 1.0  # diagonals of the picture per second
@@ -14,11 +16,13 @@ _TOP_ACCELERATION = 1.0  # diagonals per second squared
 _LEAST_TRAVEL = 4.0  # pixels; a flickering outline shifts a centroid by less
 _TRAVEL_SHARE = 0.25  # of the object's extent
 _AREA_JUMP = 2.0  # a greater ratio between frames is a merge or a split, which moves no one
+_RECENT = 9  # intervals, whose median is the rate of the moment
+_GAP = 1.75  # intervals; after more, frames are missing
 
 
 @dataclass(frozen=True)
 class Pace:
-    """The scales of a recording, as it is processed."""
+    """The scales of a recording, as it is processed. A `Pacer` keeps its rate true."""
 
     rate: float  # frames per second
     width: int
@@ -67,3 +71,23 @@ class Pace:
             return distance >= max(_LEAST_TRAVEL, _TRAVEL_SHARE * blob.extent)
         # Too brief to tell from a switch by its length, but light does not leave its place.
         return changed_frames > 3 and distance >= max(_LEAST_TRAVEL, 2 * blob.extent)
+
+
+class Pacer:
+    """Follows the frames' times, through pauses and changes of rate."""
+
+    def __init__(self, pace: Pace) -> None:
+        self.pace = pace
+        self._intervals = deque([1 / pace.rate] * _RECENT, maxlen=_RECENT)
+        self._time: float | None = None
+
+    def advance(self, time: float) -> int:
+        """Take the next frame's seconds. Returns how many frames would fit into a gap before it."""
+        before, self._time = self._time, time
+        if before is None or time <= before:
+            return 0
+        self._intervals.append(time - before)
+        if (rate := paced(self.pace.rate, self._intervals)) != self.pace.rate:
+            self.pace = replace(self.pace, rate=rate)
+        intervals = (time - before) * self.pace.rate
+        return round(intervals) - 1 if intervals > _GAP else 0

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bgsub.analysis.change import frames_per_moment, mark_changed
+from bgsub.analysis.change import MOST_FRAMES, is_within_moment, mark_changed
 from bgsub.analysis.objects import Blob, add_runs, find_objects
 from bgsub.errors import InputError
 from bgsub.separation.result import Separation
@@ -44,12 +44,10 @@ class SpoolWriter:
     Events and tracks need `changes`, tracks need `shapes`, and the heatmap needs `visits`.
     """
 
-    def __init__(
-        self, path: Path, rate: float, *, changes: bool, shapes: bool, visits: bool
-    ) -> None:
+    def __init__(self, path: Path, *, changes: bool, shapes: bool, visits: bool) -> None:
         self.path = path
-        self.lead_in = frames_per_moment(rate) if changes else 0
-        self._past: deque[tuple[Planes, np.ndarray]] = deque(maxlen=self.lead_in)
+        self.lead_in = MOST_FRAMES if changes else 0
+        self._past: deque[tuple[float, Planes, np.ndarray]] = deque(maxlen=self.lead_in)
         self._keeps_shapes, self._counts_visits = shapes, visits
         self._visits: np.ndarray | None = None
         self._frames: list[tuple[int, float, int, int]] = []
@@ -77,13 +75,16 @@ class SpoolWriter:
     def remember(self, separation: Separation) -> None:
         """Take one of the `lead_in` frames that come before the first to be written."""
         if self.lead_in:
-            self._past.append((separation.frame.planes, separation.mask))
+            frame = separation.frame
+            self._past.append((float(frame.time), frame.planes, separation.mask))
 
     def write(self, separation: Separation) -> None:
         frame, mask = separation.frame, separation.mask
         table, runs = find_objects(mask, separation.rows)
+        while len(self._past) > 1 and not is_within_moment(float(frame.time) - self._past[0][0]):
+            self._past.popleft()
         if len(table) and self._past:
-            mark_changed(table, frame.planes, mask, *self._past[0])
+            mark_changed(table, frame.planes, mask, *self._past[0][1:])
         self.remember(separation)
         if self._counts_visits:
             if self._visits is None:

@@ -12,7 +12,7 @@ from itertools import accumulate, combinations
 from typing import NamedTuple
 
 from bgsub.analysis.linking import Linker, Sighting, Tracklet
-from bgsub.analysis.motion import Pace
+from bgsub.analysis.motion import Pace, Pacer
 from bgsub.analysis.objects import Blob, moved
 from bgsub.analysis.recognition import REMEMBERED, changed_places
 from bgsub.analysis.spool import Record
@@ -58,14 +58,20 @@ class Tracker:
 
     def __init__(self, pace: Pace, count: int | None = None, animal_area: float = 1.0) -> None:
         self._count, self._animal_area = count, animal_area
-        self._delay = min(pace.frames(_DELAY, least=_DELAY_FRAMES[0]), _DELAY_FRAMES[1])
-        self._linker = Linker(pace, self._delay + 1, enclosed=bool(count))
+        self._pacer = Pacer(pace)
+        self._linker = Linker(pace, _DELAY_FRAMES[1] + 1, enclosed=bool(count))
         self._tracks: dict[Tracklet, _Track] = {}
         self._waiting: deque[Record] = deque()
         self._step = -1
         self.ids = 0  # given so far
 
+    @property
+    def _delay(self) -> int:
+        return min(self._pacer.pace.frames(_DELAY, least=_DELAY_FRAMES[0]), _DELAY_FRAMES[1])
+
     def add(self, record: Record) -> list[Positions]:
+        skipped = self._pacer.advance(record.time)
+        self._linker.keep_time(self._pacer.pace, skipped)
         self._step += 1
         self._waiting.append(record)
         if record.blobs or self._linker.tracklets:
@@ -75,7 +81,7 @@ class Tracker:
             else:
                 self._end_long_touches()
             self._identify(final=False)
-        return [self._give_out()] if len(self._waiting) > self._delay else []
+        return [self._give_out() for _ in range(len(self._waiting) - self._delay)]
 
     def finish(self) -> list[Positions]:
         self._identify(final=True)

@@ -76,7 +76,6 @@ class Learner:
         """`early` is an `Opened` input's samples."""
         self._source, self._options, self._progress = source, options, progress
         self._early = early
-        self.plan = plan_memory(source.path, source.format, source.count_hint, options)
         self._reference = self._open_reference()
         self.lessons: list[Lesson] = []
         self.seconds = 0.0
@@ -86,8 +85,9 @@ class Learner:
             check_same_camera(options.model, self.latest.format, source.format)
         is_one = options.plain or self.latest or self._reference
         self.windows = [WHOLE] if is_one else plan_windows(source, options.window)
-        if len(self.windows) > 1:
-            self.plan = plan_memory(source.path, source.format, None, options, windowed=True)
+        self.plan = plan_memory(
+            source.path, source.format, source.count_hint, options, windowed=len(self.windows) > 1
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process learns in silence."""
@@ -149,7 +149,7 @@ class Learner:
             return
         first, last, changes = frames.first, frames.last, []
         if not self._options.plain:
-            changes = self._finder().changes(frames, window.following, window.bounds)
+            changes = self._finder(frames).changes(frames, window.following, window.bounds)
         ending = changes.pop() if changes and changes[-1].frame > last else window.pause
         if not changes:
             learned = [self._fit(frames, first, last, ending)]
@@ -175,7 +175,9 @@ class Learner:
         frames = self._read(earliest, latest)
         if frames is None or (earliest, latest) == (first, last):
             return frames
-        starts = [change.frame for change in self._finder().changes(frames, None, window.bounds)]
+        starts = [
+            change.frame for change in self._finder(frames).changes(frames, None, window.bounds)
+        ]
         begin = max([earliest, *(start for start in starts if start <= first)])
         end = min([latest, *(start - 1 for start in starts if start > last)])
         if (begin, end) == (earliest, latest):
@@ -220,8 +222,9 @@ class Learner:
         model = with_noise_of(span.model, self.sample(WHOLE, keep), method_of(self._options))
         return Span(model, 0, 0), replace(lesson, warnings=(*lesson.warnings, *reference.warnings))
 
-    def _finder(self) -> ViewFinder:
-        return ViewFinder(self._source, self._options.every)
+    def _finder(self, frames: SampledFrames) -> ViewFinder:
+        rate = self._source.rate_between(frames.first, frames.last)
+        return ViewFinder(self._source, self._options.every, rate)
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):

@@ -36,12 +36,11 @@ class _Seen(NamedTuple):
 
 
 class ViewFinder:
-    """`every` is the step between the indices of the source's frames."""
+    """`every` is the step between the indices of the source's frames, which come at `rate`."""
 
-    def __init__(self, source: Source, every: int) -> None:
+    def __init__(self, source: Source, every: int, rate: float) -> None:
         self._source = copy.copy(source)  # reading from the original would drop its kept frames
         self._every = every
-        rate = float(source.rate)
         self._lasting = min(max(round(_LASTING * rate), _FEWEST_FRAMES), _MOST_FRAMES)
         self._settling = round(self._lasting * _SETTLING / _LASTING)
 

@@ -40,9 +40,10 @@ def plan_windows(source: Source, length: int | Fraction) -> list[Window]:
 
     Changes of view divide them further, once their frames have been sampled.
     """
-    is_short = source.count_hint and source.count_hint / source.rate < length
-    if source.timeline() is None and not isinstance(length, int) and is_short:
-        return [WHOLE]
+    if source.timeline() is None and not isinstance(length, int):
+        seconds = source.duration_hint
+        if seconds is not None and seconds < length:
+            return [WHOLE]
     indices, times = list_frames(source)
     windows = []
     for begin, end in pairwise([0, *_after_pauses(times), len(indices)]):

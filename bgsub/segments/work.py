@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.analysis.change import frames_per_moment
+from bgsub.analysis.change import MOST_FRAMES
 from bgsub.errors import OutputError
 from bgsub.learning.learner import Learner
 from bgsub.model.file import read_model, write_model
@@ -72,7 +72,7 @@ class Work:
     @property
     def lead(self) -> int:
         """The frames before a segment on which its masks and its objects' changes depend."""
-        return REACH + self.target.needs_changes * frames_per_moment(float(self.target.source.rate))
+        return REACH + self.target.needs_changes * MOST_FRAMES
 
     def reach(self, segment: Segment) -> tuple[int, int]:
         """The first and the last frame that are read for a segment."""

@@ -7,6 +7,7 @@ import numpy as np
 from bgsub.video.packets import NO_STAMP, PacketTable
 
 _DEEPEST_REORDERING = 32  # frames between a packet's place and its frame's: twice H.264's limit
+_FEWEST_REORDERED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,17 @@ class FrameIndex:
     rows: np.ndarray  # (frames,) each frame's packet
     entries: np.ndarray  # (frames,) the packet of the key frame that it is decoded from
     frames: np.ndarray  # (packets,) each packet's frame, or -1 if it is not shown
+
+
+def has_reordered_stamps(table: PacketTable) -> bool:
+    """Whether stamps step back by a few frames within groups of pictures, too often for strays."""
+    stamped = table.stamps != NO_STAMP
+    stamps = table.stamps[stamped]
+    if len(steps := np.diff(stamps)) < _FEWEST_REORDERED:
+        return False
+    reach = _DEEPEST_REORDERING * np.median(np.diff(np.sort(stamps)))
+    steps_back = (steps < 0) & (steps >= -reach) & ~table.is_key[stamped][1:]
+    return int(steps_back.sum()) >= _FEWEST_REORDERED
 
 
 def display_order(table: PacketTable, reorders: bool, first_stamp: int | None) -> np.ndarray:

@@ -81,6 +81,10 @@ class Joined:
             self._timelines[end] = self._join_timelines(end)
         return self._timelines[end]
 
+    def duration_hint(self, end: Position | None = None) -> Fraction | None:
+        hints = [part.duration_hint() for part in self._parts]
+        return None if None in hints else sum(filter(None, hints), Fraction())
+
     def sound(self, end: Position | None = None) -> list[SoundPart]:
         """Each part's sound, moved to where its pictures are."""
         self._place_parts(end)

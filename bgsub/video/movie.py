@@ -64,6 +64,12 @@ class Movie:
     def timeline(self, end: Position | None = None) -> Timeline | None:
         return self._scanned(end).timeline
 
+    def duration_hint(self, end: Position | None = None) -> Fraction | None:
+        stretches = self._scanned(end).clock.stretches
+        if stretches and not self._steady_rate:
+            return stretches[-1].last - stretches[-1].origin
+        return self.count_hint / self.rate if self.count_hint else None
+
     def sound(self, end: Position | None = None) -> list[SoundPart]:
         if not self.has_sound:
             return []

@@ -7,7 +7,7 @@ import av
 from av.container import OutputContainer
 
 from bgsub.video.encodings import Coded, Encoding
-from bgsub.video.sound import SoundTrack
+from bgsub.video.sound import SoundTrack, has_packets
 from bgsub.video.source import Source
 from bgsub.video.ticks import ticks_between
 
@@ -72,7 +72,7 @@ class Mp4File:
     def _begin_sound(self, time: Fraction) -> None:
         if self._source and self._sound_parts:
             self._sound = SoundTrack(self._sound_parts, self._output, time)
-            if self._sound.is_empty:
+            if self._sound.is_empty and not has_packets(self._sound_parts):
                 self._source.warn("sound", "the sound track is empty, so the videos have none")
 
     def _shorten_gap(self, last: Fraction, time: Fraction) -> Fraction:

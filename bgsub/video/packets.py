@@ -13,6 +13,7 @@ from av.container import InputContainer
 
 from bgsub.video.containers import DECODER_LIMIT, cause, family, open_container, ratio
 from bgsub.video.reader import Notices
+from bgsub.video.settings import Settings, SettingsFinder, attach
 
 NO_STAMP = np.iinfo(np.int64).min
 
@@ -62,8 +63,9 @@ def _stated_end(container: InputContainer, stream: av.VideoStream) -> float:
 
 @dataclass(frozen=True, eq=False)
 class PacketTable:
-    """A row for each packet, in the file's order. Each field is (n,)."""
+    """A row for each packet, in the file's order. Each array is (n,)."""
 
+    settings: Settings
     stamps: np.ndarray  # when it is shown, in the stream's time base, or NO_STAMP
     positions: np.ndarray  # bytes into the file, or -1
     sizes: np.ndarray  # bytes
@@ -72,10 +74,11 @@ class PacketTable:
     restarts: np.ndarray  # whether its time of decoding is before the last packet's
 
     @classmethod
-    def of(cls, packets: Iterator[av.Packet], by_decode_time: bool) -> "PacketTable":
+    def of(cls, packets: Iterator[av.Packet], codec: str, by_decode_time: bool) -> "PacketTable":
         stamps, positions, sizes, flags = array("q"), array("q"), array("i"), array("B")
-        previous = NO_STAMP
-        for packet in packets:
+        previous, settings = NO_STAMP, SettingsFinder(codec)
+        for row, packet in enumerate(packets):
+            settings.add(row, packet)
             dts, position = packet.dts, packet.pos
             stamp = dts if by_decode_time else packet.pts
             stamps.append(NO_STAMP if stamp is None else stamp)
@@ -85,7 +88,7 @@ class PacketTable:
             flags.append(packet.is_keyframe | packet.is_discard << 1 | restarts << 2)
             previous = previous if dts is None else dts
         bits = (np.array(flags) & bit > 0 for bit in (1, 2, 4))
-        return cls(np.array(stamps), np.array(positions), np.array(sizes), *bits)
+        return cls(settings.found, np.array(stamps), np.array(positions), np.array(sizes), *bits)
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -104,7 +107,8 @@ class Cursor:
         self._table = table
         self._threads = threads
         self._can_seek = True
-        self._row = 0  # of the next packet
+        self._lacks_side_data = False  # of packets that were passed over
+        self._row = 0
         self._open()
 
     def close(self) -> None:
@@ -112,8 +116,18 @@ class Cursor:
         self._packets: Iterator[av.Packet] = iter(())
         self._container.close()
 
+    @property
+    def row(self) -> int:
+        """Of the next packet."""
+        return self._row
+
     def go_to(self, row: int) -> None:
         """Make this key frame's the next packet. The decoder may be a new one afterwards."""
+        is_jump = row != self._row
+        self._reach(row)
+        self._lacks_side_data |= is_jump
+
+    def _reach(self, row: int) -> None:
         if not 0 <= row - self._row <= _NEAR and self._can_seek and row > 0:
             if self._seek(row):
                 return
@@ -128,6 +142,9 @@ class Cursor:
     def until(self, last: int) -> Iterator[tuple[int, av.Packet]]:
         """Each packet with its row, up to and including the row `last`."""
         for packet in islice(self._packets, max(0, last + 1 - self._row)):
+            if self._lacks_side_data:
+                attach(packet, self._table.settings.side_data_at(self._row))
+                self._lacks_side_data = False
             self._row += 1
             yield self._row - 1, packet
 
@@ -176,6 +193,7 @@ class Cursor:
 def decoder_of(stream: av.VideoStream, threads: int) -> av.VideoCodecContext:
     decoder = stream.codec_context
     decoder.options = dict(DECODER_LIMIT)
-    decoder.thread_type = "AUTO"
+    # Threads that share out MPEG-4's frames do not all learn of new settings.
+    decoder.thread_type = "SLICE" if decoder.name == "mpeg4" else "AUTO"
     decoder.thread_count = threads
     return decoder

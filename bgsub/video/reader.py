@@ -20,7 +20,9 @@ Wanted = Callable[[int, Fraction], bool]  # is the frame at this index and time 
 
 class Reader(Protocol):
     format: PictureFormat
-    rate: Fraction
+    rate: (
+        Fraction  # the usual one: pauses do not lower it, and only stamps say how long things last
+    )
     count_hint: int | None
     codec: str
 
@@ -43,6 +45,14 @@ class RandomAccess(Protocol):
 
         One that cannot be read is left out, and reported to the notices as damage.
         """
+
+
+@runtime_checkable
+class Stamped(Protocol):
+    """A reader that has timestamps, even if it has no timeline."""
+
+    def duration_hint(self, end: Position | None = None) -> Fraction | None:
+        """About how many seconds it lasts, pauses included. It need not look beyond `end`."""
 
 
 class Notice(NamedTuple):

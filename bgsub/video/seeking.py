@@ -1,5 +1,11 @@
-"""Decoding chosen frames of an indexed movie, and as few others as the codec allows."""
+"""Decoding chosen frames of an indexed movie, and as few others as the codec allows.
 
+The rule: a decoder that starts late gives the same pictures and times as one that starts at the
+beginning. So it starts at a key frame, and is first given the settings that are in force there.
+Where the stamps leave the order in doubt there is no index, and the file is decoded from its start.
+"""
+
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -180,6 +186,11 @@ class Seeker:
         self, cursor: Cursor, first: int, last: int, stop: Event, needed: np.ndarray | None = None
     ) -> Iterator[av.VideoFrame | None]:
         """The frames of these rows, each with its row as its pts. None stands for an error."""
+        headers = self._index.table.settings.headers
+        latest = headers[place - 1] if (place := bisect_right(headers, first)) else first
+        if latest < first and not latest < cursor.row <= first:
+            for _ in self._run(cursor, latest, latest, stop):
+                pass
         cursor.go_to(int(first))
         decoder = cursor.decoder
         skips = decoder.name in _SKIPPABLE

@@ -26,6 +26,11 @@ class Selection:
         if self.end is not None and self.end <= ((self.start or 0) if comparable else 0):
             raise UsageError("end must come after start")
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether an end of it is given in seconds."""
+        return any(isinstance(each, Fraction) and each for each in (self.start, self.end))
+
     def is_past(self, index: int, time: Fraction) -> bool:
         return self.end is not None and _reached(self.end, index, time)
 

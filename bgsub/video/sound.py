@@ -1,7 +1,7 @@
 """Carrying an input's sound into an output, a packet at a time, on the pictures' clock."""
 
 from collections.abc import Generator, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, pairwise
@@ -19,6 +19,7 @@ _AAC_RATE = 48000
 _LEAD_IN = Fraction(1, 10)  # seconds before the first that is heard, which a decoder needs
 _JITTER = Fraction(1, 10)  # seconds: a packet this near the last one's end follows on from it
 _OVERHANG = 2  # seconds by which a stretch's sound may begin before its pictures, or end after
+_SEEK_AHEAD = 3  # seconds; a file may store sound well before the pictures that it goes with
 
 
 @dataclass(frozen=True)
@@ -99,12 +100,18 @@ class SoundTrack:
 
     def _demuxed(self, parts: list[SoundPart]) -> Generator[av.Packet, None, None]:
         """The input's packets from just before the beginning."""
+        since = self._begin - _LEAD_IN
         for part in parts:
-            with open_container(part.path) as container:
-                for packet in _retimed(_sound_packets(container), part.stretches):
-                    end = ((packet.pts or 0) + (packet.duration or 0)) * _time_base(packet)
-                    if end > self._begin - _LEAD_IN:
-                        yield packet
+            if (
+                part.stretches
+                and part.stretches[-1].last - part.stretches[-1].origin + _OVERHANG > since
+            ):
+                with closing(_packets_from(part, since)) as packets:
+                    for packet in packets:
+                        if ((packet.pts or 0) + (packet.duration or 0)) * _time_base(
+                            packet
+                        ) > since:
+                            yield packet
 
     def _encoded(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         resampler, accepted = None, None
@@ -123,6 +130,38 @@ class SoundTrack:
                     resampled.time_base = Fraction(1, _AAC_RATE)
                     yield from self._stream.encode(resampled)
         yield from self._stream.encode(None)
+
+
+def has_packets(parts: list[SoundPart]) -> bool:
+    """Whether there is any sound at all, at whatever time."""
+    for part in parts:
+        with open_container(part.path) as container:
+            if next(_sound_packets(container), None) is not None:
+                return True
+    return False
+
+
+def _packets_from(part: SoundPart, since: Fraction) -> Generator[av.Packet, None, None]:
+    """Retimed, from `since` or sooner. Where a seek cannot be trusted, from the file's start."""
+    stretch, *others = part.stretches
+    stamp = min(since + stretch.origin, stretch.last)
+    # A clock that restarts gives one stamp to several places.
+    if not others and stamp - _SEEK_AHEAD > stretch.first:
+        with open_container(part.path) as container:
+            if _seek_before(container, stamp):
+                yield from _retimed(_sound_packets(container), part.stretches)
+                return
+    with open_container(part.path) as container:
+        yield from _retimed(_sound_packets(container), part.stretches)
+
+
+def _seek_before(container: InputContainer, stamp: Fraction) -> bool:
+    try:
+        container.seek(int((stamp - _SEEK_AHEAD) * av.time_base))
+        first = next((each for each in container.demux() if each.dts is not None), None)
+    except av.FFmpegError:
+        return False
+    return first is not None and (first.dts or 0) * _time_base(first) <= stamp - _SEEK_AHEAD / 2
 
 
 def _sound_packets(container: InputContainer) -> Iterator[av.Packet]:

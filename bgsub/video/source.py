@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -17,12 +18,12 @@ from bgsub.video.colour import convert
 from bgsub.video.geometry import check_size
 from bgsub.video.locating import Input
 from bgsub.video.picture import Frame, Planes
-from bgsub.video.reader import Notice, Notices, RandomAccess, Reader
+from bgsub.video.reader import Notice, Notices, RandomAccess, Reader, Stamped
 from bgsub.video.sampling import cheap_spread, decoded_share, decoding_is_minor, evenly
 from bgsub.video.selection import Selection
 from bgsub.video.sound import Audible, SoundPart
 from bgsub.video.threads import queue_length, read_ahead
-from bgsub.video.timeline import Timeline
+from bgsub.video.timeline import Timeline, paced
 
 Frames = Generator[Frame, None, None]
 
@@ -76,6 +77,15 @@ class Source:
         return len(self._selection.estimate(self._reader.count_hint, self._reader.rate)) or None
 
     @property
+    def duration_hint(self) -> Fraction | None:
+        """About the most seconds that the selected frames span, if that is known."""
+        start, end = self._selection.start, self._selection.end
+        if not isinstance(self._reader, Stamped) or not (whole := self._reader.duration_hint(end)):
+            return None
+        until = min(whole, end) if isinstance(end, Fraction) else whole
+        return until - (start if isinstance(start, Fraction) else 0)
+
+    @property
     def largest_frame(self) -> int:
         """In bytes: as it is read, or as it is given."""
         return max(self.format.bytes, self._reader.format.bytes)
@@ -126,6 +136,13 @@ class Source:
         if not len(selected := self._selection.of(whole)):
             raise self._empty_range(len(whole))
         return selected
+
+    def rate_between(self, first: int, last: int) -> float:
+        """The usual rate of the selected frames with these indices, which may not be the file's."""
+        timeline = self.timeline()
+        if timeline is None or len(times := timeline.between(first, last).times) < 2:
+            return float(self.rate)
+        return paced(float(self.rate), np.diff(times))
 
     def frames(self, first: int | None = None, last: int | None = None, *, room: int = 0) -> Frames:
         """A fresh pass over the selected frames, decoded ahead. Close it to stop early.
@@ -209,7 +226,8 @@ class Source:
         """Without a timeline the count is a hint, so the last frame is taken as it comes."""
         bounds = self._selection.estimate(self._reader.count_hint, self._reader.rate)
         count = len(bounds[bisect_left(bounds, first or 0) : _after(bounds, last)])
-        count = count or sum(1 for _ in self._read(first, last, stop))
+        if not count or self._selection.is_timed:  # a pause would mislead the estimate
+            count = sum(1 for _ in self._read(first, last, stop))
         rows = set(evenly(count, most)[: max(1, min(count, most) - 1)].tolist())
         final = None
         with closing(self._read(first, last, stop)) as frames:

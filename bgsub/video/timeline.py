@@ -1,6 +1,8 @@
 """An input's frames and their times, known without decoding."""
 
 import math
+import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral
@@ -9,6 +11,14 @@ from typing import Self
 import numpy as np
 
 Position = int | Fraction  # a frame index, or seconds
+
+_OTHER_RATE = 1.25  # times a rate, or a share of it; a smaller difference is jitter
+
+
+def paced(rate: float, intervals: Sequence[float] | np.ndarray) -> float:
+    """The rate that these seconds between frames mostly show: `rate` itself, if it is near that."""
+    own = 1 / statistics.median_low(intervals)
+    return rate if 1 / _OTHER_RATE < own / rate < _OTHER_RATE else float(own)
 
 
 @dataclass(frozen=True, eq=False)

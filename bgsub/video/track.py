@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
@@ -10,6 +10,7 @@ from threading import Event
 from typing import cast
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
@@ -23,6 +24,7 @@ from bgsub.video.reader import ASSUMED_RATE, Notices
 _TEXT_CODECS = ("ansi", "bintext", "idf", "xbin")  # FFmpeg will play a text file as video
 _STILLS = Disposition.attached_pic | Disposition.timed_thumbnails
 _NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)
+_RATE_FRAMES, _SAME_RATE = 200, 0.01
 
 Decoded = tuple[av.VideoFrame, int | None]  # with its stamp, in the track's time base
 
@@ -35,9 +37,12 @@ class Track:
         self.stream_index = stream.index
         self.codec = stream.codec_context.codec.canonical_name
         self.intra_only = stream.codec_context.codec.intra_only
+        self.may_reorder = stream.codec_context.codec.reorder
         self.pixel_aspect = ratio(stream.sample_aspect_ratio) or Fraction(1)
         self.untimed = bool(container.format.flags & _NO_TIMESTAMPS)
-        self.rate = _nominal_rate(stream, self.untimed)
+        self.rate = _stated_rate(stream, self.untimed)
+        if not self.untimed:
+            self.rate = _usual_rate(path, stream, self.rate)
         self.count_hint = stream.frames or _count_from_duration(container, self.rate)
         # AVI stores no display times; with B-frames, those that FFmpeg makes up are out of order.
         self.by_decode_time = family(container) == "avi"
@@ -136,12 +141,29 @@ def _size(stream: av.VideoStream) -> tuple[int, int]:
     return stream.codec_context.width, stream.codec_context.height
 
 
-def _nominal_rate(stream: av.VideoStream, untimed: bool) -> Fraction:
+def _stated_rate(stream: av.VideoStream, untimed: bool) -> Fraction:
     guessed, average = ratio(stream.guessed_rate), ratio(stream.average_rate)
     # The guess is the neater number, but for a variable rate it may be the clock's own frequency.
     if guessed and (untimed or not average or abs(guessed / average - 1) < 0.01):
         return guessed
     return average or ASSUMED_RATE
+
+
+def _usual_rate(path: Path, stream: av.VideoStream, stated: Fraction) -> Fraction:
+    """That of the first frames' stamps. A stated average counts the recording's pauses too."""
+    stamps: set[int] = set()
+    with open_container(path, decode_headers=False) as container, suppress(av.FFmpegError):
+        packets = (each for each in container.demux() if each.stream_index == stream.index)
+        stamps.update(each.pts for each in islice(packets, _RATE_FRAMES) if each.pts is not None)
+    steps = np.diff(sorted(stamps))
+    if len(steps) < 2 or not (tick := ratio(stream.time_base)):
+        return stated
+    median = np.quantile(steps, 0.5, method="lower")
+    usual = steps[np.abs(steps - median) <= max(median / 4, 1)]  # stamps are rounded
+    measured = len(usual) / (int(usual.sum()) * tick)
+    slack = _SAME_RATE + 1 / int(usual.sum())
+    neat = (stated, ratio(stream.guessed_rate), Fraction(round(measured)))
+    return next((rate for rate in neat if rate and abs(rate / measured - 1) <= slack), measured)
 
 
 def _count_from_duration(container: InputContainer, rate: Fraction) -> int | None:

@@ -61,7 +61,7 @@ class Stage:
 
     def records(self, folder):
         path = folder / "spool.npz"
-        with SpoolWriter(path, self.rate, changes=True, shapes=True, visits=False) as spool:
+        with SpoolWriter(path, changes=True, shapes=True, visits=False) as spool:
             for separation in self.separations():
                 spool.write(separation)
         return list(read_records([path]))

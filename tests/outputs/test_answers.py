@@ -62,7 +62,7 @@ def answer(scene, clip, out, split_at=None, **settings):
         spools = [layers.spool.path]
         if split_at:
             spools.append(folder.scratch("second.npz"))
-            with SpoolWriter(spools[1], 25, changes=True, shapes=True, visits=True) as spool:
+            with SpoolWriter(spools[1], changes=True, shapes=True, visits=True) as spool:
                 for separation in separations[split_at - spool.lead_in : split_at]:
                     spool.remember(separation)
                 for separation in separations[split_at:]:

@@ -168,7 +168,13 @@ def test_an_early_end_is_found_without_reading_the_rest(tmp_path, end):
     path = write_clip(tmp_path / "a.mp4", [FRAMES[0, :16, :16]] * 2000, times=stamps)
     source = open_source(path, end=end)
     assert source.count_hint == len(list(source.frames())) == (end if end == 10 else 100 * end)
-    assert (len(source._reader.timeline(end)) < 2000) == (end == 10 or end == 2)
+    assert len(source._reader.timeline(end)) < 2000
+
+
+def test_an_end_is_found_where_frames_come_faster_than_at_first(tmp_path):
+    stamps = np.cumsum(np.where(np.arange(2000) < 200, 0.1, 0.01))
+    path = write_clip(tmp_path / "a.mp4", [FRAMES[0, :16, :16]] * 2000, times=stamps)
+    assert open_source(path, end=Fraction(30)).count_hint == 200 + 1009
 
 
 def test_a_short_clip_is_sampled_evenly_and_can_be_kept(clip, decoded):
