@@ -17,7 +17,7 @@ from bgsub.outputs import plots
 from bgsub.outputs.answers import write_answers
 from bgsub.outputs.convergence import write_convergence
 from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.layers import open_layers
+from bgsub.outputs.layers import check_sizes, open_layers
 from bgsub.outputs.names import FILES, file_names
 from bgsub.outputs.report import write_report
 from bgsub.outputs.run_record import InputFacts, Run, describe_input, describe_run
@@ -62,7 +62,13 @@ def run_separation(
             names=file_names(options),
         )
         target = Target(folder, source, options)
+        check_sizes(target)
         with folder:
+            if folder.doomed and "outputs" not in options.model_fields_set:
+                names = ", ".join(folder.doomed)
+                progress.warn(
+                    f"{folder.path}: without --outputs, the earlier {names} will be removed"
+                )
             opened = time.perf_counter()
             if jobs == 1 and scheduler is None and not options.resume:
                 separated = _in_one_pass(target, learner, settings, progress)

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from bgsub.errors import InputError
-from bgsub.learning.budget import plan_memory
+from bgsub.errors import TooLargeError
+from bgsub.learning.budget import memory_needed
+from bgsub.learning.windows import plan_windows
 from bgsub.masks.sizes import working_format
 from bgsub.options import Options
 from bgsub.outputs.panels import Sheet
@@ -27,14 +28,12 @@ def left_to_learn(source: Source, variants: Sequence[Options], mog2: bool, sheet
     )
     # Planned as for masks alone, which need no full-size background.
     alone = options.model_copy(update={"outputs": ("mask",)})
-    plan_memory(source.path, format, source.count_hint, alone)
-    left = alone.model_copy(update={"max_memory": options.max_memory - shown})
-    try:
-        plan_memory(source.path, format, source.count_hint, left)
-    except InputError:
-        raise InputError(
-            f"{source.path}: showing {rows + mog2} row(s) takes about {shown >> 20} MiB, which the "
-            f"limit of {options.max_memory >> 20} MiB does not leave; it would fit with fewer "
-            f"rows, --scale, or --max-memory {((options.max_memory + shown) >> 20) + 1}MiB"
-        ) from None
-    return left
+    windowed = not options.plain and len(plan_windows(source, options.window)) > 1
+    needed = memory_needed(format, source.count_hint, alone, windowed=windowed) + shown
+    if needed > options.max_memory:
+        raise TooLargeError(
+            f"{source.path}: needs about {needed >> 20} MiB, of which showing {rows + mog2} row(s) "
+            f"takes {shown >> 20}, and the limit is {options.max_memory >> 20} MiB; "
+            f"try fewer rows or --scale, or it would fit with --max-memory {(needed >> 20) + 1}MiB"
+        )
+    return alone.model_copy(update={"max_memory": options.max_memory - shown})

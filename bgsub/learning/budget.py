@@ -1,7 +1,7 @@
 """Share `max_memory` out before any of it is taken."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bgsub.errors import TooLargeError
 from bgsub.masks.sizes import working_format
@@ -22,7 +22,6 @@ PLAIN_RANK = 3  # as in the papers
 
 # Measured as peak resident memory from 200 × 136 to 4K, and rounded up.
 _PROGRAM = 350 << 20  # Python, the libraries, the compiler and the coarse fit
-_MOST_WORKING = 300 << 20  # what the working size can take, which no scale lessens
 _LATER_WINDOWS = 120 << 20  # they are learned while the encoders are full
 _DECODER_FRAMES = 16
 _ENCODER_FRAMES = {"mask": 8, "cutout": 40, "matte": 20} | dict.fromkeys(
@@ -42,6 +41,13 @@ class Plan:
     spare: int = 0  # bytes that are left, in which a short clip may be kept between the passes
 
 
+def memory_needed(
+    format: PictureFormat, count: int | None, options: Options, *, windowed: bool = False
+) -> int:
+    """In bytes. `count` is the number of frames, if known."""
+    return _plan(format, count, options, windowed)[1]
+
+
 def plan_memory(
     name: object,
     format: PictureFormat,
@@ -51,6 +57,46 @@ def plan_memory(
     windowed: bool = False,
 ) -> Plan:
     """`count` is the number of frames, if known. Raises TooLargeError if the job cannot fit."""
+    plan, needed = _plan(format, count, options, windowed)
+    if needed <= options.max_memory:
+        return plan
+    advice = []
+    if options.plain and count and plan.sampled_frames >= 2:
+        every = options.every * math.ceil(count / plan.sampled_frames)
+        advice += [f"--every {every}", f"at most {plan.sampled_frames} frames"]
+    if scale := _fitting_scale(format, count, options, windowed):
+        advice.append(f"--scale {scale:g}")
+    whole = options.model_copy(update={"plain": False})
+    if options.plain and _plan(format, count, whole, windowed=True)[1] <= options.max_memory:
+        advice.append("no --plain")
+    ways = f"{', '.join(advice)}, or " if advice else ""
+    raise TooLargeError(
+        f"{name}: needs about {needed >> 20} MiB, and the limit is {options.max_memory >> 20} MiB; "
+        f"it would fit with {ways}--max-memory {(needed >> 20) + 1}MiB"
+    )
+
+
+def _fitting_scale(
+    format: PictureFormat, count: int | None, options: Options, windowed: bool
+) -> float | None:
+    """The largest in hundredths. The need does not fall evenly, as the working size jumps."""
+    for hundredths in range(math.ceil(100 * options.scale) - 1, 0, -1):
+        # The input's own size is known only to a pixel of this one.
+        shrink = hundredths / 100 / options.scale
+        sizes = (
+            [max(1, round((side + slack) * shrink)) for side in (format.width, format.height)]
+            for slack in (-0.5, 0.5)
+        )
+        smaller = (replace(format, width=width, height=height) for width, height in sizes)
+        if all(_plan(each, count, options, windowed)[1] <= options.max_memory for each in smaller):
+            return hundredths / 100
+    return None
+
+
+def _plan(
+    format: PictureFormat, count: int | None, options: Options, windowed: bool
+) -> tuple[Plan, int]:
+    """The plan, and the bytes that it needs."""
     working = working_format(format, options.min_area)
     frame = format.bytes
     encoders = [_ENCODER_FRAMES[name] for name in options.outputs if name in _ENCODER_FRAMES]
@@ -60,7 +106,7 @@ def plan_memory(
     needed = _PROGRAM + frame * (2 * _DECODER_FRAMES + sum(encoders) + threaded)
     needed += _WORKING_BYTES_PER_PIXEL * working.width * working.height
     if options.plain:
-        return _plain_plan(name, format, count, needed, options)
+        return _plain_plan(format, count, needed, options)
 
     rank = MOST_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
@@ -76,37 +122,16 @@ def plan_memory(
             full_size //= 2
         # A window's basis and the next's, and the sums that give the detail.
         needed += full_size * frame + 4 * ((1 + windowed) * rank + 6) * format.samples
-    if needed > options.max_memory:
-        raise _too_large(name, needed, options, _smaller_scale(needed, options))
-    return Plan(working, working, sampled, full_size, options.max_memory - needed)
+    return Plan(working, working, sampled, full_size, options.max_memory - needed), needed
 
 
 def _plain_plan(
-    name: object, format: PictureFormat, count: int | None, needed: int, options: Options
-) -> Plan:
+    format: PictureFormat, count: int | None, needed: int, options: Options
+) -> tuple[Plan, int]:
     """The papers' recipe holds every frame at full size."""
     rank = PLAIN_RANK if options.rank == "auto" else options.rank
     needed += 4 * rank * format.samples * _SOLVER_COPIES
     per_frame = math.ceil(format.bytes * (1.2 + (2 * options.sample if options.sample < 1 else 0)))
     fitting = (options.max_memory - needed) // per_frame
-    if fitting < max(2, count or 0):
-        needed += max(2, count or 0) * per_frame
-        advice = _smaller_scale(needed, options)
-        if count and fitting >= 2:
-            every = options.every * math.ceil(count / fitting)
-            advice = f"--every {every}, at most {fitting} frames, {advice}"
-        raise _too_large(name, needed, options, f"{advice}no --plain, ")
-    return Plan(working_format(format, options.min_area), format, fitting, 0)
-
-
-def _smaller_scale(needed: int, options: Options) -> str:
-    room = max(0, options.max_memory - _PROGRAM - _MOST_WORKING)
-    scale = math.floor(100 * options.scale * math.sqrt(room / (needed - _PROGRAM))) / 100
-    return f"--scale {scale:g}, " if scale else ""
-
-
-def _too_large(name: object, needed: int, options: Options, advice: str) -> TooLargeError:
-    return TooLargeError(
-        f"{name}: needs about {needed >> 20} MiB, and the limit is {options.max_memory >> 20} MiB; "
-        f"it would fit with {advice}{'or ' if advice else ''}--max-memory {(needed >> 20) + 1}MiB"
-    )
+    plan = Plan(working_format(format, options.min_area), format, fitting, 0)
+    return plan, needed + max(2, count or 0) * per_frame

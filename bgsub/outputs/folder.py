@@ -85,6 +85,11 @@ class ResultFolder:
         if isinstance(error, OutputError):
             error.args = (self._in_final_names(str(error)),)
 
+    @property
+    def doomed(self) -> list[str]:
+        """The earlier result's files that will go, with none of the `names` in their place."""
+        return sorted(self._earlier_names - self._input_names - set(self._planned))
+
     def stage(self, name: str) -> Path:
         """Where to write the file or folder `name`. The path ends in .partial, not its suffix."""
         if name not in OWN_NAMES:

@@ -4,8 +4,10 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 
 from bgsub.analysis.spool import SpoolWriter
+from bgsub.errors import OutputError
 from bgsub.masks.regions import watched_area
 from bgsub.outputs import pictures
 from bgsub.outputs.cutout import Cutouts
@@ -14,7 +16,7 @@ from bgsub.outputs.panels import single_sheet
 from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, Planes, Strips, VideoKind, write_png
-from bgsub.video.encodings import mask_format
+from bgsub.video.encodings import LONGEST_SIDES, mask_format
 
 SPOOL = "objects.npz"
 
@@ -62,13 +64,26 @@ def open_layers(target: Target) -> Iterator[Layers]:
         yield Layers(writers, files, spool and stack.enter_context(spool))
 
 
+def check_sizes(target: Target) -> None:
+    """Refuse, before any work, a picture that one of the videos cannot hold."""
+    for output, (name, *_) in target.files.items():
+        source = target.source.whole() if output == "clips" else target.source
+        suffix = ".mp4" if output == "clips" else Path(name).suffix
+        longest, format = LONGEST_SIDES.get(suffix), source.format
+        if longest and output != "comparison" and max(format.width, format.height) > longest:
+            advice = "" if output == "clips" else "use --scale, or "
+            raise OutputError(
+                f"{source.path}: is {format.width}×{format.height}, and {name} can hold at most "
+                f"{longest} pixels on a side; {advice}choose other --outputs"
+            )
+
+
 def _spool(target: Target) -> SpoolWriter | None:
     changes = target.needs_changes
     shapes, visits = "tracks" in target.files, "activity" in target.files
     if not changes and not visits:
         return None
-    path, rate = target.folder.scratch(SPOOL), float(target.source.rate)
-    return SpoolWriter(path, rate, changes=changes, shapes=shapes, visits=visits)
+    return SpoolWriter(target.folder.scratch(SPOOL), changes=changes, shapes=shapes, visits=visits)
 
 
 def _layer(

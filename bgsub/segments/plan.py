@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.learning.budget import plan_memory
+from bgsub.learning.budget import memory_needed
 from bgsub.options import Options
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import thread_count
@@ -39,8 +39,8 @@ def count_jobs(source: Source, options: Options, asked: int | None, progress: Pr
             progress.note(f"{source.path} {cause}, so one job does it all")
         return 1
     alone = options.model_copy(update={"threads": 1, "plain": False})
-    needed = options.max_memory - plan_memory(source.path, source.format, None, alone).spare
-    fitting = options.max_memory // needed
+    needed = memory_needed(source.format, None, alone)
+    fitting = max(1, options.max_memory // needed)
     if options.plain:  # its fit may take the whole budget
         fitting = 1
     if asked:

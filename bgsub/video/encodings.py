@@ -12,6 +12,9 @@ from bgsub.video.picture import UNSPECIFIED, PictureFormat, Planes, Strips
 
 VideoKind = Literal["h264", "lossless", "mask", "alpha"]
 
+LONGEST_SIDES = {".mp4": 16_384, ".mov": 65_534}  # pixels: x264's limit, and ProRes's
+_SLICEABLE = 4  # pixels across; version 3 of FFV1 cuts a picture into slices
+
 # A third of the time of the next preset. `h264.py` relies on what it implies: one reference frame,
 # no B-frames, no deblocking and variable-length codes. That module also places the key frames.
 _X264 = {
@@ -122,7 +125,7 @@ def encoding_for(kind: VideoKind, format: PictureFormat, rate: Fraction) -> Enco
             stored = replace(format, chroma="420", depth=8, full_range=False)
             return Encoding(kind, rate, "mp4", "libx264", stored, "yuv420p", _X264)
         case "lossless":
-            options = {"g": "1", "level": "3"}
+            options = {"g": "1", "level": "3" if format.width >= _SLICEABLE else "1"}
             return Encoding(kind, rate, "matroska", "ffv1", format, pixel_format(format), options)
         case "mask":
             return Encoding(kind, rate, "matroska", "png", mask_format(format), "monob", {})

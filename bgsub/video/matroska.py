@@ -117,15 +117,23 @@ class MatroskaFile:
 
     def _head(self, size: int, cues: int) -> bytes:
         """The segment's size and first elements. It has one length whatever the values."""
-        seek = _elements(SeekID=_id("Cues"), SeekPosition=cues.to_bytes(8))
         info = _elements(
             TimestampScale=int(self._tick * _NANOSECONDS),
             Duration=struct.pack(">d", self._ticks + self._step / self._tick),
             MuxingApp=b"bgsub",
             WritingApp=b"bgsub",
         )
-        rest = _elements(SeekHead=_elements(Seek=seek), Info=info, Tracks=self._track)
-        return (1 << 56 | size).to_bytes(8) + rest
+        info, start = _elements(Info=info), len(_seek_head(Info=0, Tracks=0, Cues=0))
+        seek_head = _seek_head(Info=start, Tracks=start + len(info), Cues=cues)
+        return (1 << 56 | size).to_bytes(8) + seek_head + info + _elements(Tracks=self._track)
+
+
+def _seek_head(**positions: int) -> bytes:
+    """It must name every top-level element but the clusters, which the cues name."""
+    seeks = (
+        _elements(SeekID=_id(name), SeekPosition=at.to_bytes(8)) for name, at in positions.items()
+    )
+    return _elements(SeekHead=b"".join(_elements(Seek=seek) for seek in seeks))
 
 
 def _track(encoding: Encoding, codec_header: bytes) -> bytes:
