@@ -13,6 +13,8 @@ from bgsub.outputs.folder import is_result_folder
 from bgsub.outputs.names import RUN_JSON
 from bgsub.outputs.run_record import Run, is_current, outputs_added_since, read_run
 
+RESULT_SUFFIX = "_bgsub"
+
 
 @dataclass(frozen=True)
 class Job:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bgsub.batch.earlier import Earlier
 from bgsub.batch.inputs import find_inputs
 from bgsub.batch.jobs import Job, Outcome, Status, assess
 from bgsub.batch.summary import check_replaceable
@@ -13,14 +14,19 @@ from bgsub.options.config import Config
 from bgsub.outputs.folder import is_result_folder
 from bgsub.video.discovery import is_pattern
 
-RESULT_SUFFIX = "_bgsub"
-
 
 @dataclass
 class Batch:
     folder: Path
     outcomes: dict[Job, Outcome]  # in the order of the inputs; updated as jobs end
     warnings: list[str]
+    others: dict[Job, Outcome]  # the inputs of earlier runs that this one leaves alone
+
+    @property
+    def listed(self) -> dict[Job, Outcome]:
+        """All that the folder holds, for its summary and its index."""
+        both = (self.others | self.outcomes).items()
+        return dict(sorted(both, key=lambda item: Path(item[0].name)))
 
     def having(self, status: Status) -> list[Job]:
         return [job for job, outcome in self.outcomes.items() if outcome.status is status]
@@ -38,15 +44,10 @@ def plan_batch(
 
     named_files = config.named_files(flags)
     places, warnings = find_inputs(sources, not_inputs=[folder, *named_files])
-    # The suffix of the input stays in the name, so cam.mp4 and cam.avi cannot collide.
+    earlier = Earlier.in_folder(folder)
     jobs = [
-        Job(
-            place.as_posix(),
-            path,
-            folder.absolute() / f"{place}{RESULT_SUFFIX}",
-            config.options_for(path, flags),
-        )
-        for path, place in places.items()
+        earlier.job(path, place, earlier.with_outputs(place, config.options_for(path, flags)))
+        for path, place in earlier.placed(places).items()
     ]
     for file in {file for job in jobs for file in job.options.named_files()}:
         if not file.exists() and not is_pattern(file):
@@ -58,7 +59,18 @@ def plan_batch(
         if not any(map(override.matches, places))
     ]
     folders = {job.folder for job in jobs}
-    return Batch(folder, {job: _assess_among(job, folders) for job in jobs}, warnings)
+    others = {
+        job: outcome for job, outcome in earlier.outcomes().items() if job.folder not in folders
+    }
+    batch = Batch(folder, {job: _assess_among(job, folders) for job in jobs}, warnings, others)
+    if losses := [
+        lost for job in batch.having(Status.PENDING) if (lost := earlier.outputs_lost(job))
+    ]:
+        names = ", ".join(sorted(set().union(*losses)))
+        warnings.append(
+            f"{len(losses)} earlier result(s) will lose what outputs leaves out: {names}"
+        )
+    return batch
 
 
 def _assess_among(job: Job, folders: set[Path]) -> Outcome:

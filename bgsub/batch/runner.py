@@ -50,5 +50,5 @@ class _Notes(Progress):
 
 
 def _summarise(batch: Batch) -> None:
-    write_summary(batch.folder, batch.outcomes)
-    write_index(batch.folder, batch.outcomes)
+    write_summary(batch.folder, batch.listed)
+    write_index(batch.folder, batch.listed)

@@ -1,13 +1,14 @@
 """summary.csv: a row for each input."""
 
+import csv
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from bgsub.batch.jobs import Job, Outcome, Status
 from bgsub.errors import OutputError
-from bgsub.outputs.tables import write_csv
+from bgsub.outputs.tables import without_guards, write_csv
 
 SUMMARY = "summary.csv"
 COLUMNS = (
@@ -42,6 +43,18 @@ def write_summary(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def read_unfinished(folder: Path) -> Iterator[tuple[Path, Outcome]]:
+    """The inputs that an earlier summary has as failed or pending, by their places."""
+    with (
+        suppress(OSError, csv.Error),
+        (folder / SUMMARY).open(encoding="utf-8-sig", errors="replace", newline="") as file,
+    ):
+        for row in csv.DictReader(file):
+            if row.get("status") in (Status.FAILED, Status.PENDING) and row.get("input"):
+                outcome = Outcome(Status(row["status"]), without_guards(row["error"] or ""))
+                yield Path(without_guards(row["input"])), outcome
 
 
 def check_replaceable(folder: Path) -> None:

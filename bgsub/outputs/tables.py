@@ -16,6 +16,7 @@ _PLAIN = (int, float, type(None))
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 # Where the comma is the decimal mark, a spreadsheet splits at semicolons, even between our quotes.
 _BEFORE_FORMULA = re.compile(r"""(?:^|; *+)(?=[\s"]*+[-=+@＝＋－＠])""")
+_GUARDED = re.compile(r"""(^|; *+)'(?=[\s"]*+[-=+@＝＋－＠])""")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
@@ -52,6 +53,11 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
         raise
     with _explained(path):
         file.close()
+
+
+def without_guards(cell: str) -> str:
+    """Text as it was before `write_csv` put an apostrophe before each formula in it."""
+    return _GUARDED.sub(r"\1", cell)
 
 
 @lru_cache(maxsize=16)  # a file's name comes in every row
