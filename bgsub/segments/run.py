@@ -73,7 +73,7 @@ def separate_in_segments(
 
     with store.opened() as had_other_work:
         if had_other_work:
-            progress.note("starting anew: the input, an option or bgsub's version has changed")
+            progress.note("starting anew: the input, an option or bgsub itself has changed")
         if scheduler is None:
             run_locally(work, schedule := plan(jobs or 1), jobs or 1, progress)
         else:

@@ -13,9 +13,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from bgsub._version import __version__
+import cv2
+import numba
+import numpy as np
+
 from bgsub.options import Options
 from bgsub.outputs.run_record import InputFacts, describe_options, with_effect
+from bgsub.runtime.code import code_digest
 from bgsub.segments.plan import Segment
 from bgsub.segments.records import (
     FORMAT_VERSION,
@@ -33,7 +37,8 @@ _UNFINISHED = "unfinished-"
 
 def store_name(input: InputFacts, options: Options) -> str:
     """A digest of all that decides the work, so that no other run's is ever found."""
-    versions = FORMAT_VERSION, __version__, library_versions()
+    libraries = library_versions(), *(each.__version__ for each in (cv2, numba, np))
+    versions = FORMAT_VERSION, code_digest(), libraries
     facts = versions, input.model_dump(), with_effect(describe_options(options))
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:24]
 

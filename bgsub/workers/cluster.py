@@ -14,6 +14,7 @@ from typing import Any
 
 from bgsub._version import __version__
 from bgsub.errors import BgsubError, UsageError
+from bgsub.runtime.code import code_digest
 from bgsub.runtime.progress import Progress
 from bgsub.workers.pool import WorkerLost, WorkerPool
 from bgsub.workers.roster import Roster, look
@@ -136,7 +137,7 @@ class Dispatch:
     def _start(self, call: Call, allowed: list[str] | None) -> None:
         # As bytes, so that the scheduler and the Dask worker need not import what the call does.
         request = pickle.dumps((call.function, call.arguments))
-        arguments = request, __version__, self._marker
+        arguments = request, __version__, self._marker, code_digest()
         future = self._client.submit(_run_on_worker, *arguments, pure=False, workers=allowed)
         self._running[future] = call, allowed
         future.add_done_callback(self._ended.put)
@@ -180,10 +181,10 @@ def _result(future: Any) -> Any:
     return WorkerLost(_KILLER) if isinstance(error, KilledWorker) else error
 
 
-def _run_on_worker(request: bytes, version: str, marker: Path) -> bytes:
+def _run_on_worker(request: bytes, version: str, marker: Path, code: str) -> bytes:
     if version != __version__:
         raise WorkerLost(f"the worker has bgsub {__version__}, not {version}")
-    if fault := look([], marker)[0]:  # or the result would land on the worker's own disk
+    if fault := look([], marker, code)[0]:  # or the result would land on the worker's own disk
         raise WorkerLost(f"the worker {fault}")
     return _POOL.call(_run_in_child, request, progress=_Logged())
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bgsub._version import __version__
+from bgsub.runtime.code import code_digest
 
 
 class Roster:
@@ -48,7 +49,8 @@ class Roster:
             if version != __version__:
                 self._exclude(worker, f"has bgsub {version}, not {__version__}")
         alike = [worker for worker, version in versions.items() if version == __version__]
-        for worker, (fault, unseen) in self._ask(alike, look, self._inputs, self._marker).items():
+        asked = self._inputs, self._marker, code_digest()
+        for worker, (fault, unseen) in self._ask(alike, look, *asked).items():
             if fault:
                 self._exclude(worker, fault)
                 continue
@@ -86,10 +88,12 @@ class Roster:
         self._warn(f"worker {worker} {fault}; it is not used")
 
 
-def look(inputs: Iterable[Path], marker: Path) -> tuple[str, list[Path]]:
-    """On a worker: what keeps it from the output folder, if anything, and the inputs it lacks."""
+def look(inputs: Iterable[Path], marker: Path, code: str) -> tuple[str, list[Path]]:
+    """On a worker: what keeps it from the work, if anything, and the inputs it lacks."""
     fault = ""
-    if not os.access(marker, os.F_OK):
+    if code != code_digest():
+        fault = f"has other code or weights under the same version, {__version__}"
+    elif not os.access(marker, os.F_OK):
         fault = f"does not see the output folder {marker.parent}"
     elif not os.access(marker.parent, os.W_OK):
         fault = f"cannot write in {marker.parent}"

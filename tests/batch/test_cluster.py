@@ -98,6 +98,7 @@ FAULTS = {
     "has bgsub 0.0": "import bgsub._version as v; v.__version__ = '0.0'",
     "does not see the output folder": "hidden = '/out/'",
     "cannot run this bgsub": "import sys; sys.modules['bgsub._version'] = None",
+    "has other code": "import bgsub.runtime.code as c; c.code_digest = lambda: 'other'",
     "cannot read": "hidden = '/in/'",
 }
 HIDING = """

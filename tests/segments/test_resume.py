@@ -77,13 +77,13 @@ def test_damaged_work_is_done_again(reference):
     assert_same_results("out", reference)
 
 
-@pytest.mark.parametrize("change", ["input", "option", "version"])
+@pytest.mark.parametrize("change", ["input", "option", "code"])
 def test_stale_work_is_never_used(monkeypatch, change):
     first = tasks_of_run(stop_after=1)
     if change == "input":
         os.utime("in.mp4", (0, 0))
-    if change == "version":
-        monkeypatch.setattr("bgsub.segments.store.__version__", "99")
+    if change == "code":
+        monkeypatch.setattr("bgsub.segments.store.code_digest", lambda: "other")
     assert tasks_of_run(1, **({"sensitivity": 0.6} if change == "option" else {})) == first
     assert len(kept("out")) == 1
 
