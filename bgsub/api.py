@@ -8,6 +8,7 @@ from typing import Any
 from bgsub.errors import UsageError
 from bgsub.options import make_options
 from bgsub.options.config import load_config
+from bgsub.outputs.piped import rereadable
 from bgsub.outputs.run_record import Run
 from bgsub.pipeline import run_separation
 from bgsub.video import Input
@@ -27,7 +28,8 @@ def separate(
 
     Args:
         input: A video or a stack; a folder, pattern or list of videos, stacks or images, which
-            are one recording; or an array of frames, (n, h, w) grey or (n, h, w, 3) RGB.
+            are one recording; a named pipe, or "-" for standard input; or an array
+            of frames, (n, h, w) grey or (n, h, w, 3) RGB.
         output: The folder to write; by default `<input stem>_bgsub` in the current one.
         config: A TOML file of options, which `options` override.
         jobs: How many processes share the input; by default as many as make it faster.
@@ -50,4 +52,5 @@ def separate(
         loaded = load_config(Path(config))
         settings, jobs = loaded.options_for(first_path(input), options), jobs or loaded.jobs
     folder = None if output is None else Path(output)
-    return run_separation(input, folder, settings, jobs=jobs and int(jobs), scheduler=scheduler)
+    with rereadable(input, folder, settings, scheduler) as input:
+        return run_separation(input, folder, settings, jobs=jobs and int(jobs), scheduler=scheduler)

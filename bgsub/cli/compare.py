@@ -61,11 +61,15 @@ def compare(
     rates = [options.sample] if samples is None else _read_each("sample", samples)
 
     from bgsub.cli.bars import show_progress
-    from bgsub.compare.run import run_comparison
+    from bgsub.compare.run import RESULT_SUFFIX, run_comparison
+    from bgsub.outputs.piped import rereadable
 
-    with show_progress(quiet) as progress:
+    with (
+        rereadable(source, output, options, suffix=RESULT_SUFFIX) as input,
+        show_progress(quiet) as progress,
+    ):
         comparison = run_comparison(
-            source,
+            input,
             output,
             options,
             solvers=names,

@@ -1,6 +1,6 @@
 """`bgsub separate`"""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +27,7 @@ def separate(
         typer.Argument(
             metavar="INPUT...",
             readable=False,
-            help="A video, a stack, a folder, a glob or in%06d.png. "
+            help="A video, a stack, a folder, a glob, in%06d.png, or - for standard input. "
             "Several files are one recording.",
         ),
     ],
@@ -65,10 +65,14 @@ def separate(
         from bgsub.cli.bars import show_progress
         from bgsub.learning.early import sampling_early
         from bgsub.learning.opening import open_for_jobs
+        from bgsub.outputs.piped import rereadable
 
-    opened = open_for_jobs(sources, options)
-    early = sampling_early(opened, options) if scheduler is None else nullcontext(opened)
-    with early as opened, show_progress(quiet) as progress:
+    with ExitStack() as stack:
+        input = stack.enter_context(rereadable(sources, output, options, scheduler))
+        opened = open_for_jobs(input, options)
+        if scheduler is None:
+            opened = stack.enter_context(sampling_early(opened, options))
+        progress = stack.enter_context(show_progress(quiet))
         with quick_imports():
             from bgsub.pipeline import run_separation
 

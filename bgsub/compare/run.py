@@ -26,7 +26,9 @@ from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.separation.stream import MaskSettings
-from bgsub.video import Frame, Planes, VideoWriter
+from bgsub.video import Frame, Input, Planes, VideoWriter
+
+RESULT_SUFFIX = "_bgsub_compare"
 
 _ONE_WINDOW = (
     "compare fits one background to the whole input, where separate would use several windows; "
@@ -35,7 +37,7 @@ _ONE_WINDOW = (
 
 
 def run_comparison(
-    input: Path,
+    input: Input,
     output: Path | None,
     options: Options,
     *,
@@ -56,7 +58,7 @@ def run_comparison(
     learner = Learner(source, left_to_learn(source, [*variants.values()], mog2, sheet), progress)
     settings = MaskSettings.of(options, source.format)
     folder = ResultFolder(
-        output or f"{source.name}_bgsub_compare",
+        output or f"{source.name}{RESULT_SUFFIX}",
         overwrite=options.overwrite,
         inputs=[*source.files, *options.named_files(), *([truth] if truth else [])],
         names=[name for names in COMPARE_FILES.values() for name in names],

@@ -14,11 +14,12 @@ from bgsub.video.containers import cause
 from bgsub.video.counters import in_order_taken
 from bgsub.video.discovery import BITMAP_SUFFIXES, IMAGE_SUFFIXES, VIDEO_SUFFIXES, file_number
 from bgsub.video.images import is_stack
+from bgsub.video.pipes import PipeCopy
 from bgsub.video.reader import Notices
 from bgsub.video.signatures import Kind, kind_of_file
 
 Name = str | os.PathLike[str]
-Input = Name | Sequence[Name] | np.ndarray | Sequence[np.ndarray]
+Input = Name | Sequence[Name] | np.ndarray | Sequence[np.ndarray] | PipeCopy
 
 _ARRAY = Path("<array>")
 
@@ -36,9 +37,12 @@ class Recording:
 
 def locate(input: Input, *, strict: bool = False) -> Recording:
     """The recording that `input` stands for. No picture is decoded."""
+    if isinstance(input, PipeCopy):
+        notices, is_video = Notices(input.pipe, strict), _is_video(input.file, alone=True)
+        return Recording(input, input.pipe, input.file.stem, [input.file], notices, is_video)
     if (array := _array(input)) is not None:
         return Recording(array, _ARRAY, "frames", [], Notices(_ARRAY, strict), array=array)
-    paths, path = _named_paths(input), first_path(input)
+    paths, path = named_paths(input), first_path(input)
     if len(paths) > 1:
         path = Path(f"{path} (and {len(paths) - 1} more)")
     notices = Notices(path, strict)
@@ -58,10 +62,10 @@ def locate(input: Input, *, strict: bool = False) -> Recording:
 
 def first_path(input: Input) -> Path:
     """The path by which a config's overrides know an input."""
-    return min(_named_paths(input), key=discovery.natural, default=_ARRAY)
+    return min(named_paths(input), key=discovery.natural, default=_ARRAY)
 
 
-def _named_paths(input: Input) -> list[Path]:
+def named_paths(input: Input) -> list[Path]:
     """The paths that `input` gives; none for an array."""
     items = input if isinstance(input, list | tuple) else [input]
     if items and all(isinstance(item, np.ndarray) for item in items):
@@ -73,7 +77,7 @@ def _named_paths(input: Input) -> list[Path]:
 
 
 def _array(input: Input) -> np.ndarray | None:
-    if _named_paths(input):
+    if named_paths(input):
         return None
     try:
         return np.asarray(input)
