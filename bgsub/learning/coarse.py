@@ -71,7 +71,7 @@ def fit_coarse(
         noise = first_noise(changes, model.working_plate(), span)
         changes = [change.in_noise(noise) for change in changes]
         lit = [change.relit() for change in changes]
-        hidden = find_hidden(changes, lit, states, segmenter)
+        hidden = find_hidden(changes, lit, states, span, segmenter)
         if solver.is_off:
             break
         empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])

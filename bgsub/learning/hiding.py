@@ -11,7 +11,7 @@ from bgsub.learning.fixtures import find_fixtures
 from bgsub.learning.swaying import find_swaying
 from bgsub.masks.canvas import in_each_plane, spaced, split, spread, square
 from bgsub.masks.kernels import STEPS
-from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.kernels.labels import OBJECT, SHADOW
 from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
 from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
@@ -59,13 +59,26 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None, method: Meth
 
 
 def find_hidden(
-    changes: Sequence[Change], relit: Sequence[Change], states: np.ndarray, method: Method
+    changes: Sequence[Change],
+    relit: Sequence[Change],
+    states: np.ndarray,
+    span: int,
+    method: Method,
 ) -> np.ndarray:
-    """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows."""
+    """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows.
+
+    The frames were sampled from `span`. In a short clip a crowd passes for restless scenery, so
+    there every change is hidden that is not light.
+    """
     samples = [change.samples for change in changes]
 
     def objects_in(row: int) -> np.ndarray:
-        return _objects(Segmenter(method, _FOR_SOLVER), relit[row], neighbours_of(samples, row))
+        return _objects(
+            Segmenter(method, _FOR_SOLVER),
+            relit[row],
+            neighbours_of(samples, row),
+            span < _SHORT_CLIP,
+        )
 
     objects = np.array(parallel_map(objects_in, range(len(samples))))
     cores = np.array([cv2.erode(each, square(3)) for each in objects])  # a change is blurred
@@ -110,16 +123,21 @@ def _reach(span: int) -> float:
     return 1 + span / _SHORT_CLIP
 
 
-def _objects(segmenter: Segmenter, change: Change, neighbours: list[np.ndarray]) -> np.ndarray:
+def _objects(
+    segmenter: Segmenter, change: Change, neighbours: list[np.ndarray], doubts: bool = False
+) -> np.ndarray:
     """0 or 1: the objects, with the changes that they are a fair part of.
 
-    Those are their shadows, and any parts of them that the segmenter missed.
+    Those are their shadows, and any parts of them that the segmenter missed. With `doubts`, any
+    change that is not light counts as an object.
     """
     labels = segmenter(change, neighbours)
     if labels is None:
         return np.zeros_like(change.distances)
     objects = labels >= OBJECT
     changed = objects | (change.distances > _CHANGED * STEPS)
+    if doubts:
+        objects |= changed & (labels != SHADOW)
     count, groups = cv2.connectedComponents(changed.view(np.uint8))
     areas, held = (np.bincount(groups[each], minlength=count) for each in (changed, objects))
     return (objects | (held > _CASTER * areas).take(groups)).view(np.uint8)

@@ -26,7 +26,7 @@ _SEAL = b"bgsub network 1 sha256 "
 _DOC_STRING = 0x32  # protobuf's tag for that field
 _SEAL_SIZE = 2 + len(_SEAL) + 64
 
-_LEAST = 0.5  # log odds; coarse labels teach it to draw a little wide
+_LEAST = 0.6  # log odds; coarse labels teach it to draw a little wide
 _STRICTER = 2.0  # log odds that are asked for each factor e of strictness
 # A shadow is drawn loosely, so it gets lower odds, and ends at a quarter of the change beside it.
 _LEAST_EITHER, _FRINGE = -1.0, -1.0

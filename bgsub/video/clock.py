@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count, islice
+from itertools import count, islice, takewhile
 from typing import TypeVar
 
 import numpy as np
@@ -96,6 +96,10 @@ class Clock:
 
     def _step_past_stray(self, gap: int, later_gaps: list[int | None]) -> int | None:
         """None, unless a later stamp shows this one to be wrong. Gaps count from the last time."""
+        # A muxer that keeps stamps from going back gives several frames the last one's.
+        sharing = 1 + sum(1 for _ in takewhile(lambda later: later == gap, later_gaps))
+        if sharing > 1 and round(gap / sharing / self._step) == 1:
+            return gap // sharing
         for frames, later in enumerate(later_gaps, 2):
             if later is None or later <= 0:
                 continue

@@ -128,3 +128,9 @@ def test_a_start_offset_is_not_length(tmp_path, codec):
     stamps = [time + 36000 for time in STEADY[:50]]
     source = open_source(write_clip(tmp_path / "a.mkv", FRAMES, codec=codec, times=stamps))
     assert (source.count_hint, times(source), source.warnings) == (50, STEADY[:50], [])
+
+
+def test_frames_that_share_a_late_stamp_are_spread_before_it():
+    clock = Clock(Fraction(1, 1000), Fraction(25), may_jump=False)
+    ticks = clock.repair_all(np.array([0, 40, 200, 200, 200, 200, 240, 280]))
+    assert [tick * clock.tick for tick in ticks.tolist()] == [Fraction(n, 25) for n in range(8)]
