@@ -48,7 +48,7 @@ LIKE_OBJECTS = {
     lookalikes.breaker: 1,
     lookalikes.gust: 1.5,
 }
-LIKE_LIGHT = {lookalikes.pale_tailed: 4, lookalikes.featureless: 4}
+LIKE_LIGHT = {lookalikes.pale_tailed: 4, lookalikes.featureless: 4, lookalikes.shadowless: 1}
 SEE_THROUGH = {objects.draw_translucent: 2, objects.draw_glowing: 1.5, objects.draw_filter: 2.5}
 
 

@@ -18,6 +18,7 @@ from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 
 _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
+_BRIEF_CLIP = 50  # frames, in which a crowd need not leave any place quiet
 _NOISE_FRAMES = 64  # fewer miss the rarer gusts
 # Sensitivities. What the solver sees gets learned, while what is hidden is only not seen; and at
 # first, a crowd raises the noise. But what is hidden from the noise's measure stays in the masks.
@@ -67,7 +68,7 @@ def find_hidden(
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows.
 
-    The frames were sampled from `span`. In a short clip a crowd passes for restless scenery, so
+    The frames were sampled from `span`. In a brief clip a crowd passes for restless scenery, so
     there every change is hidden that is not light.
     """
     samples = [change.samples for change in changes]
@@ -77,7 +78,7 @@ def find_hidden(
             Segmenter(method, _FOR_SOLVER),
             relit[row],
             neighbours_of(samples, row),
-            span < _SHORT_CLIP,
+            span < _BRIEF_CLIP,
         )
 
     objects = np.array(parallel_map(objects_in, range(len(samples))))

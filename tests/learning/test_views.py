@@ -44,7 +44,7 @@ def changes_in(input, **values):
     options = make_options(**values)
     source = open_input(input, options)
     frames = Learner(source, options, Progress()).sample(WHOLE)
-    found = ViewFinder(source, options.every).changes(frames, None, (0, None))
+    found = ViewFinder(source, options.every, float(source.rate)).changes(frames, None, (0, None))
     return [(change.frame, change.kind) for change in found]
 
 

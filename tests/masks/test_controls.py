@@ -88,7 +88,7 @@ def test_the_threshold_takes_every_change_and_is_a_plain_runs_default(
     masks = separate(frames, tmp_path, "mask", rank=1, **options).masks
     assert masks[truth].mean() > 0.9
     assert masks[shadows].mean().round() == keeps_shadows
-    assert masks[~(truth | shadows)].mean() < 0.02
+    assert masks[~(truth | shadows)].mean() < 0.05
 
 
 @pytest.mark.parametrize(

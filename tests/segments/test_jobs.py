@@ -13,10 +13,10 @@ from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, thread_count
 from bgsub.segments.plan import Segment, count_jobs, divide
-from bgsub.segments.work import Work
+from bgsub.segments.work import Learn, Work
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.video import PictureFormat, Timeline, open_source, write_png
-from bgsub.workers.pool import WorkerLost, WorkerPool
+from bgsub.workers.pool import Learn, WorkerLost, WorkerPool
 from tests.batch.test_cluster import cluster
 from tests.cli.helpers import COMMAND, started, wait_for
 from tests.cli.helpers import bgsub as command
@@ -33,7 +33,7 @@ def test_a_worker_gives_what_one_pass_gives(monkeypatch):
     assert bgsub.separate("in.mp4", "one", jobs=1, **options).view_changes[0].frame == CUT
 
     def after_the_worker(work, task, progress, do=Work.do):
-        wait_for(lambda: list(work.store.path.glob("segment-*")) or task == (0,))
+        wait_for(lambda: list(work.store.path.glob("segment-*")) or isinstance(task, Learn))
         return do(work, task, progress)
 
     monkeypatch.setattr(Work, "do", after_the_worker)

@@ -110,3 +110,15 @@ def featureless(patch: Patch, chance: Chance) -> None:
     picture = floor * (1 + step * (1 + (step > 0))) + tint
     velocity = actor.velocity * chance.one_of([0, 1, 5])
     objects.draw_opaque(patch, actor._replace(picture=picture, velocity=velocity), chance)
+
+
+def shadowless(patch: Patch, chance: Chance) -> None:
+    """A dark figure that casts nothing, so that its foot is no shadow."""
+    shape = chance.weighted({shapes.oval: 3, shapes.person: 2})
+    actor = _actor(shape, chance.log_uniform(12, 30), np.pi / 2 * (shape is shapes.oval), chance)
+    rows = np.arange(chance.side, dtype=np.float32)[:, None]
+    stripes = np.sin(rows * chance.uniform(0.5, 2)) > chance.uniform(-0.5, 1.3)
+    share = chance.uniform(0.1, 0.45) + stripes * np.float32(chance.uniform(0.05, 0.3))
+    picture = patch.background.mean(axis=(1, 2), keepdims=True) * share * np.ones_like(actor.cover)
+    velocity = actor.velocity * chance(0.6)
+    objects.draw_opaque(patch, actor._replace(picture=picture, velocity=velocity), chance)
