@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks.blanks import blanks_of
+from bgsub.masks.canvas import square
 from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.features import NEIGHBOURS
 from bgsub.masks.kernels import STEPS
@@ -175,4 +176,5 @@ def _has_dropped(change: Change, labels: np.ndarray, watched: np.ndarray | None)
     dropped = (labels == SHADOW) & (change.distances > _CLEAR * STEPS)
     if watched is not None:
         dropped &= cv2.resize(watched, labels.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
-    return np.count_nonzero(dropped) > _NOTICEABLE * dropped.size
+    pools = cv2.erode(dropped.view(np.uint8), square(5))  # and not the fringes of edges
+    return cv2.countNonZero(pools) > _NOTICEABLE * dropped.size

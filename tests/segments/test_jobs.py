@@ -16,7 +16,7 @@ from bgsub.segments.plan import Segment, count_jobs, divide
 from bgsub.segments.work import Learn, Work
 from bgsub.separation.blind_spots import BlindSpots
 from bgsub.video import PictureFormat, Timeline, open_source, write_png
-from bgsub.workers.pool import Learn, WorkerLost, WorkerPool
+from bgsub.workers.pool import WorkerLost, WorkerPool
 from tests.batch.test_cluster import cluster
 from tests.cli.helpers import COMMAND, started, wait_for
 from tests.cli.helpers import bgsub as command
