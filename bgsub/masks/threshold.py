@@ -21,4 +21,7 @@ def label_by_threshold(
     labels = cv2.threshold(change.distances, limit, OBJECT, cv2.THRESH_BINARY)[1]
     if not cv2.hasNonZero(labels):
         return None
-    return cv2.morphologyEx(cv2.medianBlur(labels, 3), cv2.MORPH_CLOSE, square(3))
+    labels = cv2.morphologyEx(cv2.medianBlur(labels, 3), cv2.MORPH_CLOSE, square(3))
+    # Distances are smoothed, which carries a third of an edge's into the pixel beside it.
+    is_blurred = cv2.compare(cv2.dilate(change.distances, square(3)), 3 * limit, cv2.CMP_GT)
+    return cv2.copyTo(cv2.erode(labels, square(3)), is_blurred, labels)

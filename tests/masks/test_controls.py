@@ -97,3 +97,8 @@ def test_the_threshold_takes_every_change_and_is_a_plain_runs_default(
 )
 def test_the_threshold_follows_the_same_options(tmp_path, two, options, expected):
     assert found(two.separate(tmp_path, segmenter="threshold", **options), two) == expected
+
+
+def test_the_threshold_draws_a_strong_object_no_wider_than_it_is(tmp_path):
+    frames, truth = kinds.veiled(0, 20)
+    assert separate(frames, tmp_path, "mask", segmenter="threshold").f(truth) > 0.96
