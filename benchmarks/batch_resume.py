@@ -14,7 +14,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from bgsub.outputs.run_record import read_run
+from bgsub.outputs.store.run_record import read_run
 
 FRAMES = 20
 BROKEN = 5

@@ -12,13 +12,13 @@ import numpy as np
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.masks.canvas import spaced
+from bgsub.masks.photometry import spaced
 from bgsub.masks.segmenter import Segmenter
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.separation import stream
-from bgsub.separation.seams import stretches
+from bgsub.separation.crossfade import stretches
 from bgsub.video import Frame, Planes, Source
 
 FRAMES = 30  # of each scene's scored ones, evenly spread

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import Cost, footage, looped, median_seconds, run_command, separate_command
-from bgsub.outputs.run_record import Run, read_run
+from bgsub.outputs.store.run_record import Run, read_run
 
 CORES = 16  # for the prediction
 

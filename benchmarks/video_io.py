@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.common import footage, looped, separate
 from benchmarks.peers import decode
-from bgsub.outputs.pictures import on_black
+from bgsub.outputs.frames.pictures import on_black
 from bgsub.video import Planes, Source, VideoKind, VideoWriter, open_source
 
 CLIPS = ("animals/spiders-1080p.mp4", "animals/mouse-arena.mp4", "clips/motorway-720p.mp4")

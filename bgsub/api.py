@@ -8,11 +8,11 @@ from typing import Any
 from bgsub.errors import UsageError
 from bgsub.options import make_options
 from bgsub.options.config import load_config
-from bgsub.outputs.piped import rereadable
-from bgsub.outputs.run_record import Run
-from bgsub.pipeline import run_separation
+from bgsub.outputs.store.piped import rereadable
+from bgsub.outputs.store.run_record import Run
+from bgsub.pipeline.run import run_separation
 from bgsub.video import Input
-from bgsub.video.locating import first_path
+from bgsub.video.find.recording import first_path
 
 
 def separate(

@@ -14,7 +14,7 @@ import numpy as np
 
 from bgsub.cli import main
 from bgsub.video import open_source, read_image, to_rgb
-from bgsub.video.excerpts import write_jpeg
+from bgsub.video.encode.excerpts import write_jpeg
 
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parent / "docs"

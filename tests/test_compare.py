@@ -12,8 +12,8 @@ from bgsub.analysis.evaluation import Tally, evaluate
 from bgsub.compare import run as compare
 from bgsub.errors import InputError, OutputError, UsageError
 from bgsub.options import make_options
-from bgsub.outputs.run_record import is_current
-from bgsub.pipeline import run_separation
+from bgsub.outputs.store.run_record import is_current
+from bgsub.pipeline.run import run_separation
 from bgsub.video import write_png
 from tests import kinds
 from tests.clips import moving_scene, read_clip, read_times, write_clip, write_masks

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import bgsub
-from bgsub.outputs.folder import WORK_FOLDER
-from bgsub.outputs.run_record import read_run
+from bgsub.outputs.store.folder import WORK_FOLDER
+from bgsub.outputs.store.run_record import read_run
 from bgsub.video import write_png
 from tests.clips import moving_scene, read_clip, write_clip
 from tests.outputs.helpers import contents

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
 from bgsub.masks.cells import Crop
 from bgsub.masks.features import inputs_of, unit_contrast
 from bgsub.masks.kernels import STEPS
+from bgsub.masks.photometry import square
 from training.drawing.chance import Chance, blurred
 from training.footage import Example, Scene
 from training.patch import LUMAS, Patch, object_pixels

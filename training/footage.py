@@ -15,9 +15,9 @@ from bgsub.errors import InputError
 from bgsub.learning.fit import fit_model
 from bgsub.learning.learner import Learner, recipe_of
 from bgsub.learning.opening import open_input
-from bgsub.learning.windows import WHOLE
-from bgsub.masks.canvas import spaced
+from bgsub.learning.shots.windows import WHOLE
 from bgsub.masks.noise import Change
+from bgsub.masks.photometry import spaced
 from bgsub.masks.segmenter import Method, neighbours_of
 from bgsub.model.model import Model
 from bgsub.options import make_options

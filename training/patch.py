@@ -6,11 +6,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import Canvas, square
 from bgsub.masks.cells import CELL, active_cells
 from bgsub.masks.features import NEIGHBOURS, Inputs, features_of
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.noise import Noise
+from bgsub.masks.photometry import Canvas, square
 from bgsub.video import PictureFormat
 
 TIMES = (0, *NEIGHBOURS)

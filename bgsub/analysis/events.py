@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bgsub.analysis.detection_log import Record
 from bgsub.analysis.motion import Pace, Pacer
 from bgsub.analysis.objects import Blob, gathered
-from bgsub.analysis.spool import Record
 
 _CREDIT = 10.0  # seconds before and after it travels in which an object's stirring counts too
 _MEMORY = 0.5  # seconds for which an object may drop out of the mask

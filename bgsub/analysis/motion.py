@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from bgsub.analysis.change import frames_per_moment
+from bgsub.analysis.frame_difference import frames_per_moment
 from bgsub.analysis.objects import Blob
 from bgsub.video.timeline import paced
 

@@ -10,8 +10,8 @@ from bgsub.batch.jobs import RESULT_SUFFIX, Job, Outcome, Status
 from bgsub.batch.summary import read_unfinished
 from bgsub.errors import BgsubError
 from bgsub.options import Options, read_values
-from bgsub.outputs.names import output_files
-from bgsub.outputs.run_record import Run, read_run
+from bgsub.outputs.store.names import output_files
+from bgsub.outputs.store.run_record import Run, read_run
 
 _FILE_OPTIONS = ("outputs", "track_formats")  # which add files to a result
 

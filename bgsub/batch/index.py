@@ -8,8 +8,8 @@ from pathlib import Path
 from bgsub.batch.jobs import Job, Outcome
 from bgsub.batch.summary import summary_rows
 from bgsub.errors import OutputError
-from bgsub.outputs.names import FILES
-from bgsub.outputs.pages import render
+from bgsub.outputs.reports.pages import render
+from bgsub.outputs.store.names import FILES
 
 INDEX = "index.html"
 

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from bgsub.errors import InputError
-from bgsub.outputs.folder import is_result_folder
+from bgsub.outputs.store.folder import is_result_folder
 from bgsub.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES
-from bgsub.video.discovery import BITMAP_SUFFIXES, TIFF_SUFFIXES, file_number
-from bgsub.video.images import frame_count, is_stack, listed_pictures
+from bgsub.video.find.names import BITMAP_SUFFIXES, TIFF_SUFFIXES, file_number
+from bgsub.video.stacks.images import frame_count, is_stack, listed_pictures
 
 # These are TIFFs inside, with a photograph's previews for pages.
 _RAW_PHOTO_SUFFIXES = frozenset({".3fr", ".arw", ".cr2", ".dng", ".nef", ".nrw", ".pef", ".srw"})

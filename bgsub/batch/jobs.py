@@ -8,10 +8,10 @@ from typing import Self
 
 from bgsub.errors import BgsubError, OutputError, TooLargeError
 from bgsub.options import Options
-from bgsub.outputs.fingerprint import fingerprint, input_files
-from bgsub.outputs.folder import is_result_folder
-from bgsub.outputs.names import RUN_JSON
-from bgsub.outputs.run_record import Run, is_current, outputs_added_since, read_run
+from bgsub.outputs.store.fingerprint import fingerprint, input_files
+from bgsub.outputs.store.folder import is_result_folder
+from bgsub.outputs.store.names import RUN_JSON
+from bgsub.outputs.store.run_record import Run, is_current, outputs_added_since, read_run
 
 RESULT_SUFFIX = "_bgsub"
 

@@ -11,8 +11,8 @@ from bgsub.batch.jobs import Job, Outcome, Status, assess
 from bgsub.batch.summary import check_replaceable
 from bgsub.errors import OutputError, UsageError
 from bgsub.options.config import Config
-from bgsub.outputs.folder import is_result_folder
-from bgsub.video.discovery import is_pattern
+from bgsub.outputs.store.folder import is_result_folder
+from bgsub.video.find.names import is_pattern
 
 
 @dataclass

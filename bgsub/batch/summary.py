@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bgsub.batch.jobs import Job, Outcome, Status
 from bgsub.errors import OutputError
-from bgsub.outputs.tables import without_guards, write_csv
+from bgsub.outputs.reports.tables import without_guards, write_csv
 
 SUMMARY = "summary.csv"
 COLUMNS = (

@@ -4,7 +4,7 @@ import time
 
 from bgsub.batch.jobs import Job, Outcome, Status, assess
 from bgsub.errors import OutputError
-from bgsub.outputs.folder import WORK_FOLDER
+from bgsub.outputs.store.folder import WORK_FOLDER
 from bgsub.runtime.progress import Progress
 
 _BUSY_RETRIES = 5
@@ -30,7 +30,7 @@ def _run_when_free(job: Job, progress: Progress) -> Outcome:
 
 
 def _run(job: Job, progress: Progress) -> Outcome:
-    from bgsub.pipeline import run_separation  # slow, and the parent does not need it
+    from bgsub.pipeline.run import run_separation  # slow, and the parent does not need it
 
     outcome = assess(job)  # again, as the plan may be hours old
     if outcome.status is not Status.PENDING:

@@ -24,8 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
 
-    from bgsub.cli.signals import stop_signals_interrupt
-    from bgsub.cli.startup import quick_imports
+    from bgsub.cli.process import quick_imports, stop_signals_interrupt
     from bgsub.cli.terminal import complain
 
     try:

@@ -62,7 +62,7 @@ def compare(
 
     from bgsub.cli.bars import show_progress
     from bgsub.compare.run import RESULT_SUFFIX, run_comparison
-    from bgsub.outputs.piped import rereadable
+    from bgsub.outputs.store.piped import rereadable
 
     with (
         rereadable(source, output, options, suffix=RESULT_SUFFIX) as input,

@@ -17,7 +17,7 @@ from bgsub.cli.flags import (
     read_flags,
     with_option_flags,
 )
-from bgsub.cli.startup import quick_imports
+from bgsub.cli.process import quick_imports
 
 
 @with_option_flags()
@@ -65,7 +65,7 @@ def separate(
         from bgsub.cli.bars import show_progress
         from bgsub.learning.early import sampling_early
         from bgsub.learning.opening import open_for_jobs
-        from bgsub.outputs.piped import rereadable
+        from bgsub.outputs.store.piped import rereadable
 
     with ExitStack() as stack:
         input = stack.enter_context(rereadable(sources, output, options, scheduler))
@@ -74,7 +74,7 @@ def separate(
             opened = stack.enter_context(sampling_early(opened, options))
         progress = stack.enter_context(show_progress(quiet))
         with quick_imports():
-            from bgsub.pipeline import run_separation
+            from bgsub.pipeline.run import run_separation
 
         run = run_separation(opened, output, options, progress, jobs=jobs, scheduler=scheduler)
     terminal.warn(run.warnings)

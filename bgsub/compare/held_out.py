@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.masks.canvas import split
-from bgsub.masks.kernels.labels import BACKGROUND
+from bgsub.masks.labels import BACKGROUND
+from bgsub.masks.photometry import split
 from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
 from bgsub.model.projection import UNPROBED_ROWS

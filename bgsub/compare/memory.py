@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from bgsub.errors import TooLargeError
 from bgsub.learning.budget import memory_needed
-from bgsub.learning.windows import plan_windows
+from bgsub.learning.shots.windows import plan_windows
 from bgsub.masks.sizes import working_format
 from bgsub.options import Options
-from bgsub.outputs.panels import Sheet
+from bgsub.outputs.frames.panels import Sheet
 from bgsub.video import Source
 
 # Beyond what one separation takes, in bytes per pixel. Measured, and rounded up.

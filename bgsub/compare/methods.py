@@ -8,11 +8,11 @@ import cv2
 
 from bgsub.learning.fit import fit_model
 from bgsub.learning.learner import recipe_of
-from bgsub.learning.log import Fit
 from bgsub.learning.sampled_frames import SampledFrames
+from bgsub.learning.solver import Fit
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
-from bgsub.outputs.comparison import Row
+from bgsub.outputs.reports.comparison import Row
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.separation.stream import MaskSettings, separate_frames

@@ -7,21 +7,21 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from bgsub.compare.held_out import held_out_errors, hold_out
-from bgsub.compare.judge import Judge
 from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
+from bgsub.compare.scoring import Judge
 from bgsub.errors import UsageError
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
+from bgsub.learning.shots.windows import WHOLE
 from bgsub.learning.warnings import warnings_of
-from bgsub.learning.windows import WHOLE
 from bgsub.options import Options, read_values
-from bgsub.outputs.comparison import Comparison, write_figures
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.names import COMPARE_FILES
-from bgsub.outputs.panels import Sheet, stacked_sheet
-from bgsub.outputs.run_record import describe_input, describe_options
-from bgsub.outputs.viewing import ContrastStretch
+from bgsub.outputs.frames.contrast import ContrastStretch
+from bgsub.outputs.frames.panels import Sheet, stacked_sheet
+from bgsub.outputs.reports.comparison import Comparison, write_figures
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.names import COMPARE_FILES
+from bgsub.outputs.store.run_record import describe_input, describe_options
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation

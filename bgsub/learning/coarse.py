@@ -9,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.learning.budget import MOST_RANK
-from bgsub.learning.hiding import find_hidden, find_unexplained, first_noise, painted_out
-from bgsub.learning.lighting import starting_plates
+from bgsub.learning.exclusions.masking import (
+    find_hidden,
+    find_unexplained,
+    first_noise,
+    painted_out,
+)
+from bgsub.learning.initial.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
-from bgsub.masks.canvas import Canvas, join, smoothed, split
 from bgsub.masks.noise import Noise, least_noise
+from bgsub.masks.photometry import Canvas, join, smoothed, split
 from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import resized_format
 from bgsub.model.model import Model

@@ -9,7 +9,7 @@ from threading import Event
 from bgsub.learning.budget import MOST_KEPT, plan_memory
 from bgsub.learning.opening import Opened
 from bgsub.learning.sampled_frames import SampledFrames, gather
-from bgsub.learning.windows import plan_windows
+from bgsub.learning.shots.windows import plan_windows
 from bgsub.options import Options
 from bgsub.runtime.threads import limit_threads, thread_count
 

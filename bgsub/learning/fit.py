@@ -7,14 +7,13 @@ import numpy as np
 
 from bgsub.learning.budget import PLAIN_RANK
 from bgsub.learning.coarse import Coarse, fit_coarse, typical_row
-from bgsub.learning.hiding import with_noise
-from bgsub.learning.log import Fit
+from bgsub.learning.exclusions.masking import with_noise
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.shake import Stabilize, find_aligner
-from bgsub.learning.solver import LowRank, Solver, SolverSettings, Stage
+from bgsub.learning.solver import Fit, LowRank, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
-from bgsub.masks.canvas import Canvas, join, split, spread
 from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Canvas, join, split, spread
 from bgsub.masks.segmenter import Method
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map

@@ -9,14 +9,13 @@ from dataclasses import dataclass, fields, replace
 from bgsub.errors import InputError
 from bgsub.learning.budget import MOST_KEPT, plan_memory
 from bgsub.learning.fit import Recipe, fit_model
-from bgsub.learning.log import Fit
 from bgsub.learning.opening import open_input
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
-from bgsub.learning.solver import SolverSettings
-from bgsub.learning.views import ViewFinder, describe_changes
+from bgsub.learning.shots.boundaries import ViewFinder, describe_changes
+from bgsub.learning.shots.windows import WHOLE, ViewChange, Window, plan_windows
+from bgsub.learning.solver import Fit, SolverSettings
 from bgsub.learning.warnings import warnings_of
-from bgsub.learning.windows import WHOLE, ViewChange, Window, plan_windows
 from bgsub.masks.segmenter import method_of
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span

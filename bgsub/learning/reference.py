@@ -8,10 +8,10 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import Plan
-from bgsub.learning.hiding import with_noise
+from bgsub.learning.exclusions.masking import with_noise
 from bgsub.learning.sampled_frames import SampledFrames, gather
-from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Canvas, split
 from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import size
 from bgsub.model.model import Model

@@ -6,7 +6,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import spaced
+from bgsub.masks.photometry import spaced
 from bgsub.model.alignment import Aligner, shift, warp
 
 Stabilize = Literal["auto", "on", "off"]

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.learning.solver import LowRank
-from bgsub.masks.canvas import split
+from bgsub.masks.photometry import split
 from bgsub.runtime.jit import kernel
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat, Planes

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bgsub.learning.log import Fit
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.shake import camera_sweeps, camera_travels
-from bgsub.masks.canvas import spaced, split
+from bgsub.learning.solver import Fit
+from bgsub.masks.photometry import spaced, split
 from bgsub.model.model import Model
 from bgsub.video.geometry import resize
 

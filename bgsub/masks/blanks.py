@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bgsub.masks.detail import Box
+from bgsub.masks.refinement import Box
 from bgsub.runtime.jit import kernel
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
 from bgsub.masks.kernels import STEPS
+from bgsub.masks.photometry import square
 
 CELL = 16  # pixels on a side: one pixel of the network's coarsest level
 MARGIN = CELL // 2  # pixels beyond an active cell that its features may depend on

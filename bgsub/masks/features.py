@@ -10,10 +10,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import Canvas, split, square
 from bgsub.masks.cells import Crop
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.noise import Change, noise_factor
+from bgsub.masks.photometry import Canvas, split, square
 
 NEIGHBOURS = (-4, -2, 2, 4)  # offsets in frames
 FEATURES = (

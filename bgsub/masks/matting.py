@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import smoothed, square
+from bgsub.masks.photometry import smoothed, square
 
 _REACH, _LEAST_REACH = 1 / 130, 5  # to either side: a share of the picture's diagonal, and pixels
 _RISING = 0.012  # of the edge's height, in each pixel

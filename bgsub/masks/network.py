@@ -12,11 +12,11 @@ import cv2
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.masks.canvas import square
 from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
 from bgsub.masks.features import PROMINENCE, RESIDUAL, features_of, inputs_of
-from bgsub.masks.kernels.labels import OBJECT, SHADOW, SOLID
+from bgsub.masks.labels import OBJECT, SHADOW, SOLID
 from bgsub.masks.noise import Change, noise_factor
+from bgsub.masks.photometry import square
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
 

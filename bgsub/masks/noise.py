@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 
 from bgsub.masks import kernels
-from bgsub.masks.canvas import Canvas, smoothed
 from bgsub.masks.differences import Background
 from bgsub.masks.distances import distance_maps
 from bgsub.masks.kernels.distances import share_above
-from bgsub.masks.light import relit
+from bgsub.masks.photometry import Canvas, smoothed
+from bgsub.masks.relighting import relit
 from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
 

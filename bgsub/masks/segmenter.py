@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 
 from bgsub.masks import network
-from bgsub.masks.canvas import smoothed, split
 from bgsub.masks.features import NEIGHBOURS
-from bgsub.masks.kernels.labels import BACKGROUND, OBJECT, SHADOW
+from bgsub.masks.labels import BACKGROUND, OBJECT, SHADOW
 from bgsub.masks.noise import Change
+from bgsub.masks.photometry import smoothed, split
 from bgsub.masks.threshold import label_by_threshold
 from bgsub.options import Options
 

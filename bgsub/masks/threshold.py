@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
 from bgsub.masks.kernels import STEPS
-from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.labels import OBJECT
 from bgsub.masks.noise import Change, noise_factor
+from bgsub.masks.photometry import square
 
 _THRESHOLD = 5.0  # in noise
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import join, split
+from bgsub.masks.photometry import join, split
 from bgsub.video import PictureFormat, Planes
 
 STILL = np.eye(2, 3)

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from bgsub._version import __version__
 from bgsub.errors import InputError
-from bgsub.masks.canvas import Canvas
 from bgsub.masks.noise import Noise
+from bgsub.masks.photometry import Canvas
 from bgsub.model.alignment import Aligner
 from bgsub.model.archive import Archive, open_archive
 from bgsub.model.model import Model

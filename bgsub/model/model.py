@@ -6,9 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bgsub.masks.canvas import Canvas, join, plane_ends, split
 from bgsub.masks.differences import Background, Differences, basis_dtype
 from bgsub.masks.noise import Change, Noise, Unrendered
+from bgsub.masks.photometry import Canvas, join, plane_ends, split
 from bgsub.model.alignment import Aligner, warp
 from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel

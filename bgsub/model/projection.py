@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bgsub.masks.canvas import join, planes_of
 from bgsub.masks.noise import Noise
-from bgsub.model.probing import INLIER, SMOOTHING, fit_rivals, probe
+from bgsub.masks.photometry import join, planes_of
+from bgsub.model.irls import INLIER, SMOOTHING, fit_rivals, probe
 from bgsub.video import PictureFormat
 
 UNPROBED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bgsub.analysis.objects import Blob
 from bgsub.options import Options
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.names import output_files
-from bgsub.outputs.viewing import ContrastStretch
+from bgsub.outputs.frames.contrast import ContrastStretch
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.names import output_files
 from bgsub.runtime.threads import thread_count
 from bgsub.video import PictureFormat, Source, VideoKind, VideoWriter, join_videos
 

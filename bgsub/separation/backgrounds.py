@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import planes_of
+from bgsub.masks.photometry import planes_of
 from bgsub.model.model import Model
 from bgsub.video import PictureFormat, Planes, convert
 

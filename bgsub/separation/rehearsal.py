@@ -5,11 +5,11 @@ import numpy as np
 from bgsub.learning.solver import LowRank
 from bgsub.learning.upsample import Example, upsample
 from bgsub.masks.blanks import Blanks
-from bgsub.masks.canvas import Canvas, join, split
-from bgsub.masks.detail import full_size_mask
 from bgsub.masks.differences import Background, Differences
-from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.labels import OBJECT
 from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Canvas, join, split
+from bgsub.masks.refinement import full_size_mask
 from bgsub.masks.sizes import resized_format
 from bgsub.video import PictureFormat
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.masks.detail import Box
+from bgsub.masks.refinement import Box
 from bgsub.video.picture import Frame, Planes, merged
 
 

@@ -13,20 +13,20 @@ import cv2
 import numpy as np
 
 from bgsub.masks.blanks import blanks_of
-from bgsub.masks.canvas import square
-from bgsub.masks.detail import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.features import NEIGHBOURS
 from bgsub.masks.kernels import STEPS
-from bgsub.masks.kernels.labels import OBJECT, SHADOW
+from bgsub.masks.labels import OBJECT, SHADOW
 from bgsub.masks.noise import Change
+from bgsub.masks.photometry import square
+from bgsub.masks.refinement import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.regions import watched_area
 from bgsub.masks.segmenter import Segmenter, neighbours_of
 from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.crew import Crew, crew_size
 from bgsub.separation.backgrounds import Backgrounds
+from bgsub.separation.crossfade import Stretch, stretches
 from bgsub.separation.result import Separation
-from bgsub.separation.seams import Stretch, stretches
 from bgsub.video import Frame, PictureFormat, Planes, convert
 from bgsub.video.threads import batch_length
 

@@ -1,16 +1,16 @@
 """Pictures in and out of files. No other package imports av, Pillow or tifffile."""
 
 from bgsub.video.colour import convert, from_rgb, to_rgb
-from bgsub.video.discovery import IMAGE_SUFFIXES, VIDEO_SUFFIXES, sequence_files
-from bgsub.video.images import read_image, write_png
-from bgsub.video.labels import LabelFrames
-from bgsub.video.locating import Input
+from bgsub.video.encode.writer import VideoKind, VideoWriter, join_videos, library_versions
+from bgsub.video.find.names import IMAGE_SUFFIXES, VIDEO_SUFFIXES, sequence_files
+from bgsub.video.find.recording import Input
 from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes, Strips
 from bgsub.video.reader import Notice
 from bgsub.video.source import Source
+from bgsub.video.stacks.images import read_image, write_png
+from bgsub.video.stacks.labels import LabelFrames
 from bgsub.video.timeline import Timeline
-from bgsub.video.writer import VideoKind, VideoWriter, join_videos, library_versions
 
 __all__ = [
     "IMAGE_SUFFIXES",

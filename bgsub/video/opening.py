@@ -5,16 +5,15 @@ from fractions import Fraction
 from functools import partial
 
 from bgsub.errors import UsageError
-from bgsub.video.album import Album
-from bgsub.video.arrays import ArrayFile
-from bgsub.video.axes import Choice
-from bgsub.video.joined import Joined
-from bgsub.video.locating import Input, locate
-from bgsub.video.movie import Movie
+from bgsub.video.decode.joined import Joined
+from bgsub.video.decode.movie import Movie
+from bgsub.video.find.recording import Input, locate
 from bgsub.video.reader import Reader
 from bgsub.video.selection import Position, Selection
 from bgsub.video.source import Source
-from bgsub.video.stills import Stills
+from bgsub.video.stacks.arrays import ArrayFile
+from bgsub.video.stacks.axes import Choice
+from bgsub.video.stacks.sequence import Album, Stills
 
 
 def open_source(

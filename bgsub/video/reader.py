@@ -101,3 +101,11 @@ class Notices:
             f"{self._path}: {message.replace(COUNT, str(len(frames)))}"
             for message, frames in self.by_topic().values()
         ]
+
+
+@runtime_checkable
+class Assembled(Protocol):
+    numbers: list[int] | None  # each frame's number, where the files' names give them
+
+    def file_of(self, index: int) -> Path:
+        """The file that holds the frame at this index."""

@@ -13,15 +13,13 @@ from threading import Event
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.video.assembled import Assembled
 from bgsub.video.colour import convert
+from bgsub.video.encode.sound import Audible, SoundPart
+from bgsub.video.find.recording import Input
 from bgsub.video.geometry import check_size
-from bgsub.video.locating import Input
 from bgsub.video.picture import Frame, Planes
-from bgsub.video.reader import Notice, Notices, RandomAccess, Reader, Stamped
-from bgsub.video.sampling import cheap_spread, decoded_share, decoding_is_minor, evenly
-from bgsub.video.selection import Selection
-from bgsub.video.sound import Audible, SoundPart
+from bgsub.video.reader import Assembled, Notice, Notices, RandomAccess, Reader, Stamped
+from bgsub.video.selection import Selection, cheap_spread, decoded_share, decoding_is_minor, evenly
 from bgsub.video.threads import queue_length, read_ahead
 from bgsub.video.timeline import Timeline, paced
 

@@ -17,7 +17,7 @@ from bgsub.errors import BgsubError, UsageError
 from bgsub.runtime.code import code_digest
 from bgsub.runtime.progress import Progress
 from bgsub.workers.pool import WorkerLost, WorkerPool
-from bgsub.workers.roster import Roster, look
+from bgsub.workers.registry import Roster, look
 
 # A Dask worker passes each call to a child process, so that a crash costs it nothing. Dask's nanny
 # has malloc hand memory back at once, which would make a job fault in every frame anew.

@@ -5,10 +5,10 @@ from fractions import Fraction
 import cv2
 import numpy as np
 
+from bgsub.analysis.detection_log import SpoolWriter, read_records
 from bgsub.analysis.events import EventFinder
 from bgsub.analysis.motion import Pace
-from bgsub.analysis.spool import SpoolWriter, read_records
-from bgsub.analysis.tracks import Tracker, typical_area
+from bgsub.analysis.tracking.tracker import Tracker, typical_area
 from bgsub.separation.result import Separation
 from bgsub.video import Frame
 from tests.scenes import HEIGHT, WIDTH, ground

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bgsub.analysis.change import mark_changed
+from bgsub.analysis.frame_difference import mark_changed
 from bgsub.analysis.objects import Blob, find_objects
 from tests.analysis.helpers import Stage
 

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
+from bgsub.analysis.detection_log import read_records, read_visits
 from bgsub.analysis.objects import Blob, find_objects, paint, runs_of
-from bgsub.analysis.spool import read_records, read_visits
 from bgsub.errors import InputError
 
 SPOOLS = [Path(__file__).parents[1] / "fixtures" / f"spool-v{version}.npz" for version in (1, 2)]

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.analysis import splitting
 from bgsub.analysis.objects import Blob, find_objects, joined
+from bgsub.analysis.tracking import splitting
 
 
 @pytest.mark.parametrize("radius", [5, 40])

@@ -4,7 +4,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from bgsub.analysis.linking import assign
+from bgsub.analysis.tracking.linking import assign
 from tests.analysis.helpers import Stage
 
 

@@ -8,7 +8,7 @@ from bgsub.batch.jobs import Job
 from bgsub.batch.local import default_at_once, with_share
 from bgsub.batch.worker import run_job
 from bgsub.options import make_options
-from bgsub.outputs.run_record import read_run
+from bgsub.outputs.store.run_record import read_run
 from bgsub.runtime.progress import Progress
 from bgsub.video import write_png
 from tests.batch.helpers import freeze_busy_worker, has_ended, statuses, summary
@@ -159,7 +159,7 @@ def test_an_input_too_large_for_its_share_runs_alone():
 
 
 def test_a_bug_fails_only_its_job(monkeypatch):
-    monkeypatch.setattr("bgsub.pipeline.run_separation", lambda *_: 1 / 0)
+    monkeypatch.setattr("bgsub.pipeline.run.run_separation", lambda *_: 1 / 0)
     outcome = run_job(Job("a", Path("a"), Path("b"), make_options()), Progress())
     assert (outcome.status, outcome.reason) == ("failed", "ZeroDivisionError: division by zero")
 

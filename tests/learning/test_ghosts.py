@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.learning.ghosts import step_across, without_ghosts
+from bgsub.learning.initial.ghosts import step_across, without_ghosts
 
 SHAPE, COUNT = (60, 80), 30
 SPOT = np.s_[20:32, 30:42]

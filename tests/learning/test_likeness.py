@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.learning.likeness import Pairs
+from bgsub.learning.initial.similarity import Pairs
 
 
 @pytest.mark.parametrize("shape", [(19, 37), (3, 3), (1, 9)])

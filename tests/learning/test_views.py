@@ -5,8 +5,8 @@ import pytest
 
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.learning.views import ViewFinder
-from bgsub.learning.windows import WHOLE, plan_windows
+from bgsub.learning.shots.boundaries import ViewFinder
+from bgsub.learning.shots.windows import WHOLE, plan_windows
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.video import Source

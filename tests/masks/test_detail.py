@@ -2,16 +2,16 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.masks import detail
+from bgsub.masks import refinement
 from bgsub.masks.blanks import Blanks
-from bgsub.masks.canvas import Canvas, split, square
 from bgsub.masks.differences import Background, Differences
 from bgsub.masks.kernels import outlines as kernel
 from bgsub.masks.kernels.differences import box_lengths
 from bgsub.masks.kernels.enlarging import assign_roles
-from bgsub.masks.kernels.labels import OBJECT, SOLID
 from bgsub.masks.kernels.specks import paint_tidied
+from bgsub.masks.labels import OBJECT, SOLID
 from bgsub.masks.noise import Noise
+from bgsub.masks.photometry import Canvas, split, square
 from bgsub.masks.sizes import working_format
 from bgsub.video import PictureFormat
 from tests.masks.stages import standalone
@@ -135,7 +135,7 @@ def test_there_is_a_box_for_each_cluster_of_objects(seed):
     noise = Noise(Canvas(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4"))
     black = Background(np.zeros(2), np.ones((1, format.samples), np.float32), 255.0)
     mask, white = np.zeros((90, 140), np.uint8), np.full((90, 140), 255, np.uint8)
-    boxes = detail.full_size_mask(labels, noise, 1.0, Differences((white,), black), mask)
+    boxes = refinement.full_size_mask(labels, noise, 1.0, Differences((white,), black), mask)
     near = cv2.dilate(np.uint8(labels >= OBJECT), square(3))
     expected = 2 * cv2.connectedComponentsWithStats(near)[2][1:, :4]
     assert sorted(boxes) == sorted(map(tuple, expected.tolist())) and len(boxes) > 3
@@ -166,7 +166,7 @@ def test_an_outline_is_found_to_the_pixel(chroma):
 
     grey = Background(np.array([128.0, 0, 0, 0]), np.ones((1, format.samples), np.float32), 255.0)
     noise, mask = Noise(canvas, np.ones((6, *canvas.shape), np.float32)), np.zeros_like(truth)
-    ((left, top, wide, tall),) = detail.full_size_mask(
+    ((left, top, wide, tall),) = refinement.full_size_mask(
         labels, noise, 1.0, Differences(planes, grey), mask
     )
     np.testing.assert_array_equal(mask, truth)

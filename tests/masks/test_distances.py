@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.masks.canvas import planes_of, split
 from bgsub.masks.differences import Background, basis_dtype
 from bgsub.masks.distances import distance_maps
+from bgsub.masks.photometry import planes_of, split
 from bgsub.video import PictureFormat
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from bgsub.masks import network
-from bgsub.masks.canvas import Canvas, split
 from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
 from bgsub.masks.features import FEATURES, features_of, inputs_of
-from bgsub.masks.kernels.labels import OBJECT
+from bgsub.masks.labels import OBJECT
 from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Canvas, split
 from bgsub.masks.segmenter import neighbours_of
 from bgsub.video import PictureFormat
 from tests import kinds

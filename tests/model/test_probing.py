@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from bgsub.model import probing
+from bgsub.model import irls
 
 
 def plain_fit(design, seen, z, scales):
     """Reweighted least squares with the Geman-McClure loss and a ridge."""
     for scale in scales:
         trust = (1 + ((seen - z @ design) / scale) ** 2) ** -2
-        system = (design * trust) @ design.T + probing._RIDGE * np.eye(len(z))
+        system = (design * trust) @ design.T + irls._RIDGE * np.eye(len(z))
         z = np.linalg.solve(system, design @ (trust * seen))
     return z
 
@@ -22,10 +22,10 @@ def test_the_rivals_are_reweighted_fits_from_near_and_from_afar(jump, covered, b
     look = (known @ design).astype(np.float32)
     rivals, errors = np.empty((2, 5)), np.empty((2, 400), np.float32)
 
-    found, *goes_on = probing.fit_rivals(design, seen, known, look, rivals, errors)
-    nearby = plain_fit(design, seen, known, probing._SCALES[:2])
+    found, *goes_on = irls.fit_rivals(design, seen, known, look, rivals, errors)
+    nearby = plain_fit(design, seen, known, irls._SCALES[:2])
     np.testing.assert_allclose(rivals[0], nearby, atol=2e-3)
     if best >= 0:
-        afar = plain_fit(design, seen, nearby, probing._SCALES[2:])
+        afar = plain_fit(design, seen, nearby, irls._SCALES[2:])
         np.testing.assert_allclose(rivals[1], afar, atol=2e-3)
     assert (found, goes_on[max(best, 0)]) == (best, jump < 1)

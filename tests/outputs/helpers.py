@@ -1,8 +1,8 @@
 """Stand-ins for what the pipeline hands to the outputs."""
 
-from bgsub.learning.log import Fit, Step
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.run_record import InputFacts, RunRecord
+from bgsub.learning.solver import Fit, Step
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.run_record import InputFacts, RunRecord
 
 
 def make_fit(window=0, iterations=12, stop_reason="converged", size=1.0):

@@ -8,14 +8,14 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.analysis.spool import SpoolWriter
+from bgsub.analysis.detection_log import SpoolWriter
 from bgsub.errors import OutputError
 from bgsub.options import make_options
-from bgsub.outputs.activity import Profile
-from bgsub.outputs.answers import write_answers
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.layers import open_layers
-from bgsub.outputs.pictures import id_colour
+from bgsub.outputs.frames.layers import open_layers
+from bgsub.outputs.frames.pictures import id_colour
+from bgsub.outputs.reports.activity import Profile
+from bgsub.outputs.reports.analytics import write_answers
+from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation

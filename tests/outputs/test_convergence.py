@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from bgsub.outputs import plots
-from bgsub.outputs.convergence import write_convergence
-from bgsub.outputs.folder import ResultFolder
+from bgsub.outputs.reports import plots
+from bgsub.outputs.reports.convergence import write_convergence
+from bgsub.outputs.store.folder import ResultFolder
 from bgsub.video import read_image
 from tests.outputs.helpers import make_fit
 
@@ -53,9 +53,9 @@ def test_text_stays_text_whatever_the_users_settings(tmp_path):
 
 def test_heavy_libraries_load_only_when_needed():
     script = (
-        "import sys, bgsub.outputs.folder, bgsub.outputs.run_record, bgsub.outputs.tables\n"
+        "import sys, bgsub.outputs.store.folder, bgsub.outputs.store.run_record, bgsub.outputs.reports.tables\n"
         "assert not {'av', 'cv2', 'numba'} & set(sys.modules)\n"
-        "import bgsub.outputs.convergence, bgsub.outputs.layers\n"
+        "import bgsub.outputs.reports.convergence, bgsub.outputs.frames.layers\n"
         "assert 'matplotlib' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

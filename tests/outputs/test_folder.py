@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from bgsub.errors import OutputError
-from bgsub.outputs.folder import WORK_FOLDER, ResultFolder, is_result_folder
+from bgsub.outputs.store.folder import WORK_FOLDER, ResultFolder, is_result_folder
 from tests.outputs.helpers import contents, make_record, write_result
 
 OLD = ("background.mp4", "masks", "overlay.mp4")

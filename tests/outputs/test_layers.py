@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from bgsub.options import OUTPUT_NAMES, make_options
-from bgsub.outputs.answers import write_answers
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.layers import open_layers
-from bgsub.outputs.names import FILES
-from bgsub.outputs.stills import write_plate
+from bgsub.outputs.frames.layers import open_layers
+from bgsub.outputs.frames.stills import write_plate
+from bgsub.outputs.reports.analytics import write_answers
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.names import FILES
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation

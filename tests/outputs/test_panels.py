@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.outputs.panels import single_sheet, stacked_sheet
+from bgsub.outputs.frames.panels import single_sheet, stacked_sheet
 from bgsub.video import PictureFormat
 
 FORMATS = [

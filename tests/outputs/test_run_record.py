@@ -8,8 +8,8 @@ import pytest
 
 from bgsub.errors import InputError
 from bgsub.options import make_options
-from bgsub.outputs.folder import ResultFolder
-from bgsub.outputs.run_record import describe_input, describe_run, is_current, read_run
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.run_record import describe_input, describe_run, is_current, read_run
 from bgsub.video import open_source, write_png
 from tests.clips import backdrop, moving_scene, write_clip
 from tests.outputs.helpers import make_fit

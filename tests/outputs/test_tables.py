@@ -4,7 +4,7 @@ import random
 import pytest
 
 from bgsub.errors import OutputError
-from bgsub.outputs.tables import write_csv
+from bgsub.outputs.reports.tables import write_csv
 
 
 def test_text_that_a_spreadsheet_would_run_is_defused_and_numbers_are_not(tmp_path):

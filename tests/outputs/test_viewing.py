@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 import bgsub
-from bgsub.outputs.viewing import ContrastStretch
+from bgsub.outputs.frames.contrast import ContrastStretch
 from bgsub.video import open_source, read_image
 from tests.clips import moving_scene, read_clip
 

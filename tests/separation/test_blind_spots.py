@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bgsub.separation.blind_spots import BlindSpots
 from bgsub.separation.result import Separation
+from bgsub.separation.unreliable import BlindSpots
 from bgsub.video import Frame
 from tests import kinds
 from tests.scenes import separate

@@ -143,5 +143,5 @@ def test_a_folder_without_scenes_is_refused(tmp_path):
 
 
 def test_neither_the_product_nor_the_generator_imports_pytorch():
-    code = "import sys; sys.modules['torch'] = None; import bgsub.pipeline, training.generator"
+    code = "import sys; sys.modules['torch'] = None; import bgsub.pipeline.run, training.generator"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)

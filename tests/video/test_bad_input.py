@@ -9,7 +9,7 @@ import pytest
 
 from bgsub.errors import InputError
 from bgsub.video import open_source, write_png
-from bgsub.video.containers import open_container
+from bgsub.video.files import open_container
 from tests.clips import moving_scene, write_clip
 from tests.video.helpers import pictures, times
 

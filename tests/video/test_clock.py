@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bgsub.video import VideoWriter, open_source
-from bgsub.video.clock import Clock
+from bgsub.video.decode.clock import Clock
 from tests.clips import moving_scene, read_times, write_clip
 from tests.video.helpers import beeps, beeps_in, times
 

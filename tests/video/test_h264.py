@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bgsub.video import PictureFormat, VideoWriter, from_rgb
-from bgsub.video.encodings import Codec
+from bgsub.video.encode.encodings import Codec
 from tests.clips import backdrop
 from tests.video.helpers import difference
 

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from bgsub.runtime.threads import limit_threads
-from bgsub.video import Timeline, open_source, sampling, seeking
+from bgsub.video import Timeline, open_source, selection
+from bgsub.video.decode import seeking
 from bgsub.video.threads import codec_threads
 from tests.clips import moving_scene, write_clip
 
@@ -192,8 +193,8 @@ def test_a_short_clip_is_sampled_evenly_and_can_be_kept(clip, decoded):
 
 
 def test_a_long_video_is_sampled_at_its_i_frames(tmp_path, monkeypatch, decoded):
-    monkeypatch.setattr(sampling, "_SMALL_PICTURE", 0)
-    monkeypatch.setattr(sampling, "_SHORT_CLIP", 0)
+    monkeypatch.setattr(selection, "_SMALL_PICTURE", 0)
+    monkeypatch.setattr(selection, "_SHORT_CLIP", 0)
     path = write_clip(tmp_path / "a.mp4", [*FRAMES] * 6, options=GROUPS)
     whole = in_order(path)
     assert listed(open_source(path).sample()) == [*whole[::12], whole[-1]]
@@ -207,11 +208,11 @@ def test_a_long_video_is_sampled_at_its_i_frames(tmp_path, monkeypatch, decoded)
 def test_a_sample_is_spread_and_cheap(group, share, every):
     indices = np.arange(0, 10000, every)
     frames = Timeline(indices, indices, Fraction(1, 25), indices // group * group)
-    chosen = sampling.cheap_spread(frames, 128)
+    chosen = selection.cheap_spread(frames, 128)
     assert 40 <= len(chosen) <= 128 and np.isin(chosen, indices).all()
     assert (chosen[0], chosen[-1]) == (0, indices[-1])
     assert 0 < np.diff(chosen).min() <= np.diff(chosen).max() <= 500
-    assert sampling.decoded_share(frames, chosen) <= share + 0.04 * (every > 1)
+    assert selection.decoded_share(frames, chosen) <= share + 0.04 * (every > 1)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="no affinity on this system")

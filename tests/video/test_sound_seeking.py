@@ -6,7 +6,8 @@ import av
 import numpy as np
 import pytest
 
-from bgsub.video import VideoWriter, open_source, sound
+from bgsub.video import VideoWriter, open_source
+from bgsub.video.encode import sound
 from tests.clips import moving_scene, write_clip
 from tests.video.helpers import beeps, beeps_in
 

@@ -3,8 +3,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bgsub.masks.detail import boxes_of
-from bgsub.outputs.pictures import on_black
+from bgsub.masks.refinement import boxes_of
+from bgsub.outputs.frames.pictures import on_black
 from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, VideoWriter
 

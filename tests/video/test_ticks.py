@@ -1,7 +1,7 @@
 import random
 from fractions import Fraction
 
-from bgsub.video.ticks import ticks_between
+from bgsub.video.encode.encodings import ticks_between
 
 
 def test_ticks_are_rounded_as_fractions_are():

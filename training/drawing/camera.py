@@ -5,9 +5,9 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import Canvas, smoothed
 from bgsub.masks.features import LEAST_CONTRAST
 from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Canvas, smoothed
 from bgsub.video import PictureFormat
 from training.drawing.chance import Chance, blurred, column, shifted
 from training.patch import COLOUR_OF_PLANE, LUMAS, TIME_OF_PLANE, TIMES, Patch

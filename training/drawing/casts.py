@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
+from bgsub.masks.photometry import square
 from training.drawing.chance import Chance, blurred, column, moving
 from training.drawing.objects import Actor, look_of
 from training.patch import COLOUR_OF_PLANE, Patch

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
+from bgsub.masks.photometry import square
 from training.drawing.chance import Chance, blurred, column, moving
 from training.drawing.grounds import surface
 from training.patch import COLOUR_OF_PLANE, LUMAS, TIME_OF_PLANE, Patch

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.canvas import square
+from bgsub.masks.photometry import square
 from training.drawing.chance import Chance
 
 PARTS = 5  # an object has up to this many, each of its own colour, numbered from 1

@@ -7,12 +7,12 @@ import numpy as np
 
 from bgsub.masks.kernels.differences import Background, Picture, box_lengths
 from bgsub.masks.kernels.intrinsics import BLOCK
-from bgsub.masks.kernels.labels import OBJECT, SOLID
 from bgsub.masks.kernels.outlines import threshold
 from bgsub.masks.kernels.room import empty, zeros
 from bgsub.masks.kernels.runs import find_runs
 from bgsub.masks.kernels.specks import connect, paint_tidied
 from bgsub.masks.kernels.vectors import WIDTH
+from bgsub.masks.labels import OBJECT, SOLID
 from bgsub.runtime.jit import kernel, stage
 
 _ROOM = 4 * WIDTH  # for whole vectors at the end of scratch

@@ -1,0 +1,152 @@
+"""The objects of a stretch of frames, on disk, from which all answers are later made.
+
+A frame's record depends only on that frame and on the few before it. So the spools of any split
+of a recording, read in order, hold the same records as one spool of the whole.
+
+A spool is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`, `frames1`, ...
+are blocks of frames. `visits` counts how often a pixel was foreground, for the pixels that have a
+bit in `visited`. Format 1 lacks that, and has a count for each pixel.
+"""
+
+import zipfile
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bgsub.analysis.frame_difference import MOST_FRAMES, is_within_moment, mark_changed
+from bgsub.analysis.objects import Blob, add_runs, find_objects
+from bgsub.errors import InputError
+from bgsub.separation.result import Separation
+from bgsub.video import Planes
+
+FORMAT_VERSION = 2
+
+_BLOCK_FRAMES, _BLOCK_BYTES = 512, 2**20  # a block ends at either
+_NO_RUNS = np.empty((0, 3), np.int32)
+
+
+class Record(NamedTuple):
+    """One frame."""
+
+    frame: int  # its place in the whole input
+    time: float  # seconds
+    blobs: list[Blob]
+    runs: np.ndarray  # see `find_objects`; empty unless shapes were kept
+
+
+class SpoolWriter:
+    """A context manager that measures separations into a file, which is whole once it exits.
+
+    Events and tracks need `changes`, tracks need `shapes`, and the heatmap needs `visits`.
+    """
+
+    def __init__(self, path: Path, *, changes: bool, shapes: bool, visits: bool) -> None:
+        self.path = path
+        self.lead_in = MOST_FRAMES if changes else 0
+        self._past: deque[tuple[float, Planes, np.ndarray]] = deque(maxlen=self.lead_in)
+        self._keeps_shapes, self._counts_visits = shapes, visits
+        self._visits: np.ndarray | None = None
+        self._frames: list[tuple[int, float, int, int]] = []
+        self._tables: list[np.ndarray] = []
+        self._runs: list[np.ndarray] = []
+        self._bytes = self._blocks = 0
+
+    def __enter__(self) -> Self:
+        self._archive = zipfile.ZipFile(self.path, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+        self._store("version", np.array(FORMAT_VERSION))
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is not None:
+            with suppress(OSError, ValueError):  # the first failure is the one to report
+                self._archive.close()
+            self.path.unlink(missing_ok=True)
+            return
+        with self._archive:
+            self._end_block()
+            if self._visits is not None:
+                self._store("visited", np.packbits(visited := self._visits > 0))
+                self._store("visits", self._visits[visited])
+
+    def remember(self, separation: Separation) -> None:
+        """Take one of the `lead_in` frames that come before the first to be written."""
+        if self.lead_in:
+            frame = separation.frame
+            self._past.append((float(frame.time), frame.planes, separation.mask))
+
+    def write(self, separation: Separation) -> None:
+        frame, mask = separation.frame, separation.mask
+        table, runs = find_objects(mask, separation.rows)
+        while len(self._past) > 1 and not is_within_moment(float(frame.time) - self._past[0][0]):
+            self._past.popleft()
+        if len(table) and self._past:
+            mark_changed(table, frame.planes, mask, *self._past[0][1:])
+        self.remember(separation)
+        if self._counts_visits:
+            if self._visits is None:
+                self._visits = np.zeros(mask.shape, np.int32)
+            add_runs(self._visits, runs, 1)
+        if not self._keeps_shapes:
+            runs = _NO_RUNS
+        self._frames.append((frame.index, float(frame.time), len(table), len(runs)))
+        self._tables.append(table)
+        self._runs.append(runs)
+        self._bytes += table.nbytes + runs.nbytes
+        if len(self._frames) >= _BLOCK_FRAMES or self._bytes >= _BLOCK_BYTES:
+            self._end_block()
+
+    def _end_block(self) -> None:
+        if not self._frames:
+            return
+        self._store(f"frames{self._blocks}", np.array(self._frames, float))
+        self._store(f"objects{self._blocks}", np.concatenate(self._tables))
+        self._store(f"runs{self._blocks}", np.concatenate(self._runs))
+        self._frames, self._tables, self._runs = [], [], []
+        self._bytes, self._blocks = 0, self._blocks + 1
+
+    def _store(self, name: str, array: np.ndarray) -> None:
+        with self._archive.open(f"{name}.npy", "w") as member:
+            np.save(member, array)
+
+
+def read_records(spools: Sequence[Path], *, shapes: bool = True) -> Generator[Record, None, None]:
+    """The frames of consecutive spools, with one block in memory at a time."""
+    for path in spools:
+        with _opened(path) as archive:
+            for block in range(sum(name.startswith("frames") for name in archive)):
+                blobs = list(map(Blob._make, archive[f"objects{block}"].tolist()))
+                runs = archive[f"runs{block}"] if shapes else _NO_RUNS
+                blob = run = 0
+                for frame, time, blob_count, run_count in archive[f"frames{block}"].tolist():
+                    blob_end, run_end = blob + int(blob_count), run + int(run_count)
+                    yield Record(int(frame), time, blobs[blob:blob_end], runs[run:run_end])
+                    blob, run = blob_end, run_end
+
+
+def read_visits(spools: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
+    total = np.zeros(shape, np.int32)
+    for path in spools:
+        with _opened(path) as archive:
+            if "visited" in archive:
+                packed = archive["visited"]
+                busy = np.flatnonzero(packed > 0)
+                bits = np.flatnonzero(np.unpackbits(packed[busy]).view(bool))
+                total.ravel()[8 * busy[bits >> 3] + (bits & 7)] += archive["visits"]
+            else:
+                total += archive.get("visits", 0)
+    return total
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[np.lib.npyio.NpzFile]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+            if not 1 <= archive["version"] <= FORMAT_VERSION:
+                raise InputError(f"{path}: was written by another version of bgsub")
+            yield archive
+    except zipfile.BadZipFile as error:
+        raise InputError(f"{path}: is damaged or unfinished") from error

@@ -1,0 +1,1 @@
+"""What the solver must not see, and what only looks like an object."""

@@ -1,0 +1,1 @@
+"""The starting plate, from which the solver sets out."""

@@ -1,0 +1,1 @@
+"""Dividing a recording into windows and shots, each with a model of its own."""

@@ -1,1 +1,0 @@
-"""One recording in segments, which many processes can share and a later run can go on from."""

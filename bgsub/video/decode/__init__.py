@@ -1,0 +1,1 @@
+"""Video files, read with FFmpeg: packets, timestamps, seeking and deinterlacing."""

@@ -1,0 +1,1 @@
+"""Writing videos: encoders, containers, sound, and segments that are joined later."""

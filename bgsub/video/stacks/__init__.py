@@ -1,0 +1,1 @@
+"""Still images, TIFF stacks and NumPy arrays."""
