@@ -24,10 +24,16 @@ from benchmarks.scene_sets import (
 
 # What to replace, and by what.
 RULES: dict[str, tuple[str, Any]] = {
-    "fixtures": ("learning.hiding.find_fixtures", lambda _, __, objects: objects * 0),
-    "swaying": ("learning.hiding.find_swaying", lambda _, hidden: np.zeros(hidden.shape, bool)),
-    "hiding a change that is partly object": ("learning.hiding._CASTER", 1),
-    "hiding what the coarse fit leaves": ("learning.hiding._UNEXPLAINED", 255),
+    "switching lights": (
+        "learning.exclusions.masking.find_switching_lights",
+        lambda _, __, objects: objects * 0,
+    ),
+    "swaying": (
+        "learning.exclusions.masking.find_swaying",
+        lambda _, hidden: np.zeros(hidden.shape, bool),
+    ),
+    "masking a change that is partly object": ("learning.exclusions.masking._CASTER", 1),
+    "masking what the coarse fit leaves": ("learning.exclusions.masking._UNEXPLAINED", 255),
     "the neighbours' vote": ("masks.network._VOTE", 0),
     "seams": ("masks.network._CLEAR", np.inf),
 }
@@ -36,9 +42,9 @@ RULES: dict[str, tuple[str, Any]] = {
 def scores_of(rules: list[str], folds: Path | None, folder: Path) -> list[float]:
     """With all rules, and then without each."""
     scene, scores = Scene(folder), []
-    changes = [patch(f"bgsub.{target}", new) for target, new in map(RULES.__getitem__, rules)]
-    for change in (nullcontext(), *changes):
-        with held_out_weights(folds, folder), change:
+    patches = [patch(f"bgsub.{target}", new) for target, new in map(RULES.__getitem__, rules)]
+    for patched in (nullcontext(), *patches):
+        with held_out_weights(folds, folder), patched:
             scores.append(f_measure(scene.examples()[0]))
     return scores
 

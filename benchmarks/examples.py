@@ -12,14 +12,13 @@ import numpy as np
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.masks.photometry import spaced
 from bgsub.masks.segmenter import Segmenter
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.separation import stream
 from bgsub.separation.crossfade import stretches
-from bgsub.video import Frame, Planes, Source
+from bgsub.video import Frame, Planes, Source, evenly_spaced
 
 FRAMES = 30  # of each scene's scored ones, evenly spread
 _NEAR = range(-stream.REACH, stream.REACH + 1)
@@ -66,7 +65,7 @@ class Scene:
     def __init__(self, folder: Path) -> None:
         truths = partial(truth_frames, folder / "truth.mkv")
         scored = np.flatnonzero([(t == FOREGROUND).any() or (t <= SHADOW).any() for t in truths()])
-        chosen = set(scored[spaced(len(scored), FRAMES)].tolist())
+        chosen = set(scored[evenly_spaced(len(scored), FRAMES)].tolist())
         self.truths = {index: truth for index, truth in enumerate(truths()) if index in chosen}
 
         options = make_options(outputs="mask", threads=1)

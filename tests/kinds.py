@@ -142,24 +142,26 @@ def flashing_cells(flash=700, bleaching=0.3, decay=5, noise=20, resting=300, cou
     return recorded(background + flashes, noise, np.uint16), flashes, background
 
 
-def four_lamps(count=96, gain=0.45, relief=14, spell=8, seed=0):
+def four_lamps(count=96, gain=0.45, relief=14, interval=8, seed=0):
     """Frames, truth and backgrounds: hard-edged pools of light that switch independently."""
     shape, rng = (90, 120), np.random.default_rng(seed)
     pools = ellipses(shape, [(25, 22), (88, 20), (34, 66), (94, 64)], (21, 16))
-    is_on = rng.random((count // spell + 1, len(pools))) < 0.5
-    is_on = is_on[(np.arange(count)[:, None] + rng.integers(0, spell, 4)) // spell, np.arange(4)]
+    is_on = rng.random((count // interval + 1, len(pools))) < 0.5
+    is_on = is_on[
+        (np.arange(count)[:, None] + rng.integers(0, interval, 4)) // interval, np.arange(4)
+    ]
     light = 1 + gain * np.tensordot(is_on, pools.astype(np.float32), 1)
     backgrounds = light * (110 + relief * mottle(shape, 1.5, seed))
     truth = crossing(count, shape, (5, 9))
     return recorded(np.where(truth, 25, backgrounds), 1.5), truth, backgrounds
 
 
-def screen(levels=(30, 220, 90, 170), spell=10, count=80, place=np.s_[10:34, 70:110]):
+def screen(levels=(30, 220, 90, 170), interval=10, count=80, place=np.s_[10:34, 70:110]):
     """Frames, truth and backgrounds: someone passes a screen that goes round a few slides."""
     shape = (96, 128)
     backgrounds = np.repeat([120 + 14 * mottle(shape)], count, axis=0)
     for index, background in enumerate(backgrounds):
-        slide = index // spell % len(levels)
+        slide = index // interval % len(levels)
         background[place] = levels[slide] + 8 * mottle(shape, 3, 1 + slide)[place]
     truth = ellipses(shape, [(x, 66) for x in np.linspace(10, 118, count)], (6, 14))
     return recorded(np.where(truth, 35, backgrounds), 1.5), truth, backgrounds

@@ -50,17 +50,17 @@ class Crops:
 
 def _centre(example: Example, kind: str, chance: Chance) -> np.ndarray:
     objects, _, labelled = example.truth[:, ::_STRIDE, ::_STRIDE] > 127
-    changed = example.change.distances[::_STRIDE, ::_STRIDE] > _CHANGED
+    changed = example.residual.distances[::_STRIDE, ::_STRIDE] > _CHANGED
     wanted = {"object": objects, "change": changed & labelled & ~objects, "any": labelled}[kind]
     places = np.argwhere(wanted if wanted.any() else np.ones_like(wanted))
     return chance.one_of(places) * _STRIDE + chance.rng.uniform(-0.3, 0.3, 2) * chance.side
 
 
 def _patch(example: Example, kind: str, chance: Chance) -> Patch:
-    change, canvas, side = example.change, example.change.noise.canvas, chance.side
+    residual, photometry, side = example.residual, example.residual.noise.photometry, chance.side
     zoom = 1 if chance(0.45) else chance.log_uniform(0.65, 2.2)
     spans = []
-    for middle, whole in zip(_centre(example, kind, chance), canvas.shape, strict=True):
+    for middle, whole in zip(_centre(example, kind, chance), photometry.shape, strict=True):
         length = min(
             whole, round(side * zoom * (1 if zoom == 1 else chance.log_uniform(0.85, 1.18)))
         )
@@ -68,10 +68,10 @@ def _patch(example: Example, kind: str, chance: Chance) -> Patch:
         spans.append(range(start, start + length))
     box = np.s_[:, spans[0].start : spans[0].stop, spans[1].start : spans[1].stop]
     inputs = inputs_of(
-        change, example.neighbours, Crop(canvas.shape, *map(np.array, spans), np.empty(0))
+        residual, example.neighbours, Crop(photometry.shape, *map(np.array, spans), np.empty(0))
     )
     whitening, truth = (
-        change.noise.whitening[box] * unit_contrast(canvas),
+        residual.noise.whitening[box] * unit_contrast(photometry),
         example.truth[box] / np.float32(255),
     )
     planes = [
@@ -87,7 +87,9 @@ def _patch(example: Example, kind: str, chance: Chance) -> Patch:
     stack = np.ascontiguousarray(stack[..., :: chance.sign()])
 
     black = max(
-        (canvas.black - canvas.format.black[0]) / (canvas.level * unit_contrast(canvas)), -0.05
+        (photometry.black - photometry.format.black[0])
+        / (photometry.level * unit_contrast(photometry)),
+        -0.05,
     )
     stack[[*LUMAS, 7]] += black
     patch = Patch(stack[:7], stack[7:10], stack[10:16], *_labels(*stack[16:]), black)

@@ -13,24 +13,23 @@ from bgsub.analysis.evaluation import truth_frames
 from bgsub.analysis.mask_coding import FOREGROUND, SHADOW
 from bgsub.errors import InputError
 from bgsub.learning.fit import fit_model
-from bgsub.learning.learner import Learner, recipe_of
+from bgsub.learning.learner import Learner, fit_settings
 from bgsub.learning.opening import open_input
 from bgsub.learning.shots.windows import WHOLE
-from bgsub.masks.noise import Change
-from bgsub.masks.photometry import spaced
+from bgsub.masks.noise import Residual
 from bgsub.masks.segmenter import Method, neighbours_of
 from bgsub.model.model import Model
 from bgsub.options import make_options
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.stream import REACH
-from bgsub.video import Source
+from bgsub.video import Source, evenly_spaced
 
 _SEPARATED, _LEARNED = 48, 48  # the most examples from a scene, of each pass
 
 
 class Example(NamedTuple):
-    change: Change
+    residual: Residual
     neighbours: Sequence[np.ndarray]
     truth: np.ndarray  # (3, h, w) uint8: how much of each pixel is object, shadow, and labelled
 
@@ -57,15 +56,15 @@ class _Recorder:
     """A segmenter that keeps what it is asked."""
 
     method: Method
-    calls: list[tuple[Change, Sequence[np.ndarray]]] = field(default_factory=list)
+    calls: list[tuple[Residual, Sequence[np.ndarray]]] = field(default_factory=list)
 
     def __call__(
-        self, change: Change, neighbours: Sequence[np.ndarray], strictness: float
+        self, residual: Residual, neighbours: Sequence[np.ndarray], strictness: float
     ) -> np.ndarray | None:
-        self.calls.append((replace(change, distances=change.distances.copy()), neighbours))
-        return self.method(change, neighbours, strictness)
+        self.calls.append((replace(residual, distances=residual.distances.copy()), neighbours))
+        return self.method(residual, neighbours, strictness)
 
-    def passes(self) -> Iterator[list[tuple[Change, Sequence[np.ndarray]]]]:
+    def passes(self) -> Iterator[list[tuple[Residual, Sequence[np.ndarray]]]]:
         """Each pass goes through evenly spread sampled frames in order, with a noise of its own."""
         for _, calls in groupby(self.calls, lambda call: id(call[0].noise)):
             yield list(calls)
@@ -77,20 +76,22 @@ def collect(folder: Path, method: Method) -> Scene:
     with computing(1, Progress()):
         source = open_input(folder / "video.mp4", options)
         sampled = Learner(source, options, Progress()).sample(WHOLE)
-        model, _ = fit_model(sampled, replace(recipe_of(options), segmenter=recorder))
+        model, _ = fit_model(sampled, replace(fit_settings(options), segmenter=recorder))
 
         truths = enumerate(truth_frames(folder / "truth.mkv"))
         scored = [index for index, truth in truths if _planes(truth)[2].any()]
         if not scored:
             raise InputError(f"{folder / 'truth.mkv'}: no frame is labelled")
-        chosen = {scored[row] for row in spaced(len(scored), _SEPARATED)}
+        chosen = {scored[row] for row in evenly_spaced(len(scored), _SEPARATED)}
         seen = [
             (int(sampled.indices[row]), *call)
             for calls in recorder.passes()
-            for row, call in zip(spaced(len(sampled.indices), len(calls)), calls, strict=True)
+            for row, call in zip(
+                evenly_spaced(len(sampled.indices), len(calls)), calls, strict=True
+            )
             if sampled.indices[row] in scored
         ]
-        seen = [seen[row] for row in spaced(len(seen), _LEARNED)]
+        seen = [seen[row] for row in evenly_spaced(len(seen), _LEARNED)]
         labelled = chosen | {index for index, *_ in seen}
         frames, truths = _aligned(folder, source, model, labelled)
 
@@ -100,7 +101,7 @@ def collect(folder: Path, method: Method) -> Scene:
             neighbours = neighbours_of([frames[each] for each in near], near.index(index))
             separated.append((index, model.compare(frames[index])[0].relit(), neighbours))
     examples = (
-        [_example(change, others, truths[index]) for index, change, others in each]
+        [_example(residual, others, truths[index]) for index, residual, others in each]
         for each in (separated, seen)
     )
     return Scene(folder.name, *examples)
@@ -114,7 +115,7 @@ def _planes(truth: np.ndarray) -> tuple[np.ndarray, ...]:
 def _aligned(
     folder: Path, source: Source, model: Model, labelled: set[int]
 ) -> tuple[dict[int, np.ndarray], dict[int, tuple[np.ndarray, ...]]]:
-    """By index: the sample vectors in reach of the labelled frames, and the truth of those."""
+    """By index: the flattened frames in reach of the labelled frames, and the truth of those."""
     near = {index + step for index in labelled for step in range(-REACH, REACH + 1)}
     frames, truths = {}, {}
     for frame, truth in zip(source.frames(), truth_frames(folder / "truth.mkv"), strict=False):
@@ -126,9 +127,11 @@ def _aligned(
 
 
 def _example(
-    change: Change, neighbours: Sequence[np.ndarray], truth: tuple[np.ndarray, ...]
+    residual: Residual, neighbours: Sequence[np.ndarray], truth: tuple[np.ndarray, ...]
 ) -> Example:
-    canvas = change.noise.canvas
-    small = [cv2.resize(each, canvas.shape[::-1], interpolation=cv2.INTER_AREA) for each in truth]
-    rendered = Change(change.noise, change.samples, change.background, change.distances)
-    return Example(rendered, [each[: canvas.area] for each in neighbours], np.array(small))
+    photometry = residual.noise.photometry
+    small = [
+        cv2.resize(each, photometry.shape[::-1], interpolation=cv2.INTER_AREA) for each in truth
+    ]
+    rendered = Residual(residual.noise, residual.samples, residual.background, residual.distances)
+    return Example(rendered, [each[: photometry.area] for each in neighbours], np.array(small))

@@ -10,7 +10,7 @@ from bgsub.masks.cells import CELL, active_cells
 from bgsub.masks.features import NEIGHBOURS, Inputs, features_of
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.noise import Noise
-from bgsub.masks.photometry import Canvas, square
+from bgsub.masks.photometry import Photometry, square
 from bgsub.video import PictureFormat
 
 TIMES = (0, *NEIGHBOURS)
@@ -68,11 +68,11 @@ class Patch:
         """Lay `paint`, which broadcasts to the frames, over them with an alpha for each time."""
         self.frames += alphas[TIME_OF_PLANE] * (paint - self.frames)
 
-    def relight(self, changes: np.ndarray, tint: np.ndarray | None = None) -> None:
-        """Multiply the light at each time by 1 + `changes`. `tint` is the new light's U and V."""
+    def relight(self, residuals: np.ndarray, tint: np.ndarray | None = None) -> None:
+        """Multiply the light at each time by 1 + `residuals`. `tint` is the new light's U and V."""
         if tint is not None:
-            self.frames[1:3] += tint[:, None, None] * (changes[0] * self.frames[0])
-        self.frames *= 1 + changes[TIME_OF_PLANE]
+            self.frames[1:3] += tint[:, None, None] * (residuals[0] * self.frames[0])
+        self.frames *= 1 + residuals[TIME_OF_PLANE]
 
     def mark_shadow(self, where: np.ndarray) -> None:
         self.targets[1][where] = self.weights[1][where] = 1
@@ -92,12 +92,12 @@ class Patch:
         frames, background = self.frames.copy(), self.background.copy()
         frames[LUMAS] -= self.black
         background[0] -= self.black
-        canvas = Canvas(PictureFormat(self.side, self.side, "444"), 0, 1, 1)
-        change = Noise(canvas, self.whitening).compare(frames[:3].ravel(), background.ravel())
-        distance = change.distances * np.float32(1 / STEPS)
+        photometry = Photometry(PictureFormat(self.side, self.side, "444"), 0, 1, 1)
+        residual = Noise(photometry, self.whitening).compare(frames[:3].ravel(), background.ravel())
+        distance = residual.distances * np.float32(1 / STEPS)
         inputs = Inputs(frames[:3], background, frames[3:], distance, self.whitening[0])
 
-        active = active_cells(change.distances)
+        active = active_cells(residual.distances)
         if active is None:
             active = np.zeros((self.side // CELL,) * 2, np.uint8)
         weights = self.weights * active.repeat(CELL, 0).repeat(CELL, 1)

@@ -15,7 +15,7 @@ _WARM_THRESHOLD = 6.0
 _SHRINK = 0.1
 _CLOSE_ENOUGH = 1.5  # τ is not lowered by a smaller factor than this.
 _SETTLED = 0.02  # A stage ends when L moves by this share of τ, as a root mean square.
-_STRAGGLER = 0.1  # The same, for the row or frame that moves most.
+_SETTLED_ROW = 0.1  # The same, for the row or frame that moves most.
 
 
 class Continuation:
@@ -65,7 +65,7 @@ class Continuation:
         if _SHRINK * self.threshold <= floor:
             self._lower_to(floor)
         # A row moves by about τ an iteration at most, so one that is left behind never catches up.
-        elif is_still or _largest_move(L, previous) <= _STRAGGLER * self.threshold:
+        elif is_still or _largest_move(L, previous) <= _SETTLED_ROW * self.threshold:
             self._lower_to(_SHRINK * self.threshold)
 
     def _lower_to(self, threshold: float) -> None:

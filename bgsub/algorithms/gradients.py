@@ -115,8 +115,10 @@ def reweighted_rows(data: Observations, L: Factors, rules: RowRules) -> tuple[Ar
     moved, rank = _pair(data, L.U.copy(order="F"), L.V), L.V.shape[1]
 
     def step(chunk: tuple[int, int]) -> float:
-        room = aligned_runs(rank * rank + rank, data.dtype)
-        return reweighted.step_rows(data.runs, *chunk, _scratch(data, rank), room, moved, rules)
+        equations = aligned_runs(rank * rank + rank, data.dtype)
+        return reweighted.step_rows(
+            data.runs, *chunk, _scratch(data, rank), equations, moved, rules
+        )
 
     weight = sum(parallel_map(step, data.chunks))
     return moved.Ut.T, weight
@@ -148,9 +150,9 @@ def _pair(data: Observations, U: Array | None, V: Array | None) -> Pair:
 
 
 def _scratch(data: Observations, rank: int) -> products.Tile:
-    room = aligned_runs(data.slots + 2 * rank, data.dtype)
+    scratch = aligned_runs(data.slots + 2 * rank, data.dtype)
     observed = aligned_runs(data.slots, np.uint8)
-    return products.Tile(room[2 * rank :], observed, room[:rank], room[rank : 2 * rank])
+    return products.Tile(scratch[2 * rank :], observed, scratch[:rank], scratch[rank : 2 * rank])
 
 
 def _multiply(

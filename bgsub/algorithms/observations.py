@@ -131,9 +131,9 @@ class Observations:
 def aligned_runs(count: int, dtype: np.dtype | type) -> Array:
     """Room for `count` runs, none of which straddles more cache lines than it must."""
     size = count * LANES * np.dtype(dtype).itemsize
-    room = np.empty(size + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    return room[start : start + size].view(dtype).reshape(count, LANES)
+    scratch = np.empty(size + 64, np.uint8)
+    start = -scratch.ctypes.data % 64
+    return scratch[start : start + size].view(dtype).reshape(count, LANES)
 
 
 def _flat(array: Array) -> Array:

@@ -11,15 +11,16 @@ from bgsub.algorithms.factors import Array, Factors, mix, qr, svd
 from bgsub.algorithms.gradients import Sparse, reweighted_rows
 from bgsub.algorithms.kernels.reweighted import RowRules
 from bgsub.algorithms.observations import Observations
-from bgsub.algorithms.steps import pull_of_noise
+from bgsub.algorithms.steps import gradient_noise
 
 _THRESHOLD = 3.0  # standard deviations of the residual; beyond it, an entry is not explained
 # A share of the mean curvature that is added in every direction, so that what a row's or a
 # frame's observations do not determine stays as it is.
 _ROW_DAMPING = 0.02
 _FRAME_DAMPING = 0.002
-# A straggler's move, over its weighted entries, is longer than this many thresholds. Noise alone
-# gives √r deviations, and one outlier among entries that determine the row gives one threshold.
+# A unconverged row's move, over its weighted entries, is longer than this many thresholds. Noise
+# alone gives √r deviations, and one outlier among entries that determine the row gives one
+# threshold.
 _FAR = 2.5
 _MOST_STEPS = 8  # of a row. They cost little while it is in the cache, and spare whole iterations.
 
@@ -29,7 +30,7 @@ def threshold_at(data: Observations, L: Factors) -> float:
     return _THRESHOLD * data.least_noise(L)
 
 
-def move_stragglers(data: Observations, L: Factors) -> Factors:
+def move_unconverged(data: Observations, L: Factors) -> Factors:
     """Step the frames, then the rows, that are far from their fit."""
     threshold = threshold_at(data, L)
     U, sigma, V = svd(L)
@@ -45,7 +46,7 @@ def step_rows(S: Sparse, V: Array, shortest: float = 0.0) -> tuple[Factors, floa
     """
     data, L = S.data, S.L
     Q = np.linalg.qr(V)[0]
-    noise = 0.0 if data.is_complete else pull_of_noise(data, L, Q)
+    noise = 0.0 if data.is_complete else gradient_noise(data, L, Q)
     steps = _MOST_STEPS if shortest else 1
     rules = RowRules(float(S.threshold), _ROW_DAMPING / data.frames, noise, float(shortest), steps)
     moved, explained = reweighted_rows(data, Factors(mix(L.U, L.V.T @ Q), Q), rules)

@@ -13,7 +13,7 @@ from bgsub.algorithms.factors import Factors, norm, relative_change
 from bgsub.algorithms.gradients import Sparse
 from bgsub.algorithms.loop import Iterate, Iterates, Settings
 from bgsub.algorithms.observations import Observations
-from bgsub.algorithms.reweighting import move_stragglers, step_frames, step_rows, threshold_at
+from bgsub.algorithms.reweighting import move_unconverged, step_frames, step_rows, threshold_at
 from bgsub.algorithms.spectral import spectral_start
 
 Solver = Callable[[Observations, Factors | None, Settings], Iterates]
@@ -23,14 +23,14 @@ _RAREST = 0.002
 _SETTLED = 0.01  # A rank is done when L moves by this share of the residual's deviation.
 _MOST_ITERATIONS = 40  # at each rank but the last; the planted matrices need fewer than 20
 _MOST_CHECKS = (
-    2  # for stragglers. Trimming and Huber's loss may never agree on a row with outliers.
+    2  # for unconverged rows. Trimming and Huber's loss may never agree on a row with outliers.
 )
 
 
 def resume(solver: Solver, data: Observations, start: Factors, settings: Settings) -> Iterates:
     """The iterates of `solver` from `start`, after one that moves what it would leave behind."""
     yield _as_iterate(data, start)
-    yield from _finish(solver, data, move_stragglers(data, start), settings)
+    yield from _finish(solver, data, move_unconverged(data, start), settings)
 
 
 def grow(solver: Solver, data: Observations, start: Factors | None, settings: Settings) -> Iterates:
@@ -95,14 +95,14 @@ def _settle(
 
 
 def _finish(solver: Solver, data: Observations, L: Factors, settings: Settings) -> Iterates:
-    """The iterates of `solver` from L, resumed if it comes to rest and has left stragglers."""
+    """The iterates of `solver` from L, resumed if it stops and leaves unconverged rows."""
     tol, checks = max(settings.tol, data.resolution), _MOST_CHECKS
     iterates = solver(data, L, settings)
     change = yield next(iterates)._replace(may_stop=False)
     while (current := _advance(iterates, change)) is not None:
         if checks and current.may_stop and relative_change(current.L, L) <= tol:
             checks -= 1
-            moved = move_stragglers(data, current.L)
+            moved = move_unconverged(data, current.L)
             if relative_change(moved, current.L) > tol:
                 iterates = solver(data, moved, settings)
                 current = next(iterates)._replace(may_stop=False)

@@ -3,7 +3,8 @@
 The papers' step, a constant over p, assumes that every row and column sees a fair share p of every
 component. A pixel that is always observed, or a frame that holds a whole component, sees up to
 1/p times that and would diverge, so its step is shortened. A pixel that barely sees a component
-would fit it to noise, far from a good warm start, so it stops once the pull on it is only noise.
+would fit it to noise, far from a good warm start, so it stops once the gradient on it is only
+noise.
 """
 
 import numpy as np
@@ -44,13 +45,13 @@ class Steps:
         return D.DtU * (step / np.maximum(1, step * self._curvatures))
 
 
-def pull_of_noise(data: Observations, L: Factors, V: Array) -> float:
+def gradient_noise(data: Observations, L: Factors, V: Array) -> float:
     """What the noise about L adds to DV in a row with one entry. More add up in squares."""
     return float(_NOISE_MARGIN * data.noise(L) * np.linalg.norm(V) / np.sqrt(data.frames))
 
 
 def _beyond_noise(data: Observations, DV: Array, L: Factors, V: Array) -> Array:
-    """For each row, the share of its pull DV that is more than the noise about L would exert."""
-    pull = np.sqrt(np.einsum("ik,ik->i", DV, DV))
-    chance = np.sqrt(data.row_counts) * pull_of_noise(data, L, V)
-    return np.maximum(pull - chance, 0) / (pull + np.finfo(pull.dtype).tiny)
+    """For each row, the share of its gradient DV beyond what the noise about L would give."""
+    gradient = np.sqrt(np.einsum("ik,ik->i", DV, DV))
+    chance = np.sqrt(data.row_counts) * gradient_noise(data, L, V)
+    return np.maximum(gradient - chance, 0) / (gradient + np.finfo(gradient.dtype).tiny)

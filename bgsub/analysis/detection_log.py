@@ -1,11 +1,11 @@
 """The objects of a stretch of frames, on disk, from which all answers are later made.
 
-A frame's record depends only on that frame and on the few before it. So the spools of any split
-of a recording, read in order, hold the same records as one spool of the whole.
+A frame's record depends only on that frame and on the few before it. So the detection logs of any
+split of a recording, read in order, hold the same records as one detection log of the whole.
 
-A spool is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`, `frames1`, ...
-are blocks of frames. `visits` counts how often a pixel was foreground, for the pixels that have a
-bit in `visited`. Format 1 lacks that, and has a count for each pixel.
+A detection log is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`,
+`frames1`, ... are blocks of frames. `visits` counts how often a pixel was foreground, for the
+pixels that have a bit in `visited`. Format 1 lacks that, and has a count for each pixel.
 """
 
 import zipfile
@@ -29,7 +29,7 @@ _BLOCK_FRAMES, _BLOCK_BYTES = 512, 2**20  # a block ends at either
 _NO_RUNS = np.empty((0, 3), np.int32)
 
 
-class Record(NamedTuple):
+class FrameDetections(NamedTuple):
     """One frame."""
 
     frame: int  # its place in the whole input
@@ -38,7 +38,7 @@ class Record(NamedTuple):
     runs: np.ndarray  # see `find_objects`; empty unless shapes were kept
 
 
-class SpoolWriter:
+class DetectionLogWriter:
     """A context manager that measures separations into a file, which is whole once it exits.
 
     Events and tracks need `changes`, tracks need `shapes`, and the heatmap needs `visits`.
@@ -113,9 +113,11 @@ class SpoolWriter:
             np.save(member, array)
 
 
-def read_records(spools: Sequence[Path], *, shapes: bool = True) -> Generator[Record, None, None]:
-    """The frames of consecutive spools, with one block in memory at a time."""
-    for path in spools:
+def read_records(
+    logs: Sequence[Path], *, shapes: bool = True
+) -> Generator[FrameDetections, None, None]:
+    """The frames of consecutive detection logs, with one block in memory at a time."""
+    for path in logs:
         with _opened(path) as archive:
             for block in range(sum(name.startswith("frames") for name in archive)):
                 blobs = list(map(Blob._make, archive[f"objects{block}"].tolist()))
@@ -123,13 +125,13 @@ def read_records(spools: Sequence[Path], *, shapes: bool = True) -> Generator[Re
                 blob = run = 0
                 for frame, time, blob_count, run_count in archive[f"frames{block}"].tolist():
                     blob_end, run_end = blob + int(blob_count), run + int(run_count)
-                    yield Record(int(frame), time, blobs[blob:blob_end], runs[run:run_end])
+                    yield FrameDetections(int(frame), time, blobs[blob:blob_end], runs[run:run_end])
                     blob, run = blob_end, run_end
 
 
-def read_visits(spools: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
+def read_visits(logs: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:
     total = np.zeros(shape, np.int32)
-    for path in spools:
+    for path in logs:
         with _opened(path) as archive:
             if "visited" in archive:
                 packed = archive["visited"]

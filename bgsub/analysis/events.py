@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bgsub.analysis.detection_log import Record
+from bgsub.analysis.detection_log import FrameDetections
 from bgsub.analysis.motion import Pace, Pacer
 from bgsub.analysis.objects import Blob, gathered
 
@@ -79,7 +79,7 @@ class EventFinder:
     def _pace(self) -> Pace:
         return self._pacer.pace
 
-    def add(self, record: Record) -> list[Event]:
+    def add(self, record: FrameDetections) -> list[Event]:
         now = self._tick(record)
         if record.blobs or self._lineages:
             self._follow(gathered(record.blobs, _CRACK), now)
@@ -89,7 +89,7 @@ class EventFinder:
     def finish(self) -> list[Event]:
         return self._close(len(self._open))
 
-    def _tick(self, record: Record) -> Instant:
+    def _tick(self, record: FrameDetections) -> Instant:
         self._pacer.advance(record.time)
         interval = 1 / self._pace.rate
         if self._now:

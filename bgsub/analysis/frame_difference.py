@@ -11,7 +11,7 @@ from bgsub.analysis.objects import read_only
 from bgsub.runtime.jit import kernel
 from bgsub.video import Planes
 
-# Seconds. Longer shows slower things, but an event ends later by as much.
+# Seconds. Longer shows slower objects, but an event ends later by as much.
 _MOMENT = 0.16
 MOST_FRAMES = 8  # that are kept for it
 _ROUNDED_STAMPS = 0.0015  # seconds

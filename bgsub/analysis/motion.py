@@ -1,4 +1,4 @@
-"""What events and tracks agree on: how far things can get between frames, and what travel is."""
+"""What events and tracks agree on: how far objects can get between frames, and what travel is."""
 
 import math
 from collections import deque
@@ -9,7 +9,7 @@ from bgsub.analysis.frame_difference import frames_per_moment
 from bgsub.analysis.objects import Blob
 from bgsub.video.timeline import paced
 
-# These two only matter for small quick things, and where frames are far apart.
+# These two only matter for small quick objects, and where frames are far apart.
 _TOP_SPEED = 1.0  # diagonals of the picture per second
 _TOP_ACCELERATION = 1.0  # diagonals per second squared
 

@@ -13,7 +13,7 @@ from bgsub.workers.cluster import Call, Dispatch, connect
 def run_on_cluster(
     jobs: Sequence[Job], at_once: int | None, progress: Progress, address: str, marker: Path
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job with its outcome, as it ends. `marker` is for the workers' checks; see `Roster`."""
+    """Each job with its outcome, as it ends. `marker` is as for `WorkerRegistry`."""
     with connect(address) as client:
         inputs = (path for job in jobs for path in _inputs(job))
         dispatch = Dispatch(client, inputs, marker, progress, at_once, _has_failed)

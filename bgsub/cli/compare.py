@@ -102,7 +102,9 @@ def compare(
 def _read_each(option: str, text: str) -> list[Any]:
     """A comma list, each of whose items is checked as the option of that name is."""
     flag = f"--{option}s"
-    values = [read_values({option: item}, spell=lambda _: flag)[option] for item in read_list(text)]
+    values = [
+        read_values({option: item}, interval=lambda _: flag)[option] for item in read_list(text)
+    ]
     if not values:
         raise UsageError(f"{flag} should name at least one {option}")
     return list(dict.fromkeys(values))

@@ -56,7 +56,7 @@ def with_option_flags(without: Collection[str] = ()) -> Callable[[Command], Comm
 def read_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The options that the user gave, checked."""
     given = {name: value for name, value in flags.items() if value not in (None, [])}
-    return read_values(given, spell=flag_name)
+    return read_values(given, interval=flag_name)
 
 
 def read_config(path: Path | None) -> Config:

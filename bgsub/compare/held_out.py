@@ -7,10 +7,10 @@ import numpy as np
 
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.masks.labels import BACKGROUND
-from bgsub.masks.photometry import split
+from bgsub.masks.photometry import unflatten
 from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
-from bgsub.model.projection import UNPROBED_ROWS
+from bgsub.model.projection import UNSAMPLED_ROWS
 
 _ONE_IN = 8  # sampled frames
 
@@ -32,20 +32,20 @@ def held_out_errors(
     models sees an object or its shadow.
     """
     squares, count = np.zeros(len(models)), 0
-    working = models[0].canvas.format
+    working = models[0].photometry.format
     format = working if samples.shape[1] == working.samples else models[0].format
-    reduced = [[model.reduce(split(row, format))[0] for row in samples] for model in models]
+    reduced = [[model.reduce(unflatten(row, format))[0] for row in samples] for model in models]
     for row in range(len(samples)):
-        changes = [model.compare(own[row])[0] for model, own in zip(models, reduced, strict=True)]
-        covered = np.zeros(models[0].canvas.shape, bool)
-        for change, own in zip(changes, reduced, strict=True):
-            if (labels := Segmenter(method)(change, neighbours_of(own, row))) is not None:
+        residuals = [model.compare(own[row])[0] for model, own in zip(models, reduced, strict=True)]
+        covered = np.zeros(models[0].photometry.shape, bool)
+        for residual, own in zip(residuals, reduced, strict=True):
+            if (labels := Segmenter(method)(residual, neighbours_of(own, row))) is not None:
                 covered |= labels != BACKGROUND
         clear = np.zeros(working.samples, bool)
-        split(clear, working)[0][UNPROBED_ROWS] = ~covered[UNPROBED_ROWS]
+        unflatten(clear, working)[0][UNSAMPLED_ROWS] = ~covered[UNSAMPLED_ROWS]
         count += int(clear.sum())
         squares += [
             np.square((each.samples - each.background)[clear], dtype=float).sum()
-            for each in changes
+            for each in residuals
         ]
     return [round(float(np.sqrt(total / count)), 4) if count else None for total in squares]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import cv2
 
 from bgsub.learning.fit import fit_model
-from bgsub.learning.learner import recipe_of
+from bgsub.learning.learner import fit_settings
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.solver import Fit
 from bgsub.model.model import Model, Span
@@ -30,8 +30,8 @@ def timed_fit(frames: SampledFrames, options: Options, progress: Progress) -> tu
         indices=frames.indices[:_REHEARSED],
         full_size={},
     )
-    fit_model(few, recipe_of(options.model_copy(update={"rank": 2, "max_iter": 4})))
-    return fit_model(frames, recipe_of(options), on_iteration=progress.advance)
+    fit_model(few, fit_settings(options.model_copy(update={"rank": 2, "max_iter": 4})))
+    return fit_model(frames, fit_settings(options), on_iteration=progress.advance)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from bgsub.compare.held_out import held_out_errors, hold_out
 from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
-from bgsub.compare.scoring import Judge
+from bgsub.compare.scoring import Scorer
 from bgsub.errors import UsageError
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
@@ -64,10 +64,10 @@ def run_comparison(
         names=[name for names in COMPARE_FILES.values() for name in names],
     )
     with folder, computing(options.threads, progress):
-        judge = Judge(truth, source.format, options, len(labels))
+        scorer = Scorer(truth, source.format, options, len(labels))
         sampled, spared = hold_out(learner.sample(WHOLE))
         timeline = source.timeline()
-        judge.check_length(sampled.last if timeline is None else int(timeline.indices[-1]))
+        scorer.check_length(sampled.last if timeline is None else int(timeline.indices[-1]))
         contenders: list[Solver] = []
         for label, variant in variants.items():
             progress.stage(f"fitting {label}", None)
@@ -86,7 +86,7 @@ def run_comparison(
         progress.stage("separating", source.count_hint)
         path = folder.stage(*COMPARE_FILES["comparison"])
         with ExitStack() as stack:
-            stack.enter_context(closing(judge))
+            stack.enter_context(closing(scorer))
             frames = stack.enter_context(closing(source.frames()))
             video = stack.enter_context(
                 VideoWriter(path, sheet.format, source.rate, "h264", threads=options.threads)
@@ -99,14 +99,14 @@ def run_comparison(
             for separations in zip(*streams, strict=True):
                 picture = _drawn(sheet, places, stretch, separations)
                 video.write(picture, separations[0].frame.time)
-                judge.add(separations)
+                scorer.add(separations)
                 count += 1
                 progress.advance()
         applied = time.perf_counter()
 
         rows = [
             method.row(*scores)
-            for method, *scores in zip(methods, judge.f_measures(), errors, strict=True)
+            for method, *scores in zip(methods, scorer.f_measures(), errors, strict=True)
         ]
         write_figures(folder, rows, fits)
         ended = time.perf_counter()

@@ -14,7 +14,7 @@ from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat
 
 
-class Judge:
+class Scorer:
     """Scores each row against the truth for the whole input, if there is any."""
 
     def __init__(

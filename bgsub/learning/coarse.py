@@ -10,15 +10,15 @@ import numpy as np
 
 from bgsub.learning.budget import MOST_RANK
 from bgsub.learning.exclusions.masking import (
-    find_hidden,
+    find_excluded,
     find_unexplained,
     first_noise,
-    painted_out,
+    inpainted,
 )
 from bgsub.learning.initial.lighting import starting_plates
 from bgsub.learning.solver import LowRank, Solver, Stage
 from bgsub.masks.noise import Noise, least_noise
-from bgsub.masks.photometry import Canvas, join, smoothed, split
+from bgsub.masks.photometry import Photometry, flatten, smoothed, unflatten
 from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import resized_format
 from bgsub.model.model import Model
@@ -26,7 +26,7 @@ from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
 
 _AREA = 12_000  # pixels: light is smooth, and a person still covers dozens of them
-# Objects are painted out, so few outliers are left. The last digits are left to the next size.
+# Objects are inpainted, so few outliers are left. The last digits are left to the next size.
 _STAGE = Stage("coarse", gamma=0.02, max_iter=4, tol=3e-4)
 # The most rank after each look at the frames. Unlearned light passes for noise and so conceals
 # objects, which the next components would learn: hence the strongest light comes first.
@@ -42,7 +42,7 @@ _MOMENT = 0.05  # of the frames; what shows in fewer is likelier a part of somet
 class Coarse(NamedTuple):
     format: PictureFormat
     samples: np.ndarray  # frames × samples
-    hidden: np.ndarray  # (frames, h, w) of 0 and 1: the objects, and all that the fit leaves out
+    excluded: np.ndarray  # (frames, h, w) of 0 and 1: the objects, and all that the fit leaves out
     fit: LowRank
 
 
@@ -63,23 +63,23 @@ def fit_coarse(
     small = resized_format(
         format, *(max(1, round(side / shrink)) for side in (format.width, format.height))
     )
-    samples = np.array(parallel_map(lambda row: join(split(row, format), small), samples))
-    canvas = Canvas.measure(samples, small)
+    samples = np.array(parallel_map(lambda row: flatten(unflatten(row, format), small), samples))
+    photometry = Photometry.measure(samples, small)
     most = min(rank or max(2, len(samples) // _FRAMES_PER_RANK), *samples.shape)
-    fit = starting_plates(samples, canvas, 1 if solver.is_off else most)
-    noise = least_noise(canvas, fit.basis[0])
+    fit = starting_plates(samples, photometry, 1 if solver.is_off else most)
+    noise = least_noise(photometry, fit.basis[0])
     limits = [min(limit, most) for limit in (*_RANKS[:-1], rank or _RANKS[-1])]
 
     for limit in (*limits, limits[-1]):
         model = _model_of(fit, noise)
-        changes, states = model.compare_all(samples)
-        noise = first_noise(changes, model.working_plate(), span)
-        changes = [change.in_noise(noise) for change in changes]
-        lit = [change.relit() for change in changes]
-        hidden = find_hidden(changes, lit, states, span, segmenter)
+        residuals, coefficient_rows = model.compare_all(samples)
+        noise = first_noise(residuals, model.working_plate(), span)
+        residuals = [residual.in_noise(noise) for residual in residuals]
+        lit = [residual.relit() for residual in residuals]
+        excluded = find_excluded(residuals, lit, coefficient_rows, span, segmenter)
         if solver.is_off:
             break
-        empty = np.array([painted_out(*pair) for pair in zip(lit, hidden, strict=True)])
+        empty = np.array([inpainted(*pair) for pair in zip(lit, excluded, strict=True)])
         fit = solver.fit(_STAGE, empty, before := len(fit.basis), fit)
         while len(fit.basis) < limit:
             grown = solver.fit(_STAGE, empty, len(fit.basis) + 1, fit)
@@ -92,13 +92,13 @@ def fit_coarse(
             and (before == 1 or limit > limits[0])
         ):
             break
-    hidden |= find_unexplained(_model_of(fit, noise).compare_all(samples)[0])
-    return Coarse(small, samples, hidden, fit)
+    excluded |= find_unexplained(_model_of(fit, noise).compare_all(samples)[0])
+    return Coarse(small, samples, excluded, fit)
 
 
 def _model_of(fit: LowRank, noise: Noise) -> Model:
     typical = typical_row(fit.weights)
-    format = noise.canvas.format
+    format = noise.photometry.format
     return Model(format, noise, fit.basis, fit.basis, fit.weights, typical, learning=True)
 
 
@@ -109,11 +109,11 @@ def typical_row(weights: np.ndarray) -> int:
 
 def _shows(fit: LowRank, noise: Noise) -> bool:
     """Whether the weakest component stands out from the noise."""
-    canvas = noise.canvas
+    photometry = noise.photometry
     pattern = fit.basis[-1].copy()
-    luma = split(pattern, canvas.format)[0]
+    luma = unflatten(pattern, photometry.format)[0]
     smoothed(luma, luma)
-    pattern *= join(noise.whitening[[0, 2, 5]], canvas.format) / canvas.level
+    pattern *= flatten(noise.whitening[[0, 2, 5]], photometry.format) / photometry.level
     pattern, weights = np.abs(pattern), fit.weights[:, -1]
     is_broad = np.mean(np.sqrt(np.mean(weights**2)) * pattern > _BROAD) > _BROAD_AREA
     peak = np.sort(np.abs(weights))[-1 - int(_MOMENT * len(weights))]

@@ -13,13 +13,13 @@ from bgsub.learning.shake import Stabilize, find_aligner
 from bgsub.learning.solver import Fit, LowRank, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas, join, split, spread
+from bgsub.masks.photometry import Photometry, flatten, flatten_mask, unflatten
 from bgsub.masks.segmenter import Method
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
 
-# With the objects hidden, few outliers are left, and the start is close.
+# With the objects masked, few outliers are left, and the start is close.
 _WORKING = Stage("working", gamma=0.05, max_iter=10, tol=3e-4)
 _FULL = Stage("full", gamma=0.05, max_iter=6, tol=3e-4)
 _PLAIN = Stage("working", gamma=0.1, max_iter=100, tol=1e-4)
@@ -29,7 +29,7 @@ _ANCHORS = 20_000  # other samples, which hold the frames' weights in place mean
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FitSettings:
     """The options that decide a model, given its sampled frames."""
 
     solver: SolverSettings
@@ -40,35 +40,37 @@ class Recipe:
 
 
 def fit_model(
-    frames: SampledFrames, recipe: Recipe, on_iteration: Callable[[], object] = int
+    frames: SampledFrames, settings: FitSettings, on_iteration: Callable[[], object] = int
 ) -> tuple[Model, Fit]:
     """The model of one window, and the solver's log. `frames` is not changed."""
-    solver = Solver(recipe.solver, on_iteration)
-    model = (_fit_plain if recipe.plain else _fit_coarse_to_fine)(frames, recipe, solver)
+    solver = Solver(settings.solver, on_iteration)
+    model = (_fit_plain if settings.plain else _fit_coarse_to_fine)(frames, settings, solver)
     reason = solver.stop_reasons.get(_WORKING.name, "max_iter")
     span = frames.first, frames.last, len(frames.samples), len(model.basis)
     return model, Fit(0, *span, reason == "converged", reason, tuple(solver.history))
 
 
-def _fit_plain(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
-    """The papers' recipe: every frame at full size, from a cold start, with nothing hidden."""
-    rank = min(recipe.rank or PLAIN_RANK, *frames.samples.shape)
+def _fit_plain(frames: SampledFrames, settings: FitSettings, solver: Solver) -> Model:
+    """The papers' recipe: every frame at full size, from a cold start, with nothing masked."""
+    rank = min(settings.rank or PLAIN_RANK, *frames.samples.shape)
     weights, full_basis = solver.fit(_PLAIN, frames.samples, rank, None)
     format, working = frames.format, frames.working
     basis, samples = (
-        rows if working == format else np.array([join(split(row, format), working) for row in rows])
+        rows
+        if working == format
+        else np.array([flatten(unflatten(row, format), working) for row in rows])
         for rows in (full_basis, frames.samples)
     )
-    noise = least_noise(Canvas.measure(samples, working), weights[0].astype(np.float32) @ basis)
+    noise = least_noise(Photometry.measure(samples, working), weights[0].astype(np.float32) @ basis)
     model = Model(format, noise, basis, full_basis, weights, len(weights) // 2, fine_noise=1.0)
     solved = {int(index): row for row, index in enumerate(frames.indices)}
-    return replace(with_noise(model, samples, frames.span, recipe.segmenter), solved=solved)
+    return replace(with_noise(model, samples, frames.span, settings.segmenter), solved=solved)
 
 
-def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -> Model:
+def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: Solver) -> Model:
     samples, working = frames.samples, frames.working
-    canvas = Canvas.measure(samples, working)
-    aligner = find_aligner(split(samples, working)[0], canvas.level, recipe.stabilize)
+    photometry = Photometry.measure(samples, working)
+    aligner = find_aligner(unflatten(samples, working)[0], photometry.level, settings.stabilize)
     motions: tuple[np.ndarray | None, ...] = (None,) * len(samples)
     if aligner:
         rows, motions = zip(
@@ -76,22 +78,22 @@ def _fit_coarse_to_fine(frames: SampledFrames, recipe: Recipe, solver: Solver) -
         )
         samples = np.array(rows)
         del rows
-        canvas = Canvas.measure(samples, working)
+        photometry = Photometry.measure(samples, working)
 
-    coarse = fit_coarse(samples, working, frames.span, recipe.rank, solver, recipe.segmenter)
+    coarse = fit_coarse(samples, working, frames.span, settings.rank, solver, settings.segmenter)
     weights, basis = _fit_working(samples, working, coarse, solver)
     typical = typical_row(coarse.fit.weights)
-    noise = least_noise(canvas, weights[typical].astype(np.float32) @ basis)
+    noise = least_noise(photometry, weights[typical].astype(np.float32) @ basis)
     model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
-    model = with_noise(model, samples, frames.span, recipe.segmenter)
+    model = with_noise(model, samples, frames.span, settings.segmenter)
     if working == frames.format:
         return model
     examples = [
         Example(
             row,
             model.moved(frames.full_size[index], motions[row], undo=True),
-            split(samples[row], working),
-            coarse.hidden[row],
+            unflatten(samples[row], working),
+            coarse.excluded[row],
         )
         for row, index in enumerate(frames.indices)
         if index in frames.full_size
@@ -107,25 +109,28 @@ def _fit_working(
     if coarse.format != format:
         examples = (
             Example(
-                row, split(samples[row], format), split(coarse.samples[row], coarse.format), hidden
+                row,
+                unflatten(samples[row], format),
+                unflatten(coarse.samples[row], coarse.format),
+                excluded,
             )
-            for row, hidden in enumerate(coarse.hidden)
+            for row, excluded in enumerate(coarse.excluded)
         )
         basis, _ = upsample(start, typical_row(start.weights), coarse.format, format, examples)
         start = LowRank(start.weights, basis)
     if solver.is_off:
         return start
     observed = np.empty(samples.shape, bool)
-    for row, hidden in zip(observed, coarse.hidden, strict=True):
-        np.logical_not(spread(hidden, format), out=row)
+    for row, excluded in zip(observed, coarse.excluded, strict=True):
+        np.logical_not(flatten_mask(excluded, format), out=row)
     return solver.fit(_WORKING, samples, len(start.basis), start, observed)
 
 
 def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Model:
     """Enlarge the basis, and let the solver fit the samples for which that is not enough."""
-    format, level, rank = model.format, model.canvas.level, len(model.basis)
+    format, level, rank = model.format, model.photometry.level, len(model.basis)
     fit = LowRank(model.weights, model.basis)
-    basis, misfit = upsample(fit, model.typical, model.canvas.format, format, examples)
+    basis, misfit = upsample(fit, model.typical, model.photometry.format, format, examples)
     variance = max(float(np.median(misfit[: format.width * format.height : 97])), 0)
     model = replace(model, full_basis=basis, fine_noise=variance**0.5 / level)
     chosen = np.flatnonzero(misfit > _MISFIT**2 * (variance + level**2 / 4))
@@ -134,8 +139,10 @@ def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Mode
     if len(chosen) > _MOST_MISFITS:
         chosen = chosen[np.argpartition(-misfit[chosen], _MOST_MISFITS)[:_MOST_MISFITS]]
     places = np.append(chosen, np.linspace(0, format.samples - 1, _ANCHORS).astype(int))
-    samples = np.array([join(example.large, format)[places] for example in examples])
-    observed = np.array(parallel_map(lambda each: ~spread(each.hidden, format)[places], examples))
+    samples = np.array([flatten(example.large, format)[places] for example in examples])
+    observed = np.array(
+        parallel_map(lambda each: ~flatten_mask(each.excluded, format)[places], examples)
+    )
     weights = model.weights[[example.row for example in examples]]
     start = LowRank(weights, basis[:, places])
     fitted = solver.fit(_FULL, samples, rank, start, observed)

@@ -8,11 +8,11 @@ from dataclasses import dataclass, fields, replace
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import MOST_KEPT, plan_memory
-from bgsub.learning.fit import Recipe, fit_model
+from bgsub.learning.fit import FitSettings, fit_model
 from bgsub.learning.opening import open_input
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
-from bgsub.learning.shots.boundaries import ViewFinder, describe_changes
+from bgsub.learning.shots.boundaries import ShotDetector, describe_changes
 from bgsub.learning.shots.windows import WHOLE, ViewChange, Window, plan_windows
 from bgsub.learning.solver import Fit, SolverSettings
 from bgsub.learning.warnings import warnings_of
@@ -26,14 +26,14 @@ from bgsub.video import Frame, Source
 _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its place in most
 
 
-def recipe_of(options: Options) -> Recipe:
+def fit_settings(options: Options) -> FitSettings:
     solver = SolverSettings(*(getattr(options, field.name) for field in fields(SolverSettings)))
     rank = None if options.rank == "auto" else options.rank
-    return Recipe(solver, rank, options.plain, options.stabilize, method_of(options))
+    return FitSettings(solver, rank, options.plain, options.stabilize, method_of(options))
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FitReport:
     """What learning one model leaves for the run's record."""
 
     fit: Fit | None  # None for a saved model
@@ -41,25 +41,25 @@ class Lesson:
     change: ViewChange | None = None  # that ends its span
 
 
-def fits_of(lessons: Iterable[Lesson]) -> list[Fit]:
-    fits = (lesson.fit for lesson in lessons if lesson.fit)
+def fits_of(reports: Iterable[FitReport]) -> list[Fit]:
+    fits = (report.fit for report in reports if report.fit)
     return [replace(fit, window=number) for number, fit in enumerate(fits)]
 
 
-def changes_of(lessons: Iterable[Lesson]) -> list[ViewChange]:
-    return [lesson.change for lesson in lessons if lesson.change]
+def changes_of(reports: Iterable[FitReport]) -> list[ViewChange]:
+    return [report.change for report in reports if report.change]
 
 
-def learning_warnings(lessons: Sequence[Lesson]) -> Iterator[str]:
-    yield from describe_changes(changes := changes_of(lessons))
-    fits = fits_of(lessons) if changes else []
+def learning_warnings(reports: Sequence[FitReport]) -> Iterator[str]:
+    yield from describe_changes(changes := changes_of(reports))
+    fits = fits_of(reports) if changes else []
     if brief := [fit for fit in fits if fit.key_frames < _FEWEST_TO_LEARN_FROM]:
         yield (
             f"{len(brief)} view(s), the first at frame {brief[0].first_frame}, have too few frames "
             "to show what moves, so their masks may be empty"
         )
-    for lesson in lessons:
-        yield from lesson.warnings
+    for report in reports:
+        yield from report.warnings
 
 
 class Learner:
@@ -76,7 +76,7 @@ class Learner:
         self._source, self._options, self._progress = source, options, progress
         self._early = early
         self._reference = self._open_reference()
-        self.lessons: list[Lesson] = []
+        self.reports: list[FitReport] = []
         self.seconds = 0.0
         self.latest: Model | None = None
         if options.model:
@@ -93,16 +93,16 @@ class Learner:
         return self.__dict__ | {"_progress": Progress(), "_early": None}
 
     def spans(self, on_sampled: Callable[[], object] = int) -> Generator[Span, None, None]:
-        """Every model in order. This fills `lessons`, `latest` and `seconds`.
+        """Every model in order. This fills `reports`, `latest` and `seconds`.
 
         `on_sampled` is called before the fit, if the whole input is learned from one sample.
         """
         keep = min(self.plan.spare, MOST_KEPT) if len(self.windows) == 1 else 0
         began = time.perf_counter()
         for window in self.windows:
-            for span, lesson in self.learn(window, keep, on_sampled):
+            for span, report in self.learn(window, keep, on_sampled):
                 self.latest = span.model
-                self.lessons.append(lesson)
+                self.reports.append(report)
                 self.seconds += time.perf_counter() - began
                 self.silence()  # later windows are learned in the midst of separating
                 yield span
@@ -115,21 +115,21 @@ class Learner:
 
     def learn(
         self, window: Window, keep: int = 0, on_sampled: Callable[[], object] = int
-    ) -> Iterator[tuple[Span, Lesson]]:
+    ) -> Iterator[tuple[Span, FitReport]]:
         """A model for each view in a window, whatever was learned before.
 
         `keep` is as for `Source.sample`, and `on_sampled` as for `spans`.
         """
         if self._options.model and self.latest:
-            yield Span(self.latest, 0, 0), Lesson(None)
+            yield Span(self.latest, 0, 0), FitReport(None)
         elif self._reference:
             yield self._from_reference(self._reference, keep)
         elif len(self.windows) == 1:
-            views = self._views(self.sample(window, keep), window)
+            views = self._shots(self.sample(window, keep), window)
             on_sampled()
             yield from views
         else:
-            yield from self._views(self._read(window.first, window.last), window)
+            yield from self._shots(self._read(window.first, window.last), window)
 
     def sample(self, window: Window, keep: int = 0) -> SampledFrames:
         """Read the frames to learn the whole input from."""
@@ -143,12 +143,14 @@ class Learner:
             )
         return frames
 
-    def _views(self, frames: SampledFrames | None, window: Window) -> Iterator[tuple[Span, Lesson]]:
+    def _shots(
+        self, frames: SampledFrames | None, window: Window
+    ) -> Iterator[tuple[Span, FitReport]]:
         if frames is None:  # all of them are damaged
             return
         first, last, changes = frames.first, frames.last, []
         if not self._options.plain:
-            changes = self._finder(frames).changes(frames, window.following, window.bounds)
+            changes = self._detector(frames).changes(frames, window.following, window.bounds)
         ending = changes.pop() if changes and changes[-1].frame > last else window.pause
         if not changes:
             learned = [self._fit(frames, first, last, ending)]
@@ -160,14 +162,14 @@ class Learner:
             end = change.frame - self._options.every
             reach = min(first, end - half) if first == window.first else first
             del frames
-            if frames := self._read_view(first, end, max(reach, window.bounds[0]), end, window):
+            if frames := self._read_shot(first, end, max(reach, window.bounds[0]), end, window):
                 yield self._fit(frames, first, end, change)
             first = change.frame
         reach = last if ending else min(max(last, first + half), window.bounds[1] or last)
-        if frames := self._read_view(first, last, first, reach, window):
+        if frames := self._read_shot(first, last, first, reach, window):
             yield self._fit(frames, first, last, ending)
 
-    def _read_view(
+    def _read_shot(
         self, first: int, last: int, earliest: int, latest: int, window: Window
     ) -> SampledFrames | None:
         """What a change leaves of a window may be short, so the same view next door is read too."""
@@ -175,7 +177,7 @@ class Learner:
         if frames is None or (earliest, latest) == (first, last):
             return frames
         starts = [
-            change.frame for change in self._finder(frames).changes(frames, None, window.bounds)
+            change.frame for change in self._detector(frames).changes(frames, None, window.bounds)
         ]
         begin = max([earliest, *(start for start in starts if start <= first)])
         end = min([latest, *(start - 1 for start in starts if start > last)])
@@ -204,26 +206,26 @@ class Learner:
 
     def _fit(
         self, frames: SampledFrames, first: int, last: int, ending: ViewChange | None
-    ) -> tuple[Span, Lesson]:
+    ) -> tuple[Span, FitReport]:
         """The model of `frames`, for the span from `first` to `last`."""
         self._progress.stage("fitting", None)
-        model, log = fit_model(frames, recipe_of(self._options), self._progress.advance)
+        model, log = fit_model(frames, fit_settings(self._options), self._progress.advance)
         warnings = tuple(warnings_of(frames, model, log))
         log = replace(log, first_frame=first, last_frame=last)
-        return Span(model, first, last, ending is not None), Lesson(log, warnings, ending)
+        return Span(model, first, last, ending is not None), FitReport(log, warnings, ending)
 
-    def _from_reference(self, reference: Source, keep: int) -> tuple[Span, Lesson]:
+    def _from_reference(self, reference: Source, keep: int) -> tuple[Span, FitReport]:
         frames = sample_reference(reference, self._source.format, self.plan)
-        span, lesson = self._fit(frames, frames.first, frames.last, None)
+        span, report = self._fit(frames, frames.first, frames.last, None)
         del frames
         self.plan = replace(self.plan, full_size_frames=0)
         self.silence()
         model = with_noise_of(span.model, self.sample(WHOLE, keep), method_of(self._options))
-        return Span(model, 0, 0), replace(lesson, warnings=(*lesson.warnings, *reference.warnings))
+        return Span(model, 0, 0), replace(report, warnings=(*report.warnings, *reference.warnings))
 
-    def _finder(self, frames: SampledFrames) -> ViewFinder:
+    def _detector(self, frames: SampledFrames) -> ShotDetector:
         rate = self._source.rate_between(frames.first, frames.last)
-        return ViewFinder(self._source, self._options.every, rate)
+        return ShotDetector(self._source, self._options.every, rate)
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):

@@ -11,7 +11,7 @@ from bgsub.learning.budget import Plan
 from bgsub.learning.exclusions.masking import with_noise
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas, split
+from bgsub.masks.photometry import Photometry, unflatten
 from bgsub.masks.segmenter import Method
 from bgsub.masks.sizes import size
 from bgsub.model.model import Model
@@ -46,12 +46,12 @@ def sample_reference(reference: Source, format: PictureFormat, plan: Plan) -> Sa
 
 def with_noise_of(model: Model, frames: SampledFrames, segmenter: Method) -> Model:
     """An empty scene shows no contrast, and a still no noise: measure both on the input."""
-    samples = np.array([model.reduce(split(row, frames.working))[0] for row in frames.samples])
+    samples = np.array([model.reduce(unflatten(row, frames.working))[0] for row in frames.samples])
     plate = model.working_plate()
     # Beside its background, even something that never moves has a contrast.
     pairs = np.repeat(samples, 2, axis=0)
     pairs[::2] = [model.compare(row)[0].relit().background.round() for row in samples]
-    canvas = Canvas.measure(pairs, frames.working)
-    fine_noise = model.fine_noise * model.canvas.level / canvas.level
-    model = replace(model, noise=least_noise(canvas, plate), fine_noise=max(fine_noise, 1.0))
+    photometry = Photometry.measure(pairs, frames.working)
+    fine_noise = model.fine_noise * model.photometry.level / photometry.level
+    model = replace(model, noise=least_noise(photometry, plate), fine_noise=max(fine_noise, 1.0))
     return with_noise(model, samples, None, segmenter)

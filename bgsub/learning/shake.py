@@ -1,4 +1,4 @@
-"""Decide whether the camera shakes, or only things in front of it move together."""
+"""Decide whether the camera shakes, or only objects in front of it move together."""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -6,8 +6,8 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from bgsub.masks.photometry import spaced
 from bgsub.model.alignment import Aligner, shift, warp
+from bgsub.video import evenly_spaced
 
 Stabilize = Literal["auto", "on", "off"]
 
@@ -29,10 +29,12 @@ def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Align
     """
     if stabilize == "off":
         return None
-    some = lumas[spaced(len(lumas), _MEDIAN_OF)]
+    some = lumas[evenly_spaced(len(lumas), _MEDIAN_OF)]
     small = some[:, ::4, ::4].astype(np.float32)
     aligner = Aligner(some[np.abs(small - _median(small)).mean(axis=(1, 2)).argmin()])
-    if stabilize == "auto" and not _shakes(lumas[spaced(len(lumas), _TESTED)], aligner, level):
+    if stabilize == "auto" and not _shakes(
+        lumas[evenly_spaced(len(lumas), _TESTED)], aligner, level
+    ):
         return None
     # The median of the aligned pictures has no objects whose corners could mislead.
     return Aligner(_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some])))
@@ -84,7 +86,8 @@ def _shakes(lumas: np.ndarray, aligner: Aligner, level: float) -> bool:
     moved = np.flatnonzero(np.hypot(*path.T) > _SHAKE)
     if len(moved) <= _SHAKY_FRAMES * len(lumas):
         return False
-    # A plain ground cannot show that it stands still. Shake goes to and fro; a current does not.
+    # A plain background cannot show that it stands still. Shake goes to and fro; a current does
+    # not.
     steps = np.hypot(*np.diff(path[moved], axis=0).T)
     is_drift = steps.sum() < _STEADY * np.hypot(*np.ptp(path[moved], axis=0))
     if is_drift and _is_plain(aligner.reference, level):
@@ -95,7 +98,7 @@ def _shakes(lumas: np.ndarray, aligner: Aligner, level: float) -> bool:
 def _mends(
     lumas: Iterable[np.ndarray], motions: Iterable[np.ndarray], aligner: Aligner, level: float
 ) -> bool:
-    """Whether undoing the motions brings the ground to rest, not only things on it."""
+    """Whether undoing the motions brings the background to rest, not only objects on it."""
 
     def misfit(luma: np.ndarray) -> np.ndarray:
         # Smoothed, since warping smooths the noise of one of the two.
@@ -114,8 +117,8 @@ def _mends(
 
 def _is_plain(luma: np.ndarray, level: float) -> bool:
     smooth = cv2.blur(luma.astype(np.float32), (3, 3))
-    relief = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    return bool(np.mean(relief < 2 * level) > _PLAIN_GROUND)
+    texture = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    return bool(np.mean(texture < 2 * level) > _PLAIN_GROUND)
 
 
 def _aligned(luma: np.ndarray, motion: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.learning.solver import LowRank
-from bgsub.masks.photometry import split
+from bgsub.masks.photometry import unflatten
 from bgsub.runtime.jit import kernel
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat, Planes
@@ -22,7 +22,7 @@ class Example(NamedTuple):
     row: int  # in the fit's weights
     large: Planes
     small: Planes
-    hidden: np.ndarray  # 0 and 1, at any size
+    excluded: np.ndarray  # 0 and 1, at any size
 
 
 class Upsampled(NamedTuple):
@@ -37,7 +37,7 @@ def upsample(
     large: PictureFormat,
     examples: Iterable[Example],
 ) -> Upsampled:
-    """The detail is the mean of what enlarging loses, where that is not hidden. It fades with the
+    """The detail is the mean of what enlarging loses, where that is not masked. It fades with the
     light of the whole picture; where lamps have sharp edges, the solver has more to do."""
     gains = _gains(fit, typical, small)
     examples = list(examples)
@@ -45,8 +45,10 @@ def upsample(
     basis, misfit = np.empty((len(gains), large.samples), np.float32), np.zeros(large.samples, "f4")
 
     def fill(plane: int) -> None:
-        detail = _detail(examples, lights, plane, split(misfit, large)[plane])
-        components = zip(split(fit.basis, small)[plane], split(basis, large)[plane], strict=True)
+        detail = _detail(examples, lights, plane, unflatten(misfit, large)[plane])
+        components = zip(
+            unflatten(fit.basis, small)[plane], unflatten(basis, large)[plane], strict=True
+        )
         for (component, enlarged), gain in zip(components, gains, strict=True):
             cv2.scaleAdd(detail, float(gain), resize(component, detail.shape), enlarged)
 
@@ -60,11 +62,11 @@ def _detail(
     """One plane's detail at a light of 1. `misfit` comes as zeros, and is filled."""
     (height, width), along = misfit.shape, np.zeros_like(misfit)
     # The masks are small. Only their rows are widened, and each serves many of the plane's.
-    short = len(examples[0].hidden)
+    short = len(examples[0].excluded)
     rows = np.arange(height) * short // height
     energy, count = np.zeros((2, short, width), np.float32)
     for example, light in zip(examples, lights, strict=True):
-        seen = cv2.resize(1 - example.hidden, (width, short), interpolation=cv2.INTER_NEAREST)
+        seen = cv2.resize(1 - example.excluded, (width, short), interpolation=cv2.INTER_NEAREST)
         blurred = resize(example.small[plane], misfit.shape)
         lost = cv2.subtract(example.large[plane], blurred, dtype=_SIGNED[blurred.itemsize])
         _add_detail(lost, seen, rows, light, along, misfit)
@@ -78,12 +80,12 @@ def _detail(
 
 def _gains(fit: LowRank, typical: int, format: PictureFormat) -> np.ndarray:
     """How much of the plate's texture each component holds."""
-    slopes = np.diff(split(fit.basis, format)[0]).reshape(len(fit.basis), -1).astype(float)
+    gradients = np.diff(unflatten(fit.basis, format)[0]).reshape(len(fit.basis), -1).astype(float)
     weights = fit.weights[typical]
-    plate = weights @ slopes
+    plate = weights @ gradients
     if plate @ plate < 1e-6:
         return weights / (weights @ weights + 1e-12)
-    return slopes @ plate / (plate @ plate)
+    return gradients @ plate / (plate @ plate)
 
 
 @kernel(allocates=False)

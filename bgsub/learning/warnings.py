@@ -7,8 +7,9 @@ import numpy as np
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.shake import camera_sweeps, camera_travels
 from bgsub.learning.solver import Fit
-from bgsub.masks.photometry import spaced, split
+from bgsub.masks.photometry import unflatten
 from bgsub.model.model import Model
+from bgsub.video import evenly_spaced
 from bgsub.video.geometry import resize
 
 _TESTED = 16  # pairs of sampled frames
@@ -17,14 +18,16 @@ _APART = 8  # frames between the two of a pair; over fewer, flowing water moves 
 
 def warnings_of(frames: SampledFrames, model: Model, log: Fit) -> Iterator[str]:
     whole = frames.samples.shape[1] != frames.working.samples
-    lumas = split(frames.samples, frames.format if whole else frames.working)[0]
+    lumas = unflatten(frames.samples, frames.format if whole else frames.working)[0]
     gap = max(1, min(round(_APART * len(lumas) / frames.span), len(lumas) // 3))
 
     def pairs(gap: int) -> np.ndarray:
-        rows = spaced(len(lumas) - gap, _TESTED)[:, None] + (0, gap)
-        return np.array([[resize(lumas[row], model.canvas.shape) for row in two] for two in rows])
+        rows = evenly_spaced(len(lumas) - gap, _TESTED)[:, None] + (0, gap)
+        return np.array(
+            [[resize(lumas[row], model.photometry.shape) for row in two] for two in rows]
+        )
 
-    if camera_travels(pairs(gap), model.canvas.level) or camera_sweeps(pairs(1)):
+    if camera_travels(pairs(gap), model.photometry.level) or camera_sweeps(pairs(1)):
         yield (
             f"the background is not static: the camera moves in frames {frames.first} to "
             f"{frames.last}, so masks will be unreliable there"

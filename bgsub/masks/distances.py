@@ -25,7 +25,7 @@ def distance_maps(
     rendered = nothing = np.empty((0, 0), np.float32)
     parts = Background(nothing, np.empty((0, 0), basis_dtype(format)), 0.0)
     if isinstance(backgrounds, Background):
-        parts = backgrounds._replace(state=backgrounds.state.astype(np.float32))
+        parts = backgrounds._replace(coefficients=backgrounds.coefficients.astype(np.float32))
     else:
         rendered = backgrounds
     count, area = len(samples), format.height * format.width

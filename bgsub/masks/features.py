@@ -12,8 +12,8 @@ import numpy as np
 
 from bgsub.masks.cells import Crop
 from bgsub.masks.kernels import STEPS
-from bgsub.masks.noise import Change, noise_factor
-from bgsub.masks.photometry import Canvas, split, square
+from bgsub.masks.noise import Residual, noise_factor
+from bgsub.masks.photometry import Photometry, square, unflatten
 
 NEIGHBOURS = (-4, -2, 2, 4)  # offsets in frames
 FEATURES = (
@@ -37,7 +37,7 @@ FEATURES = (
 RESIDUAL = FEATURES.index("residual_y")
 PROMINENCE = FEATURES.index("prominence")  # from −2 for none of it to 2 for all
 
-LEAST_CONTRAST = 30.0  # levels; where things seldom move, the measured one is only that of noise
+LEAST_CONTRAST = 30.0  # levels; where objects seldom move, the measured one is only that of noise
 _DARK = 0.05  # a ratio of anything darker is noise
 _CHROMA_AT_OUTLINES = 0.25  # beside luma; it is mostly halved, and so spills over them
 _RESIDUAL_GAINS = np.array([3, 10, 10], np.float32)[:, None, None]
@@ -55,27 +55,29 @@ class Inputs(NamedTuple):
     per_noise: np.ndarray  # (h, w): the inverse of luma's noise
 
 
-def unit_contrast(canvas: Canvas) -> float:
+def unit_contrast(photometry: Photometry) -> float:
     """The levels that are 1 in a picture."""
-    return max(canvas.contrast, LEAST_CONTRAST)
+    return max(photometry.contrast, LEAST_CONTRAST)
 
 
 def inputs_of(
-    change: Change, neighbours: Sequence[np.ndarray], crop: Crop, strictness: float = 1
+    residual: Residual, neighbours: Sequence[np.ndarray], crop: Crop, strictness: float = 1
 ) -> Inputs:
     """A stricter segmenter sees the same frame as in a scene of more contrast and more noise."""
-    canvas = change.noise.canvas
-    contrast = unit_contrast(canvas) * strictness
-    frame, background = (split(x, canvas.format) for x in (change.samples, change.background))
-    lumas = [each[: canvas.area].reshape(canvas.shape) for each in neighbours]
-    planes = [change.distances, change.noise.whitening[0], frame[0], background[0], *lumas]
+    photometry = residual.noise.photometry
+    contrast = unit_contrast(photometry) * strictness
+    frame, background = (
+        unflatten(x, photometry.format) for x in (residual.samples, residual.background)
+    )
+    lumas = [each[: photometry.area].reshape(photometry.shape) for each in neighbours]
+    planes = [residual.distances, residual.noise.whitening[0], frame[0], background[0], *lumas]
     cropped = crop.take([*planes, *frame[1:], *background[1:]])
     distance, per_noise, luma, chroma = cropped[0], cropped[1], cropped[2:8], cropped[8:]
     distance *= 1 / (STEPS * noise_factor(strictness))
     per_noise *= contrast / noise_factor(strictness)
-    luma -= canvas.black
-    chroma -= canvas.zeros[-1]
-    cropped[2:] *= 1 / (canvas.level * contrast)
+    luma -= photometry.black
+    chroma -= photometry.zeros[-1]
+    cropped[2:] *= 1 / (photometry.level * contrast)
     pictures = np.zeros((2, 3, *distance.shape), np.float32)
     pictures[:, 0] = luma[:2]
     if len(chroma):
@@ -87,15 +89,15 @@ def features_of(inputs: Inputs) -> np.ndarray:
     """FEATURES as (16, h, w) float32, each within a few units of 0."""
     frame, background, neighbours, distance, per_noise = inputs
     out = np.empty((len(FEATURES), *distance.shape), np.float32)
-    residual = frame - background
+    difference = frame - background
 
     np.log(distance + 1, out=out[0])
     out[0] -= 1
-    np.multiply(residual, _RESIDUAL_GAINS, out=out[1:4])
-    np.multiply(residual[0], per_noise / 3, out=out[4])
+    np.multiply(difference, _RESIDUAL_GAINS, out=out[1:4])
+    np.multiply(difference[0], per_noise / 3, out=out[4])
     _compress(out[1:5])
 
-    y, u, v = np.abs(residual, out=residual)
+    y, u, v = np.abs(difference, out=difference)
     strength = cv2.scaleAdd(u + v, _CHROMA_AT_OUTLINES, y)
     cv2.divide(strength, cv2.dilate(strength, square(5)) + 1 / per_noise, out[6], scale=4)
     out[6] -= 2

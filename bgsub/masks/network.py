@@ -15,7 +15,7 @@ from bgsub.errors import InputError
 from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
 from bgsub.masks.features import PROMINENCE, RESIDUAL, features_of, inputs_of
 from bgsub.masks.labels import OBJECT, SHADOW, SOLID
-from bgsub.masks.noise import Change, noise_factor
+from bgsub.masks.noise import Residual, noise_factor
 from bgsub.masks.photometry import square
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
@@ -60,14 +60,14 @@ class Network:
         return cls(onnx)
 
     def __call__(
-        self, change: Change, neighbours: Sequence[np.ndarray], strictness: float
+        self, residual: Residual, neighbours: Sequence[np.ndarray], strictness: float
     ) -> np.ndarray | None:
         """A `segmenter.Method`."""
-        active = active_cells(change.distances, noise_factor(strictness))
+        active = active_cells(residual.distances, noise_factor(strictness))
         if active is None:
             return None
-        crop = Crop.around(active, change.distances.shape)
-        features = features_of(inputs_of(change, neighbours, crop, strictness))
+        crop = Crop.around(active, residual.distances.shape)
+        features = features_of(inputs_of(residual, neighbours, crop, strictness))
         features = features[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
         objects, either = self.log_odds(features, crop.active)
         is_active = cv2.resize(crop.active, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
@@ -105,9 +105,9 @@ def _voted(log_odds: np.ndarray, is_active: np.ndarray) -> np.ndarray:
     )
 
 
-def _seams(is_object: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def _seams(is_object: np.ndarray, difference: np.ndarray) -> np.ndarray:
     """0 or 1: where an object matches its background, between a brighter and a darker part."""
     seams = cv2.morphologyEx(is_object, cv2.MORPH_CLOSE, _SEAM, borderValue=0)
-    for side in (residual > _CLEAR, residual < -_CLEAR):
+    for side in (difference > _CLEAR, difference < -_CLEAR):
         seams &= cv2.dilate(is_object & side, _SEAM)
     return seams

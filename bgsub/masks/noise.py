@@ -11,7 +11,7 @@ from bgsub.masks import kernels
 from bgsub.masks.differences import Background
 from bgsub.masks.distances import distance_maps
 from bgsub.masks.kernels.distances import share_above
-from bgsub.masks.photometry import Canvas, smoothed
+from bgsub.masks.photometry import Photometry, smoothed
 from bgsub.masks.relighting import relit
 from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
@@ -30,24 +30,24 @@ _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than t
 
 @dataclass(frozen=True)
 class Noise:
-    canvas: Canvas
+    photometry: Photometry
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
-    def compare(self, samples: np.ndarray, background: np.ndarray) -> "Change":
+    def compare(self, samples: np.ndarray, background: np.ndarray) -> "Residual":
         """A frame against its float32 background."""
         (distances,) = self.distances(samples[None], background[None])
-        return Change(self, samples, background, distances)
+        return Residual(self, samples, background, distances)
 
     def distances(self, samples: np.ndarray, backgrounds: np.ndarray | Background) -> np.ndarray:
-        """A `Change`'s, for each row of frames × samples."""
-        format, scale = self.canvas.format, kernels.STEPS / self.canvas.level
+        """A `Residual`'s, for each row of frames × samples."""
+        format, scale = self.photometry.format, kernels.STEPS / self.photometry.level
         return distance_maps(samples, backgrounds, format, self.whitening, scale)
 
     def blind_to(self, places: np.ndarray) -> "Noise":
         """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
         whitening = self.whitening.copy()
-        whitening[:, places] = np.array([[1], [0], [1], [0], [0], [1]]) / self.canvas.contrast
-        return Noise(self.canvas, whitening)
+        whitening[:, places] = np.array([[1], [0], [1], [0], [0], [1]]) / self.photometry.contrast
+        return Noise(self.photometry, whitening)
 
 
 class Unrendered(NamedTuple):
@@ -58,8 +58,8 @@ class Unrendered(NamedTuple):
 
 
 @dataclass
-class Change:
-    """A frame and its background, as sample vectors of `noise.canvas`."""
+class Residual:
+    """A frame and its background, as flattened frames of `noise.photometry`."""
 
     noise: Noise
     samples: np.ndarray
@@ -72,30 +72,30 @@ class Change:
             self.ground = self.ground.render()
         return self.ground
 
-    def in_noise(self, noise: Noise) -> "Change":
+    def in_noise(self, noise: Noise) -> "Residual":
         """The same two pictures, with their distances in another noise."""
         return noise.compare(self.samples, self.background)
 
-    def relit(self) -> "Change":
+    def relit(self) -> "Residual":
         """The same frame against its background in its own light, if much of it has changed."""
         if (before := self.share_beyond(_WIDELY_CHANGED)) < _WIDELY:
             return self
-        canvas = self.noise.canvas
-        lit = relit(canvas.in_levels(self.background), canvas.in_levels(self.samples))
-        change = self.noise.compare(self.samples, canvas.in_values(lit))
+        photometry = self.noise.photometry
+        lit = relit(photometry.in_levels(self.background), photometry.in_levels(self.samples))
+        residual = self.noise.compare(self.samples, photometry.in_values(lit))
         # If that explains little, it is a large object and no light.
-        return change if change.share_beyond(_WIDELY_CHANGED) < _RELIT * before else self
+        return residual if residual.share_beyond(_WIDELY_CHANGED) < _RELIT * before else self
 
     def share_beyond(self, distance: float) -> float:
         """The share of the picture that is more than `distance` times its noise away."""
         return share_above(self.distances, int(distance * kernels.STEPS))
 
-    def residual(self, smooth: bool = True, out: np.ndarray | None = None) -> np.ndarray:
+    def difference(self, smooth: bool = True, out: np.ndarray | None = None) -> np.ndarray:
         """Frame minus background, in levels; `smooth` as its noise is measured."""
-        canvas = self.noise.canvas
-        picture = np.empty((3, *canvas.shape), np.float32) if out is None else out
-        layout = kernels.Layout.of(canvas.format)
-        kernels.subtract(self.samples, self.background, layout, 1 / canvas.level, picture)
+        photometry = self.noise.photometry
+        picture = np.empty((3, *photometry.shape), np.float32) if out is None else out
+        layout = kernels.Layout.of(photometry.format)
+        kernels.subtract(self.samples, self.background, layout, 1 / photometry.level, picture)
         if smooth:
             smoothed(picture[0], picture[0])
         return picture
@@ -106,74 +106,74 @@ def noise_factor(strictness: float) -> float:
     return strictness**0.6
 
 
-def least_noise(canvas: Canvas, plate: np.ndarray) -> Noise:
-    """The noise of a scene of which nothing has been measured. `plate` is a sample vector."""
-    return _from_covariance(np.zeros((6, *canvas.shape), np.float32), canvas, plate)
+def least_noise(photometry: Photometry, plate: np.ndarray) -> Noise:
+    """The noise of a scene of which nothing has been measured. `plate` is a flattened frame."""
+    return _from_covariance(np.zeros((6, *photometry.shape), np.float32), photometry, plate)
 
 
-def quiet_noise(changes: Sequence[Change], plate: np.ndarray, reach: float) -> Noise:
+def quiet_noise(residuals: Sequence[Residual], plate: np.ndarray, reach: float) -> Noise:
     """A first estimate, from each pixel's quieter frames, even if something mostly covers it.
 
     Away from edges, no place is taken for more than `reach` times as noisy as its surroundings.
     """
-    canvas = changes[0].noise.canvas
-    half = tuple((side + 1) // 2 for side in canvas.shape)
+    photometry = residuals[0].noise.photometry
+    half = tuple((side + 1) // 2 for side in photometry.shape)
 
-    sizes = np.empty((3, len(changes), *half), np.float32)
+    sizes = np.empty((3, len(residuals), *half), np.float32)
 
     def measure(row: int) -> None:
-        residual = changes[row].residual()
-        for plane, out in zip(np.abs(residual, out=residual), sizes[:, row], strict=True):
+        difference = residuals[row].difference()
+        for plane, out in zip(np.abs(difference, out=difference), sizes[:, row], strict=True):
             cv2.blur(resize(plane, half), (3, 3), out)
 
-    parallel_map(measure, range(len(changes)))
+    parallel_map(measure, range(len(residuals)))
     parallel_map(lambda plane: plane.sort(axis=0), sizes)
     # For Gaussian noise these would be about 0.6 σ and 0.5 σ; waves and leaves come in gusts.
-    often, seldom = (sizes[:, int(share * len(changes))] for share in (0.3, 0.05))
-    covariance = np.zeros((6, *canvas.shape), np.float32)
+    often, seldom = (sizes[:, int(share * len(residuals))] for share in (0.3, 0.05))
+    covariance = np.zeros((6, *photometry.shape), np.float32)
     for plane, spread in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
-        covariance[plane] = np.square(resize(spread, canvas.shape))
-    return _from_covariance(covariance, canvas, plate, reach)
+        covariance[plane] = np.square(resize(spread, photometry.shape))
+    return _from_covariance(covariance, photometry, plate, reach)
 
 
 def measure_noise(
-    examples: Iterable[tuple[Change, np.ndarray]], plate: np.ndarray, reach: float
+    examples: Iterable[tuple[Residual, np.ndarray]], plate: np.ndarray, reach: float
 ) -> Noise:
     """Each pixel's covariance, from changes that each come with their pixels' uint8 weights.
 
     Where hardly anything is left, the noise that the changes were measured in stays.
     """
     sums = None
-    for change, weights in examples:
-        noise = change.noise
+    for residual, weights in examples:
+        noise = residual.noise
         if sums is None:
-            sums = np.zeros((7, *noise.canvas.shape), np.float32)
+            sums = np.zeros((7, *noise.photometry.shape), np.float32)
         limit = _CLIPPING * kernels.STEPS
-        kernels.add_products(change.residual(), change.distances, limit, weights, sums)
+        kernels.add_products(residual.difference(), residual.distances, limit, weights, sums)
     assert sums is not None
     pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
     pooled[[0, 2, 5]] += 0.5 / np.square(noise.whitening[[0, 2, 5]])
-    return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.canvas, plate, reach)
+    return _from_covariance(pooled[:6] / (pooled[6] + 1), noise.photometry, plate, reach)
 
 
-def _slope(canvas: Canvas, plate: np.ndarray) -> np.ndarray:
-    luma = canvas.in_levels(plate)[0]
+def _gradient(photometry: Photometry, plate: np.ndarray) -> np.ndarray:
+    luma = photometry.in_levels(plate)[0]
     x, y = (cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1)))
     return np.sqrt(x * x + y * y)  # the last bits of cv2.magnitude vary from run to run
 
 
 def _from_covariance(
-    covariance: np.ndarray, canvas: Canvas, plate: np.ndarray, reach: float = 1
+    covariance: np.ndarray, photometry: Photometry, plate: np.ndarray, reach: float = 1
 ) -> Noise:
-    slope, spread = _slope(canvas, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
+    gradient, spread = _gradient(photometry, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
     around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
-    limit = reach * cv2.resize(around, canvas.shape[::-1]) + _EDGE_NOISE * slope
+    limit = reach * cv2.resize(around, photometry.shape[::-1]) + _EDGE_NOISE * gradient
     covariance = covariance * np.square(np.minimum(limit / spread, 1))
     yy, uy, uu, vy, vu, vv = covariance
-    a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * slope) ** 2)
+    a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * gradient) ** 2)
     b, d = uy / a, vy / a
     c = np.sqrt(np.maximum(uu - b * b, 0) + _CHROMA_FLOOR**2)
     e = (vu - b * d) / c
     f = np.sqrt(np.maximum(vv - d * d - e * e, 0) + _CHROMA_FLOOR**2)
     inverse = (1 / a, -b / (a * c), 1 / c, (b * e - c * d) / (a * c * f), -e / (c * f), 1 / f)
-    return Noise(canvas, np.stack(inverse).astype(np.float32))
+    return Noise(photometry, np.stack(inverse).astype(np.float32))

@@ -1,6 +1,6 @@
 """The size and units in which pictures are segmented.
 
-A *sample vector* is a picture's planes end to end, in the input's own values: one column of the
+A *flattened frame* is a picture's planes end to end, in the input's own values: one column of the
 matrix. A picture *in levels* is (3, h, w) float32, with black and neutral chroma at 0. One level is
 the least noise that the footage is credited with, so no threshold depends on gain, offset or depth.
 """
@@ -13,18 +13,18 @@ import cv2
 import numpy as np
 
 from bgsub.masks.reduction import shrunk
-from bgsub.video import PictureFormat, Planes
+from bgsub.video import PictureFormat, Planes, evenly_spaced
 from bgsub.video.geometry import resize
 
 _ROUNDING_NOISE = 0.3  # values: 1/√12
-# Codecs ring around a moving thing, and it spills light, by about this share of its contrast.
+# Codecs ring around a moving object, and it spills light, by about this share of its contrast.
 _NOISE_PER_CONTRAST = 0.01
 _TILE = 8  # pixels on a side, over which noise is averaged
 _MOST_PAIRS = 64  # of successive sampled frames; more change the units by a few percent
 
 
-def split(samples: np.ndarray, format: PictureFormat) -> Planes:
-    """Views of the planes in a sample vector, or in each row of a stack of them."""
+def unflatten(samples: np.ndarray, format: PictureFormat) -> Planes:
+    """Views of the planes in a flattened frame, or in each row of a stack of them."""
     planes, start = [], 0
     for shape in format.plane_shapes:
         end = start + shape[0] * shape[1]
@@ -33,13 +33,13 @@ def split(samples: np.ndarray, format: PictureFormat) -> Planes:
     return tuple(planes)
 
 
-def join(
+def flatten(
     planes: Planes | np.ndarray, format: PictureFormat, out: np.ndarray | None = None
 ) -> np.ndarray:
-    """The sample vector of these planes at the size of `format`; spare planes are dropped."""
+    """The flattened frame of these planes at the size of `format`; spare planes are dropped."""
     if out is None:
         out = np.empty(format.samples, np.result_type(*planes[: len(format.plane_shapes)]))
-    for plane, place in zip(planes, split(out, format), strict=False):
+    for plane, place in zip(planes, unflatten(out, format), strict=False):
         shrunk(plane, place.shape, place)
     return out
 
@@ -50,14 +50,14 @@ def in_each_plane(plane: np.ndarray, format: PictureFormat) -> Planes:
     return tuple(sized[shape] for shape in format.plane_shapes)
 
 
-def spread(mask: np.ndarray, format: PictureFormat) -> np.ndarray:
+def flatten_mask(mask: np.ndarray, format: PictureFormat) -> np.ndarray:
     """Which samples a 0/1 mask of any size touches."""
     return np.concatenate(in_each_plane(mask * np.uint8(255), format), axis=None) > 63
 
 
 @cache
 def plane_ends(shapes: tuple[tuple[int, int], ...]) -> np.ndarray:
-    """Where planes of these shapes end in a sample vector."""
+    """Where planes of these shapes end in a flattened frame."""
     return np.cumsum([rows * columns for rows, columns in shapes])
 
 
@@ -68,7 +68,7 @@ def planes_of(places: np.ndarray, format: PictureFormat) -> np.ndarray:
 
 
 def smoothed(luma: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """A float32 difference with its grain averaged down, in which faint things stand out."""
+    """A float32 difference with its grain averaged down, in which faint objects stand out."""
     return cv2.GaussianBlur(luma, (3, 3), 0, out)
 
 
@@ -78,33 +78,28 @@ def square(side: int) -> np.ndarray:
     return np.ones((side, side), np.uint8)
 
 
-def spaced(count: int, most: int) -> np.ndarray:
-    """At most `most` of `count` indices, evenly spread from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
 @dataclass(frozen=True)
-class Canvas:
+class Photometry:
     format: PictureFormat
     black: float  # the luma value at level 0
     level: float  # values per level
-    contrast: float  # levels: how much the strongest moving things usually change a pixel
+    contrast: float  # levels: how much the strongest moving objects usually change a pixel
 
     @classmethod
-    def measure(cls, samples: np.ndarray, format: PictureFormat) -> "Canvas":
+    def measure(cls, samples: np.ndarray, format: PictureFormat) -> "Photometry":
         """The units of frames × samples, from how successive frames differ.
 
         Only what changes is looked at, so a border or a patch that never does has no say.
         """
-        lumas = split(samples, format)[0]
+        lumas = unflatten(samples, format)[0]
         tiles = (max(1, format.width // _TILE), max(1, format.height // _TILE))
         peaks, noises, darkest = [], [], []
-        for row in spaced(len(lumas) - 1, _MOST_PAIRS):
+        for row in evenly_spaced(len(lumas) - 1, _MOST_PAIRS):
             before, after = lumas[row], lumas[row + 1]
-            change = np.abs(smoothed(cv2.subtract(before, after, dtype=cv2.CV_32F)))
-            peaks.append(float(change.max()))
-            noises.append(cv2.resize(change, tiles, interpolation=cv2.INTER_AREA))
-            darkest.append(float(np.minimum(before, after)[change >= peaks[-1] / 2].min()))
+            residual = np.abs(smoothed(cv2.subtract(before, after, dtype=cv2.CV_32F)))
+            peaks.append(float(residual.max()))
+            noises.append(cv2.resize(residual, tiles, interpolation=cv2.INTER_AREA))
+            darkest.append(float(np.minimum(before, after)[residual >= peaks[-1] / 2].min()))
         if not any(peaks):
             level = float(1 << format.depth - 8)
             return cls(format, format.black[0], level, 1 / _NOISE_PER_CONTRAST)
@@ -132,7 +127,7 @@ class Canvas:
         return (self.black, *self.format.black[1:])
 
     def in_levels(self, samples: np.ndarray) -> np.ndarray:
-        planes, picture = split(samples, self.format), np.empty((3, *self.shape), np.float32)
+        planes, picture = unflatten(samples, self.format), np.empty((3, *self.shape), np.float32)
         for plane, zero, out in zip(planes, self.zeros, picture, strict=False):
             np.subtract(resize(plane, self.shape), np.float32(zero), out)
             out *= 1 / self.level
@@ -140,8 +135,8 @@ class Canvas:
         return picture
 
     def in_values(self, picture: np.ndarray) -> np.ndarray:
-        """The float32 sample vector of a picture in levels."""
+        """The float32 flattened frame of a picture in levels."""
         pairs = zip(picture, self.zeros, strict=False)
-        return join(
+        return flatten(
             tuple(plane * np.float32(self.level) + zero for plane, zero in pairs), self.format
         )

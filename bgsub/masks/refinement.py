@@ -30,7 +30,7 @@ def full_size_mask(
     `fine_noise` is what full-size pixels have beyond the working size's, in levels.
     """
     tops, lefts = map(_cell_edges, labels.shape, mask.shape)
-    noises = noise.whitening[0], float(fine_noise), float(noise.canvas.level)
+    noises = noise.whitening[0], float(fine_noise), float(noise.photometry.level)
     frame = differences.picture(), differences.background
     return list(map(tuple, paint_objects(labels, tops, lefts, *frame, *noises, mask).tolist()))
 

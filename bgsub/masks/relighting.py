@@ -1,4 +1,4 @@
-"""Uneven light that no model has learned. It keeps the ground's texture, which no object does."""
+"""Compensate uneven light that the model has not learned, with a smooth gain and tint."""
 
 import cv2
 import numpy as np
@@ -7,12 +7,12 @@ from bgsub.video.geometry import resize
 
 _AREA = 4000  # pixels of the copies in which light is measured
 _REACH = (15, 15)  # of those pixels, over which it is taken to be even
-_AGREEMENT = 0.6  # the cosine from which two slopes count as the same
+_AGREEMENT = 0.6  # the cosine from which two gradients count as the same
 _DOUBT = 0.015  # the trust at which half of a measured change is believed
 _DARK = 4.0  # levels; a ratio of anything darker is noise
 
 
-def directions(luma: np.ndarray) -> np.ndarray:
+def gradient_directions(luma: np.ndarray) -> np.ndarray:
     """The gradient (2, h, w), with a length near 1 where it is clear and near 0 where it is not."""
     x, y = (cv2.Sobel(luma, -1, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1)))
     return np.array([x, y]) / np.sqrt(x * x + y * y + 1)
@@ -28,7 +28,7 @@ def relit(picture: np.ndarray, like: np.ndarray) -> np.ndarray:
     small = tuple(max(1, round(side / shrink)) for side in shape)
     ours, theirs = ([resize(plane, small) for plane in each] for each in (picture, like))
     ours[0], theirs[0] = np.maximum(ours[0], 0) + _DARK, np.maximum(theirs[0], 0) + _DARK
-    seen, known = directions(ours[0]), directions(theirs[0])
+    seen, known = gradient_directions(ours[0]), gradient_directions(theirs[0])
     clarity = np.maximum(np.square(seen).sum(axis=0), np.square(known).sum(axis=0))
     trust = np.maximum(cv2.blur((seen * known).sum(axis=0) - _AGREEMENT * clarity, (5, 5)), 0)
     total = _spread(trust) + _DOUBT

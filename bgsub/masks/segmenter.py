@@ -9,13 +9,13 @@ import numpy as np
 from bgsub.masks import network
 from bgsub.masks.features import NEIGHBOURS
 from bgsub.masks.labels import BACKGROUND, OBJECT, SHADOW
-from bgsub.masks.noise import Change
-from bgsub.masks.photometry import smoothed, split
+from bgsub.masks.noise import Residual
+from bgsub.masks.photometry import smoothed, unflatten
 from bgsub.masks.threshold import label_by_threshold
 from bgsub.options import Options
 
 # Takes a change, its neighbours and a strictness. Gives a label map, or None if nothing changed.
-Method = Callable[[Change, Sequence[np.ndarray], float], np.ndarray | None]
+Method = Callable[[Residual, Sequence[np.ndarray], float], np.ndarray | None]
 
 _SIGNS = {"darker": -1, "brighter": 1}
 
@@ -45,18 +45,18 @@ class Segmenter:
         """1 by default, from 3 at the least sensitivity to 1/3 at the most."""
         return 3.0 ** (1 - 2 * self.sensitivity)
 
-    def __call__(self, change: Change, neighbours: Sequence[np.ndarray]) -> np.ndarray | None:
+    def __call__(self, residual: Residual, neighbours: Sequence[np.ndarray]) -> np.ndarray | None:
         """A frame's label map, or None if nothing changed.
 
-        `neighbours` are the sample vectors of the frames at the offsets NEIGHBOURS.
+        `neighbours` are the flattened frames of the frames at the offsets NEIGHBOURS.
         """
-        labels = self.method(change, neighbours, self.strictness)
+        labels = self.method(residual, neighbours, self.strictness)
         if labels is None:
             return None
         if self.shadows == "keep":
             labels[labels == SHADOW] = OBJECT
         if self.polarity != "both":
-            labels[_SIGNS[self.polarity] * _brightening(change) < 1] = BACKGROUND
+            labels[_SIGNS[self.polarity] * _brightening(residual) < 1] = BACKGROUND
         return labels
 
 
@@ -70,8 +70,10 @@ def neighbours_of(frames: Sequence[np.ndarray] | np.ndarray, row: int) -> list[n
     ]
 
 
-def _brightening(change: Change) -> np.ndarray:
+def _brightening(residual: Residual) -> np.ndarray:
     """How much brighter than its background each pixel is, in noise."""
-    canvas = change.noise.canvas
-    frame, background = (split(x, canvas.format)[0] for x in (change.samples, change.background))
-    return smoothed(frame - background) * change.noise.whitening[0] / canvas.level
+    photometry = residual.noise.photometry
+    frame, background = (
+        unflatten(x, photometry.format)[0] for x in (residual.samples, residual.background)
+    )
+    return smoothed(frame - background) * residual.noise.whitening[0] / photometry.level

@@ -7,21 +7,21 @@ import numpy as np
 
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT
-from bgsub.masks.noise import Change, noise_factor
+from bgsub.masks.noise import Residual, noise_factor
 from bgsub.masks.photometry import square
 
 _THRESHOLD = 5.0  # in noise
 
 
 def label_by_threshold(
-    change: Change, neighbours: Sequence[np.ndarray], strictness: float
+    residual: Residual, neighbours: Sequence[np.ndarray], strictness: float
 ) -> np.ndarray | None:
     """Every change is an object, a shadow too. A median drops specks, and a closing cracks."""
     limit = _THRESHOLD * noise_factor(strictness) * STEPS
-    labels = cv2.threshold(change.distances, limit, OBJECT, cv2.THRESH_BINARY)[1]
+    labels = cv2.threshold(residual.distances, limit, OBJECT, cv2.THRESH_BINARY)[1]
     if not cv2.hasNonZero(labels):
         return None
     labels = cv2.morphologyEx(cv2.medianBlur(labels, 3), cv2.MORPH_CLOSE, square(3))
     # Distances are smoothed, which carries a third of an edge's into the pixel beside it.
-    is_blurred = cv2.compare(cv2.dilate(change.distances, square(3)), 3 * limit, cv2.CMP_GT)
+    is_blurred = cv2.compare(cv2.dilate(residual.distances, square(3)), 3 * limit, cv2.CMP_GT)
     return cv2.copyTo(cv2.erode(labels, square(3)), is_blurred, labels)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.masks.photometry import join, split
+from bgsub.masks.photometry import flatten, unflatten
 from bgsub.video import PictureFormat, Planes
 
 STILL = np.eye(2, 3)
@@ -54,10 +54,10 @@ class Aligner:
         return motion if np.abs(motion - STILL)[:, :2].max() < _DISTORTION else STILL
 
     def align(self, samples: np.ndarray, format: PictureFormat) -> tuple[np.ndarray, np.ndarray]:
-        """A sample vector as the reference camera would have seen it, and its motion."""
-        planes = split(samples, format)
+        """A flattened frame as the reference camera would have seen it, and its motion."""
+        planes = unflatten(samples, format)
         motion = self.motion(planes[0])
-        return join(warp(planes, motion, planes[0].shape, undo=True), format), motion
+        return flatten(warp(planes, motion, planes[0].shape, undo=True), format), motion
 
     def _as_bytes(self, luma: np.ndarray, exposure: float = 1.0) -> np.ndarray:
         return cv2.addWeighted(luma, self._gain * exposure, luma, 0, self._offset, dtype=cv2.CV_8U)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from bgsub._version import __version__
 from bgsub.errors import InputError
 from bgsub.masks.noise import Noise
-from bgsub.masks.photometry import Canvas
+from bgsub.masks.photometry import Photometry
 from bgsub.model.alignment import Aligner
 from bgsub.model.archive import Archive, open_archive
 from bgsub.model.model import Model
@@ -33,11 +33,11 @@ def write_model(path: Path, model: Model) -> None:
         "format_version": FORMAT_VERSION,
         "bgsub_version": __version__,
         "picture": asdict(model.format),
-        "working_picture": asdict(model.canvas.format),
-        "black": model.canvas.black,
-        "level": model.canvas.level,
+        "working_picture": asdict(model.photometry.format),
+        "black": model.photometry.black,
+        "level": model.photometry.level,
         "typical": model.typical,
-        "contrast": model.canvas.contrast,
+        "contrast": model.photometry.contrast,
         "fine_noise": model.fine_noise,
     }
     arrays: dict[str, Any] = {
@@ -46,7 +46,7 @@ def write_model(path: Path, model: Model) -> None:
         "key_weights": model.weights,
         "whitening": model.noise.whitening,
     }
-    if model.canvas.format != model.format:
+    if model.photometry.format != model.format:
         arrays["working_basis"] = model.basis
     if model.aligner:
         arrays["steady_reference"] = model.aligner.reference
@@ -120,20 +120,20 @@ class _Header(_Record):
 def _model(header: _Header, archive: Archive) -> Model:
     format, working = header.picture.format(), header.working_picture.format()
     rescale = _V1_LEVEL if header.format_version == 1 else 1.0
-    canvas = Canvas(working, header.black, header.level * rescale, header.contrast)
+    photometry = Photometry(working, header.black, header.level * rescale, header.contrast)
     frames, rank = archive.shape("key_weights")
     if header.typical >= frames or rank > frames + _SPARE_RANK:
         raise ValueError("key_weights")
     basis = working_basis = archive.array("basis", np.float32, rank, format.samples)
     if working != format:
         working_basis = archive.array("working_basis", np.float32, rank, working.samples)
-    whitening = archive.array("whitening", np.float32, 6, *canvas.shape) * np.float32(rescale)
+    whitening = archive.array("whitening", np.float32, 6, *photometry.shape) * np.float32(rescale)
     weights = archive.array("key_weights", np.float64, frames, rank)
-    noise = Noise(canvas, whitening)
+    noise = Noise(photometry, whitening)
     model = Model(format, noise, working_basis, basis, weights, header.typical, header.fine_noise)
     if "steady_reference" not in archive:
         return model
-    reference = archive.array("steady_reference", np.float32, *canvas.shape)
+    reference = archive.array("steady_reference", np.float32, *photometry.shape)
     if header.format_version == 1 and format.depth > 8:  # which stored it in bytes
         reference = (reference - 16) * np.float32(header.level) + np.float32(header.black)
     return replace(model, aligner=Aligner(reference))

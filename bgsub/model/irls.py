@@ -1,4 +1,4 @@
-"""The kernels of a projection. What is `seen` at the probes, and each look, is in inliers."""
+"""The kernels of a projection."""
 
 import numpy as np
 
@@ -11,9 +11,15 @@ _F = np.float32
 # Scales of the loss, in inliers: from a good start, and then from none.
 _SCALES, _NEARBY = np.array([2, 1, 200, 24, 10, 4, 2, 1, 1], _F), 2
 _SETTLED = 0.97  # with this share of inliers no other explanation is looked for
-_RIDGE = 3.0 / INLIER**2  # three probes' worth of belief that the light is as in the sampled frames
-_NEAR, _MOSTLY_NEAR = 2.0, 0.8  # inliers, and the share of the probes at which two looks are so
-# A fit goes on from a known look if that explains this share of the probes, and it that of those.
+_RIDGE = (
+    3.0 / INLIER**2
+)  # three sample points' worth of belief that the light is as in the sampled frames
+_NEAR, _MOSTLY_NEAR = (
+    2.0,
+    0.8,
+)  # inliers, and the share of the sample points at which two looks are so
+# A fit goes on from a known look if that explains this share of the sample points, and it that of
+# those.
 _EXPLAINED, _STILL_EXPLAINED = 0.5, 0.7
 
 
@@ -46,7 +52,7 @@ def probe(
 
 
 @kernel
-def fit_rivals(
+def fit_hypotheses(
     design: np.ndarray,
     seen: np.ndarray,
     known: np.ndarray,

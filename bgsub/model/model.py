@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from bgsub.masks.differences import Background, Differences, basis_dtype
-from bgsub.masks.noise import Change, Noise, Unrendered
-from bgsub.masks.photometry import Canvas, join, plane_ends, split
+from bgsub.masks.noise import Noise, Residual, Unrendered
+from bgsub.masks.photometry import Photometry, flatten, plane_ends, unflatten
 from bgsub.model.alignment import Aligner, warp
 from bgsub.model.projection import Projection
 from bgsub.runtime.jit import kernel
@@ -38,8 +38,8 @@ class Model:
     learning: bool = False  # not yet finished
 
     @property
-    def canvas(self) -> Canvas:
-        return self.noise.canvas
+    def photometry(self) -> Photometry:
+        return self.noise.photometry
 
     @cached_property
     def _project(self) -> Projection:
@@ -61,35 +61,35 @@ class Model:
     def reduce(
         self, planes: Planes, out: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """A frame as an aligned sample vector of the working size, and the camera's motion."""
-        samples, motion = join(planes, self.canvas.format, out), None
+        """A frame as an aligned flattened frame of the working size, and the camera's motion."""
+        samples, motion = flatten(planes, self.photometry.format, out), None
         if self.aligner:
-            samples[:], motion = self.aligner.align(samples, self.canvas.format)
+            samples[:], motion = self.aligner.align(samples, self.photometry.format)
         return samples, motion
 
     def moved(self, planes: Planes, motion: np.ndarray | None, *, undo: bool = False) -> Planes:
         """Aligned planes of any size as the camera saw them, or the reverse."""
-        return planes if motion is None else warp(planes, motion, self.canvas.shape, undo=undo)
+        return planes if motion is None else warp(planes, motion, self.photometry.shape, undo=undo)
 
-    def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Change, np.ndarray]:
+    def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Residual, np.ndarray]:
         """How the reduced frame of this index differs from its background, and that one's state."""
-        (change,), (state,) = self.compare_all(samples[None], [index])
-        return change, state
+        (residual,), (coefficients,) = self.compare_all(samples[None], [index])
+        return residual, coefficients
 
     def compare_all(
         self, samples: np.ndarray, indices: Sequence[int] = ()
-    ) -> tuple[list[Change], np.ndarray]:
+    ) -> tuple[list[Residual], np.ndarray]:
         """The same for frames × samples, and sooner: the model is read once for them all."""
         solved = self.solved or {}
-        states = np.array(
+        coefficient_rows = np.array(
             [
-                self.state_of(solved[index]) if index in solved else self._project(row)
+                self.coefficients_of(solved[index]) if index in solved else self._project(row)
                 for row, index in zip(samples, indices or [-1] * len(samples), strict=True)
             ]
         )
-        (basis, units), format = self._compact, self.canvas.format
+        (basis, units), format = self._compact, self.photometry.format
         draw = partial(render, basis=basis, format=format, dtype=np.dtype(_F))
-        scaled, peak = states * units, 2.0**format.depth - 1
+        scaled, peak = coefficient_rows * units, 2.0**format.depth - 1
         grounds: Iterable[np.ndarray | Unrendered]
         if self.learning:  # which looks at all of each
             grounds = draw(scaled)
@@ -100,27 +100,31 @@ class Model:
             )
             distances = self.noise.distances(samples, Background(scaled, basis, peak))
         rows = zip(samples, grounds, distances, strict=True)
-        return [Change(self.noise, *row) for row in rows], states
+        return [Residual(self.noise, *row) for row in rows], coefficient_rows
 
-    def state_of(self, row: int) -> np.ndarray:
+    def coefficients_of(self, row: int) -> np.ndarray:
         return np.append(self.weights[row], np.zeros(len(self.format.black)))
 
-    def working_background(self, state: np.ndarray) -> np.ndarray:
-        """A float32 sample vector."""
-        return render(state, self.basis, self.canvas.format, np.dtype(np.float32))
+    def working_background(self, coefficients: np.ndarray) -> np.ndarray:
+        """A float32 flattened frame."""
+        return render(coefficients, self.basis, self.photometry.format, np.dtype(np.float32))
 
     def working_plate(self) -> np.ndarray:
-        return self.working_background(self.state_of(self.typical))
+        return self.working_background(self.coefficients_of(self.typical))
 
-    def background(self, state: np.ndarray) -> Planes:
-        return split(render(state, self.full_basis, self.format, self.format.dtype), self.format)
+    def background(self, coefficients: np.ndarray) -> Planes:
+        return unflatten(
+            render(coefficients, self.full_basis, self.format, self.format.dtype), self.format
+        )
 
-    def differences(self, planes: Planes, state: np.ndarray) -> Differences:
+    def differences(self, planes: Planes, coefficients: np.ndarray) -> Differences:
         """Of an aligned frame from its `background`, which is rendered only where it is asked."""
-        return Differences(planes, Background(state, self.full_basis, 2.0**self.format.depth - 1))
+        return Differences(
+            planes, Background(coefficients, self.full_basis, 2.0**self.format.depth - 1)
+        )
 
     def plate(self) -> Planes:
-        return self.background(self.state_of(self.typical))
+        return self.background(self.coefficients_of(self.typical))
 
 
 @dataclass(frozen=True)
@@ -130,26 +134,26 @@ class Span:
     model: Model
     first: int
     last: int
-    ends_view: bool = False  # the frames after it show something else, and share nothing with it
+    ends_shot: bool = False  # the frames after it show something else, and share nothing with it
 
 
 def render(
-    state: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
+    coefficients: np.ndarray, basis: np.ndarray, format: PictureFormat, dtype: np.dtype
 ) -> np.ndarray:
-    """The sample vector of a state, or of each row of states, clipped to the format's range.
+    """The flattened frame of a state, or of each row of states, clipped to the format's range.
 
     It is rounded if `dtype` asks.
     """
-    states, ends = np.atleast_2d(state), plane_ends(format.plane_shapes)
-    out = np.empty((len(states), format.samples), dtype)
+    coefficient_rows, ends = np.atleast_2d(coefficients), plane_ends(format.plane_shapes)
+    out = np.empty((len(coefficient_rows), format.samples), dtype)
     rounding, peak = 0.5 * (dtype.kind != "f"), (1 << format.depth) - 1.0
-    _combine(states, basis, ends, rounding, peak, np.empty(_PIECE, _F), out)
-    return out if state.ndim > 1 else out[0]
+    _combine(coefficient_rows, basis, ends, rounding, peak, np.empty(_PIECE, _F), out)
+    return out if coefficients.ndim > 1 else out[0]
 
 
 @kernel(allocates=False)
 def _combine(
-    states: np.ndarray,
+    coefficient_rows: np.ndarray,
     basis: np.ndarray,
     ends: np.ndarray,
     rounding: float,
@@ -162,16 +166,16 @@ def _combine(
     for plane in range(len(ends)):
         for start in range(ends[plane - 1] if plane else 0, ends[plane], _PIECE):
             count = min(_PIECE, ends[plane] - start)
-            for frame in range(len(states)):
-                state, line = states[frame], out[frame][start:]
-                offset = _F(state[rank + plane] + rounding)
+            for frame in range(len(coefficient_rows)):
+                coefficients, line = coefficient_rows[frame], out[frame][start:]
+                offset = _F(coefficients[rank + plane] + rounding)
                 for i in range(count):
                     sums[i] = offset
                 for k in range(0, rank, 4):
-                    a, p = _term(state, basis, k, start)
-                    b, q = _term(state, basis, k + 1, start)
-                    c, r = _term(state, basis, k + 2, start)
-                    d, s = _term(state, basis, k + 3, start)
+                    a, p = _term(coefficients, basis, k, start)
+                    b, q = _term(coefficients, basis, k + 1, start)
+                    c, r = _term(coefficients, basis, k + 2, start)
+                    d, s = _term(coefficients, basis, k + 3, start)
                     if k + 4 < rank:
                         for i in range(count):
                             sums[i] += a * _F(p[i]) + b * _F(q[i]) + c * _F(r[i]) + d * _F(s[i])
@@ -182,7 +186,7 @@ def _combine(
 
 
 @kernel(inline=True)
-def _term(state: np.ndarray, basis: np.ndarray, k: int, start: int) -> tuple[_F, np.ndarray]:
+def _term(coefficients: np.ndarray, basis: np.ndarray, k: int, start: int) -> tuple[_F, np.ndarray]:
     """A weight, and its component from `start` on. Those beyond the rank weigh nothing."""
     last = min(k, len(basis) - 1)
-    return _F(state[last] * (k == last)), basis[last][start:]
+    return _F(coefficients[last] * (k == last)), basis[last][start:]

@@ -3,25 +3,27 @@
 import numpy as np
 
 from bgsub.masks.noise import Noise
-from bgsub.masks.photometry import join, planes_of
-from bgsub.model.irls import INLIER, SMOOTHING, fit_rivals, probe
+from bgsub.masks.photometry import flatten, planes_of
+from bgsub.model.irls import INLIER, SMOOTHING, fit_hypotheses, probe
 from bgsub.video import PictureFormat
 
-UNPROBED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
+UNSAMPLED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
 
-_PAIRS = 640  # of probes: each weight is then known to a twentieth of the noise
-_APART = 2  # samples between the probes of a pair, whose difference shows the texture
+_PAIRS = 640  # of sample points: each weight is then known to a twentieth of the noise
+_APART = 2  # samples between the sample points of a pair, whose difference shows the texture
 _GAIN_SPREAD = 0.5  # of the exposure
 _OFFSET_SPREAD = 0.05  # of the usual contrast
 _IN_VIEW = 0.4  # the share of the texture that must show for a jump to be light
 _IN_FULL_VIEW = 0.65  # the same, where a part of the scene is lit as before
-_SLOPE = 2.0  # inliers between the probes of a pair, from which it has texture
+_SLOPE = 2.0  # inliers between the sample points of a pair, from which it has texture
 _PLAIN = 0.05  # a scene with less texture than this cannot be recognised by it
 _DARK = 0.2  # of the usual light; in less, noise hides the texture
 _COVERED = 0.3  # of the usual light; exposure control and flicker stay within it
-# Shares of the probes that a fit explains.
+# Shares of the sample points that a fit explains.
 _ALL, _MOST, _MUCH = 0.995, 0.6, 0.4
-_UNCHANGED = 0.05  # of the probes: if more show the known light and not the new, it is still on
+_UNCHANGED = (
+    0.05  # of the sample points: if more show the known light and not the new, it is still on
+)
 # How a fit misses the slopes, as a share of each.
 _WORST_MISS = 0.5  # so that an object's own slopes count for no more
 _AS_GOOD, _BETTER = 0.02, 0.7  # more than the known light's miss, and times that
@@ -42,22 +44,22 @@ class Projection:
         While `learning`, these do not yet show every light that the scene has.
         """
         self._learning = learning
-        canvas, format = noise.canvas, noise.canvas.format
-        states = np.pad(weights, ((0, 0), (0, len(canvas.zeros))))
-        self._mean, self._axes = _prior(states, noise)
-        probes = _probes(basis, weights, format)
-        taps = _taps(probes, format)
+        photometry, format = noise.photometry, noise.photometry.format
+        coefficient_rows = np.pad(weights, ((0, 0), (0, len(photometry.zeros))))
+        self._mean, self._axes = _prior(coefficient_rows, noise)
+        points = _sample_points(basis, weights, format)
+        taps = _taps(points, format)
         self._taps = np.ascontiguousarray(taps.T, np.uint32)
-        self._per_noise = join(noise.whitening[[0, 2, 5]], format)[probes]
-        self._per_noise /= np.float32(canvas.level * INLIER)
+        self._per_noise = flatten(noise.whitening[[0, 2, 5]], format)[points]
+        self._per_noise /= np.float32(photometry.level * INLIER)
 
-        planes = planes_of(probes, format)
+        planes = planes_of(points, format)
         design = np.vstack([SMOOTHING @ basis[:, taps], planes]) * self._per_noise
         self._black = np.array(format.black) @ planes * self._per_noise
         self._expected = (self._mean @ design).astype(np.float32)
         self._design = (self._axes @ design).astype(np.float32)
         scale = np.linalg.norm(design, axis=1)
-        self._known = ((states - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
+        self._known = ((coefficient_rows - self._mean) * scale) @ np.linalg.pinv(self._axes * scale)
         self._looks = self._known.astype(np.float32) @ self._design
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
@@ -67,7 +69,7 @@ class Projection:
         nearest = probe(samples, self._taps, self._per_noise, self._expected, self._looks, seen)
         rivals = np.empty((2, unknowns))
         z, look = self._known[nearest], self._looks[nearest]
-        best, *goes_on = fit_rivals(self._design, seen, z, look, rivals, errors)
+        best, *goes_on = fit_hypotheses(self._design, seen, z, look, rivals, errors)
         for row in (0,) if best < 0 else (best, 1 - best):
             if goes_on[row] or self._is_light(seen, look, rivals[row] @ self._design):
                 z = rivals[row]
@@ -97,7 +99,7 @@ class Projection:
             return bool(new < old + _AS_GOOD and (share > _MUCH or new < _BETTER * old))
         if share < _MOST or is_still_on:
             return False
-        # Only darkness takes the texture from a scene. One that has none may be hidden by
+        # Only darkness takes the texture from a scene. One that has none may be masked by
         # something dark, and then what is left of it shows that.
         return bool(lit < _DARK * usual) != (kept is None)
 
@@ -115,7 +117,7 @@ class Projection:
         return np.minimum(misses, _WORST_MISS) @ _clarity(old)
 
     def _slopes(self, look: np.ndarray) -> np.ndarray:
-        """The difference within each pair of probes, in inliers."""
+        """The difference within each pair of sample points, in inliers."""
         left, right = ((look + self._expected) / self._per_noise).reshape(2, -1)
         return (right - left) * self._per_noise[: len(left)]
 
@@ -127,18 +129,18 @@ def _clarity(slopes: np.ndarray) -> np.ndarray:
     return weights / (weights.sum() + 1e-9)
 
 
-def _prior(states: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+def _prior(coefficient_rows: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     """The mean state, and the ways in which it varies."""
-    canvas, mean = noise.canvas, states.mean(axis=0)
-    rank = len(mean) - len(canvas.zeros)
-    _, spreads, axes = np.linalg.svd(states - mean, full_matrices=False)
-    as_seen = (2 * spreads[:, None] * axes / np.sqrt(len(states)))[:rank]
-    gain = _GAIN_SPREAD * np.append(mean[:rank], np.negative(canvas.zeros))
-    offset = max(_OFFSET_SPREAD * canvas.contrast, 2) * canvas.level
+    photometry, mean = noise.photometry, coefficient_rows.mean(axis=0)
+    rank = len(mean) - len(photometry.zeros)
+    _, spreads, axes = np.linalg.svd(coefficient_rows - mean, full_matrices=False)
+    as_seen = (2 * spreads[:, None] * axes / np.sqrt(len(coefficient_rows)))[:rank]
+    gain = _GAIN_SPREAD * np.append(mean[:rank], np.negative(photometry.zeros))
+    offset = max(_OFFSET_SPREAD * photometry.contrast, 2) * photometry.level
     return mean, np.vstack([as_seen, gain, offset * np.eye(len(mean))[rank:]])
 
 
-def _probes(basis: np.ndarray, weights: np.ndarray, format: PictureFormat) -> np.ndarray:
+def _sample_points(basis: np.ndarray, weights: np.ndarray, format: PictureFormat) -> np.ndarray:
     """Indices of samples: first all left ones of the pairs, then all right ones.
 
     Up to a third lie where light varies most, so that a small lamp has enough of them.
@@ -156,10 +158,10 @@ def _probes(basis: np.ndarray, weights: np.ndarray, format: PictureFormat) -> np
     return np.concatenate([lefts, np.where(lefts + _APART < count, lefts + _APART, lefts)])
 
 
-def _taps(probes: np.ndarray, format: PictureFormat) -> np.ndarray:
-    """9 × probes: the samples around each one. Luma is smoothed, as it was to measure its noise."""
-    rows, columns = np.divmod(probes, format.width)
+def _taps(points: np.ndarray, format: PictureFormat) -> np.ndarray:
+    """(9, points): the 3 × 3 samples around each point, over which luma is smoothed."""
+    rows, columns = np.divmod(points, format.width)
     down, across = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
     around = (rows + down).clip(0, format.height - 1) * format.width
     around += (columns + across).clip(0, format.width - 1)
-    return np.where(rows < format.height, around, probes)
+    return np.where(rows < format.height, around, points)

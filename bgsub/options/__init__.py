@@ -23,7 +23,8 @@ from bgsub.options import spellings
 from bgsub.options.spellings import Polygon, Position
 
 DEFAULT_OUTPUTS = ("background", "foreground", "mask", "plate", "convergence")
-# What each release added. A run that wrote all there was in its day stays finished.
+# What each release added: two of version 0.1, then 0.2 and so on. A run that wrote all there was in
+# its day stays finished.
 OUTPUTS_BY_RELEASE = (
     (*DEFAULT_OUTPUTS, "comparison", "residual", "overlay", "cutout", "masks", "activity", "model"),
     ("events", "clips", "tracks", "report"),
@@ -345,14 +346,14 @@ def make_options(**values: Any) -> Options:
 
 
 def read_values(
-    values: Mapping[str, Any], *, folder: Path | None = None, spell: Callable[[str], str] = str
+    values: Mapping[str, Any], *, folder: Path | None = None, interval: Callable[[str], str] = str
 ) -> dict[str, Any]:
     """Check and resolve some options without filling in the rest.
 
-    Relative paths start at `folder`. `spell` turns an option's name into the form that the
+    Relative paths start at `folder`. `interval` turns an option's name into the form that the
     user wrote, for messages.
     """
-    options = _validate(values, folder, spell)
+    options = _validate(values, folder, interval)
     return {name: getattr(options, name) for name in values}
 
 
@@ -369,12 +370,12 @@ def default_in_words(name: str) -> str:
 
 
 def _validate(
-    values: Mapping[str, Any], folder: Path | None, spell: Callable[[str], str]
+    values: Mapping[str, Any], folder: Path | None, interval: Callable[[str], str]
 ) -> Options:
     for name in values:
         if name not in Options.model_fields:
-            hint = spellings.suggest(name, map(spell, Options.model_fields))
-            raise UsageError(f"unknown option {spell(name)!r}; {hint}")
+            hint = spellings.suggest(name, map(interval, Options.model_fields))
+            raise UsageError(f"unknown option {interval(name)!r}; {hint}")
     try:
         return Options.model_validate(dict(values), context={"folder": folder})
     except ValidationError as error:
@@ -382,5 +383,5 @@ def _validate(
         cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
         if problem["loc"]:
             name = str(problem["loc"][0])
-            cause = f"{spell(name)} {values[name]!r}: {cause.partition(', unable to')[0]}"
+            cause = f"{interval(name)} {values[name]!r}: {cause.partition(', unable to')[0]}"
         raise UsageError(spellings.abridge(cause)) from None

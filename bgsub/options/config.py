@@ -158,7 +158,7 @@ def _read_settings(table: dict[str, Any], folder: Path, others: Sequence[str]) -
             raise ValueError(f"{keys[name]} and {key} are the same option")
         keys[name] = key
     values = {name: table[key] for name, key in keys.items()}
-    return read_values(values, folder=folder, spell=keys.__getitem__)
+    return read_values(values, folder=folder, interval=keys.__getitem__)
 
 
 def _read_count(table: dict[str, Any], key: str) -> int | None:

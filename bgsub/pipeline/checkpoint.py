@@ -21,15 +21,22 @@ import numpy as np
 from isal.isal_zlib import crc32
 from pydantic import TypeAdapter
 
-from bgsub.learning.learner import Lesson
+from bgsub.learning.learner import FitReport
 from bgsub.options import Options
 from bgsub.outputs.store.run_record import InputFacts, describe_options, with_effect
 from bgsub.pipeline.plan import Segment
 from bgsub.runtime.code import code_digest
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import Notice, library_versions
 
 FORMAT_VERSION = 1
+# Fields whose keys in the file are not their names.
+_STORED_KEYS = {
+    "ends_shot": "ends_view",
+    "report": "lesson",
+    "unreliable": "blind_spots",
+    "intervals": "spells",
+}
 RECORD = "record"  # a line with the checksum of the next, which is JSON
 
 
@@ -40,13 +47,13 @@ class StoredSpan:
     file: str
     first: int
     last: int
-    ends_view: bool
+    ends_shot: bool
     solved: list[int] | None  # under the papers' recipe, the frame of each row of weights
-    lesson: Lesson
+    report: FitReport
 
 
 @dataclass(kw_only=True)
-class Record:
+class TaskRecord:
     format_version: int = FORMAT_VERSION
     seconds: float = 0.0
     notices: dict[str, Notice] = field(default_factory=dict)  # about the input
@@ -54,28 +61,31 @@ class Record:
 
 
 @dataclass
-class WindowRecord(Record):
+class WindowRecord(TaskRecord):
     number: int
     spans: list[StoredSpan]
 
 
 @dataclass
-class SegmentRecord(Record):
+class SegmentRecord(TaskRecord):
     start: int  # as in `Segment`
     stop: int
     frames: int  # that could be decoded
     foreground_pixels: int
-    blind_spots: BlindSpots
+    unreliable: UnreliableIntervals
     files: dict[str, list[str]]  # of each output
 
 
-Kind = TypeVar("Kind", bound=Record)
+Kind = TypeVar("Kind", bound=TaskRecord)
 
 
-def write_record(folder: Path, record: Record) -> None:
+def write_record(folder: Path, record: TaskRecord) -> None:
     """Add the checksums of what is in `folder`, and store the record there."""
     record.checksums = {path.name: _checksum(path) for path in folder.iterdir()}
-    text = json.dumps(asdict(record), default=lambda number: number.item())
+    fields = asdict(
+        record, dict_factory=lambda items: {_STORED_KEYS.get(k, k): v for k, v in items}
+    )
+    text = json.dumps(fields, default=lambda number: number.item())
     (folder / RECORD).write_text(f"{crc32(text.encode()):08x}\n{text}\n", "ascii")
 
 
@@ -85,18 +95,25 @@ def read_record(folder: Path, kind: type[Kind]) -> Kind | None:
         checksum, text = (folder / RECORD).read_text("ascii").splitlines()
         if int(checksum, 16) != crc32(text.encode()):
             return None
-        record = _adapter(cast(type, kind)).validate_python(json.loads(text))
+        record = _adapter(cast(type, kind)).validate_python(
+            json.loads(text, object_pairs_hook=_named)
+        )
     except (OSError, ValueError):
         return None
     return record if record.format_version == FORMAT_VERSION else None
 
 
-def is_intact(folder: Path, record: Record) -> bool:
+def is_intact(folder: Path, record: TaskRecord) -> bool:
     """Whether the files are as they were written. After a power cut they may not be."""
     try:
         return all(_checksum(folder / name) == value for name, value in record.checksums.items())
     except OSError:
         return False
+
+
+def _named(items: list[tuple[str, object]]) -> dict[str, object]:
+    names = {key: name for name, key in _STORED_KEYS.items()}
+    return {names.get(key, key): value for key, value in items}
 
 
 @cache
@@ -148,7 +165,7 @@ class Store:
         finally:
             _remove(folder)
 
-    def publish(self, draft: Path, record: Record, place: Path) -> None:
+    def publish(self, draft: Path, record: TaskRecord, place: Path) -> None:
         write_record(draft, record)
         try:
             draft.rename(place)

@@ -16,7 +16,7 @@ from bgsub.options import Options
 from bgsub.outputs.frames.layers import check_sizes, open_layers
 from bgsub.outputs.frames.stills import write_plate
 from bgsub.outputs.reports import plots
-from bgsub.outputs.reports.analytics import write_answers
+from bgsub.outputs.reports.analytics import write_analytics
 from bgsub.outputs.reports.convergence import write_convergence
 from bgsub.outputs.reports.report import write_report
 from bgsub.outputs.store.folder import ResultFolder
@@ -30,7 +30,7 @@ from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
 from bgsub.separation.rehearsal import rehearse_full_size
 from bgsub.separation.stream import MaskSettings, crew_for, separate_frames
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import Frame, Input
 
 _HEAD_START = 256 << 20  # bytes of frames: about what an idle core decodes during a fit
@@ -86,7 +86,7 @@ def run_separation(
 def _in_one_pass(
     target: Target, learner: Learner, settings: MaskSettings, progress: Progress
 ) -> Separated:
-    source, blind_spots = target.source, BlindSpots()
+    source, unreliable = target.source, UnreliableIntervals()
     # A fit leaves the other cores mostly idle, so they decode meanwhile.
     decoded = source.frames(room=min(learner.plan.spare, _HEAD_START) * (len(learner.windows) == 1))
     first: list[Frame] = []
@@ -106,15 +106,15 @@ def _in_one_pass(
         with open_layers(target) as layers, closing(separations):
             for separation in separations:
                 layers.write(separation)
-                blind_spots.add(separation)
+                unreliable.add(separation)
                 progress.advance()
     return Separated(
         files=layers.files,
-        spools=[layers.spool.path] if layers.spool else [],
+        logs=[layers.detection_log.path] if layers.detection_log else [],
         frames=layers.frames,
         foreground_pixels=layers.foreground_pixels,
-        blind_spots=blind_spots,
-        lessons=learner.lessons,
+        unreliable=unreliable,
+        reports=learner.reports,
         model=learner.latest,
         seconds={"learn": learner.seconds},
     )
@@ -133,14 +133,14 @@ def _finish(
     `times` are when the run began, and when its input and its folder were open.
     """
     began, opened = times
-    applied, source, fits = time.perf_counter(), target.source, fits_of(separated.lessons)
-    answers = write_answers(target, separated.spools, separated.model.plate, progress)
+    applied, source, fits = time.perf_counter(), target.source, fits_of(separated.reports)
+    analytics = write_analytics(target, separated.logs, separated.model.plate, progress)
     files = separated.files | _write_model_outputs(target, folder, separated.model, fits)
-    files |= answers.files
-    warnings = [*source.warnings, *learning_warnings(separated.lessons)]
-    warnings += [*separated.blind_spots.warnings(), *answers.warnings]
+    files |= analytics.files
+    warnings = [*source.warnings, *learning_warnings(separated.reports)]
+    warnings += [*separated.unreliable.warnings(), *analytics.warnings]
     if "report" in target.files:
-        files["report"] = write_report(target, answers, files, warnings)
+        files["report"] = write_report(target, analytics, files, warnings)
     ended = time.perf_counter()
     pixels = separated.frames * source.format.width * source.format.height
     return describe_run(
@@ -149,7 +149,7 @@ def _finish(
         folder=folder.path,
         input=facts,
         fits=fits,
-        view_changes=changes_of(separated.lessons),
+        view_changes=changes_of(separated.reports),
         files=files,
         frames=separated.frames,
         foreground_share=separated.foreground_pixels / max(1, pixels),

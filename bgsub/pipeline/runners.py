@@ -9,7 +9,7 @@ from typing import Any
 
 from bgsub.pipeline.plan import is_brief
 from bgsub.pipeline.schedule import Schedule
-from bgsub.pipeline.tasks import Learn, Parcel, Separate, Task, Work, do_task, prepare
+from bgsub.pipeline.tasks import JobFile, Learn, Separate, Task, Work, do_task, prepare
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, thread_count
 from bgsub.workers.cluster import Call, Dispatch
@@ -30,12 +30,12 @@ def run_locally(work: Work, schedule: Schedule, jobs: int, progress: Progress) -
             return cores
         return -(-cores // jobs)
 
-    def help_out(parcel: Parcel) -> None:
+    def help_out(job_file: JobFile) -> None:
         task = None
         try:
-            pool.call(prepare, parcel, progress=shared)
+            pool.call(prepare, job_file, progress=shared)
             while (task := schedule.take()) is not None:
-                record = pool.call(do_task, parcel, task, threads(task), progress=shared)
+                record = pool.call(do_task, job_file, task, threads(task), progress=shared)
                 schedule.finish(task, record)
         except WorkerLost as error:
             if not pool.is_closed:
@@ -48,9 +48,9 @@ def run_locally(work: Work, schedule: Schedule, jobs: int, progress: Progress) -
     pool, helpers = WorkerPool(), []
     try:
         if jobs > 1 and not schedule.is_over:
-            parcel = Parcel.of(work)
+            job_file = JobFile.of(work)
             for _ in range(jobs - 1):
-                helpers.append(threading.Thread(target=help_out, args=(parcel,), daemon=True))
+                helpers.append(threading.Thread(target=help_out, args=(job_file,), daemon=True))
                 helpers[-1].start()
         while (task := schedule.take()) is not None:
             with limit_threads(threads(task)):
@@ -73,18 +73,18 @@ def run_on_cluster(
     progress: Progress,
 ) -> Schedule:
     """`plan` makes the schedule for a number of jobs, which is known once the workers are."""
-    source, options, parcel = work.target.source, work.target.options, Parcel.of(work)
+    source, options, job_file = work.target.source, work.target.options, JobFile.of(work)
     files = [*source.files, *options.named_files()]
     # A folder of images stands for them all.
     inputs = sorted({Path.cwd() / (f.parent if len(source.files) > 1 else f) for f in files})
-    dispatch = Dispatch(client, inputs, parcel.path, progress)
+    dispatch = Dispatch(client, inputs, job_file.path, progress)
     schedule = plan(at_once or max(2, dispatch.threads))
     losses: Counter[object] = Counter()  # by window or segment
     while not schedule.is_over:
         while len(dispatch) < (at_once or max(1, dispatch.threads)):
             if (task := schedule.take(wait=False)) is None:
                 break
-            dispatch.add(Call(task, do_task, (parcel, task, options.threads or 1), inputs))
+            dispatch.add(Call(task, do_task, (job_file, task, options.threads or 1), inputs))
         for task, record in dispatch.advance():
             if isinstance(record, WorkerLost):
                 losses[task[0]] += 1

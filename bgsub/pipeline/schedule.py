@@ -3,7 +3,7 @@
 import threading
 from collections import Counter, deque
 
-from bgsub.pipeline.checkpoint import Record, SegmentRecord, WindowRecord
+from bgsub.pipeline.checkpoint import SegmentRecord, TaskRecord, WindowRecord
 from bgsub.pipeline.plan import Segment, divide, models_for
 from bgsub.pipeline.tasks import Learn, Separate, Task, Work
 
@@ -55,7 +55,7 @@ class Schedule:
                     return None
                 self._changed.wait()
 
-    def finish(self, task: Task, record: Record) -> None:
+    def finish(self, task: Task, record: TaskRecord) -> None:
         with self._changed:
             self._running -= 1
             self.seconds[type(task)] += record.seconds

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bgsub.errors import InputError, UsageError
-from bgsub.learning.learner import Learner, Lesson
+from bgsub.learning.learner import FitReport, Learner
 from bgsub.learning.shots.windows import list_frames
 from bgsub.model.model import Model
-from bgsub.outputs.frames.layers import SPOOL
+from bgsub.outputs.frames.layers import DETECTION_LOG
 from bgsub.outputs.reports import plots
 from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.store.names import FOLDER_CONTENTS
@@ -23,7 +23,7 @@ from bgsub.pipeline.schedule import Schedule
 from bgsub.pipeline.tasks import Learn, Work
 from bgsub.runtime.progress import Progress
 from bgsub.separation.stream import MaskSettings
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.workers.cluster import connect
 
 
@@ -32,11 +32,11 @@ class Separated:
     """A recording whose per-frame outputs are staged."""
 
     files: dict[str, list[str]]
-    spools: list[Path]  # in order
+    logs: list[Path]  # in order
     frames: int
     foreground_pixels: int
-    blind_spots: BlindSpots
-    lessons: list[Lesson]
+    unreliable: UnreliableIntervals
+    reports: list[FitReport]
     model: Model  # the last
     seconds: dict[str, float]  # of "learn", and of "join" if there were segments
 
@@ -95,18 +95,20 @@ def _gather(
         raise InputError(f"{source.path}: no frame can be decoded")
     folders = [work.store.segment(record.start, record.stop) for record in segments]
     _join(target, segments[0], folders, progress)
-    blind_spots = BlindSpots()
+    unreliable = UnreliableIntervals()
     for segment in segments:
-        blind_spots.extend(segment.blind_spots)
+        unreliable.extend(segment.unreliable)
     spans = [(window, span) for window in windows for span in window.spans]
     learning = schedule.seconds[Learn] / (sum(schedule.seconds.values()) or 1)
     return Separated(
         files=segments[0].files,
-        spools=[folder / SPOOL for folder in folders if SPOOL in segments[0].checksums],
+        logs=[
+            folder / DETECTION_LOG for folder in folders if DETECTION_LOG in segments[0].checksums
+        ],
         frames=sum(segment.frames for segment in segments),
         foreground_pixels=sum(segment.foreground_pixels for segment in segments),
-        blind_spots=blind_spots,
-        lessons=[span.lesson for _, span in spans],
+        unreliable=unreliable,
+        reports=[span.report for _, span in spans],
         model=work.model(*spans[-1]),
         seconds={"learn": seconds * learning, "join": time.perf_counter() - began},
     )

@@ -22,14 +22,14 @@ from bgsub.model.file import read_model, write_model
 from bgsub.model.model import Model, Span
 from bgsub.outputs.frames.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
-from bgsub.pipeline.checkpoint import Record, SegmentRecord, Store, StoredSpan, WindowRecord
+from bgsub.pipeline.checkpoint import SegmentRecord, Store, StoredSpan, TaskRecord, WindowRecord
 from bgsub.pipeline.plan import Segment, models_for
 from bgsub.runtime.computing import computing
 from bgsub.runtime.kernel_cache import preload
 from bgsub.runtime.memory import release_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.separation.stream import REACH, MaskSettings, crew_for, separate_frames
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import Frame
 
 _ASK_EVERY = 256  # frames, whether the run that gave a worker its task is still there
@@ -78,10 +78,10 @@ class Work:
         rows = max(0, segment.start - self.lead), min(segment.stop + REACH, len(self.indices)) - 1
         return int(self.indices[rows[0]]), int(self.indices[rows[1]])
 
-    def do(self, task: Task, progress: Progress) -> Record:
+    def do(self, task: Task, progress: Progress) -> TaskRecord:
         """Put a task's files in the store. `progress` advances by the frames that are separated."""
         began = time.perf_counter()
-        record: Record
+        record: TaskRecord
         if isinstance(task, Learn):
             self._models.clear()
         if self._has_learned or isinstance(task, Learn):  # a segment reuses what the last one freed
@@ -110,10 +110,10 @@ class Work:
 
     def _learn(self, number: int, folder: Path) -> WindowRecord:
         spans: list[StoredSpan] = []
-        for span, lesson in self.learner.learn(self.learner.windows[number]):
+        for span, report in self.learner.learn(self.learner.windows[number]):
             write_model(folder / (file := f"model-{len(spans)}.npz"), span.model)
             solved = list(span.model.solved) if span.model.solved else None
-            spans.append(StoredSpan(file, span.first, span.last, span.ends_view, solved, lesson))
+            spans.append(StoredSpan(file, span.first, span.last, span.ends_shot, solved, report))
             if len(self.learner.windows) == 1:  # its segments come next, and need not read it
                 self._models = {self.store.window(number) / file: span.model}
             del span
@@ -126,7 +126,7 @@ class Work:
             raise _NoFrames
         for row in models_for(middles, *self.reach(task.segment)):
             window, span = stored[row]
-            yield Span(self.model(window, span), span.first, span.last, span.ends_view)
+            yield Span(self.model(window, span), span.first, span.last, span.ends_shot)
 
     def _separate(self, task: Separate, folder: Path, progress: Progress) -> SegmentRecord:
         target, start = self.target.in_folder(SegmentFolder(folder)), task.segment.start - self.lead
@@ -137,15 +137,17 @@ class Work:
             except _ShortLead:
                 start -= task.segment.start - start
             except _NoFrames:
-                return SegmentRecord(*task.segment, 0, 0, BlindSpots(), {})
+                return SegmentRecord(*task.segment, 0, 0, UnreliableIntervals(), {})
             else:
                 counts = layers.frames, layers.foreground_pixels
                 return SegmentRecord(*task.segment, *counts, spots, layers.files)
 
-    def _write(self, task: Separate, start: int, layers: Layers, progress: Progress) -> BlindSpots:
+    def _write(
+        self, task: Separate, start: int, layers: Layers, progress: Progress
+    ) -> UnreliableIntervals:
         """Separate from the row `start` on, and write the segment's own frames."""
         first, last = self.indices[task.segment.start], self.indices[task.segment.stop - 1]
-        spots, before, format = BlindSpots(), 0, self.target.source.format
+        spots, before, format = UnreliableIntervals(), 0, self.target.source.format
         frames = self._frames(int(self.indices[start]), task.segment)
         spans = self._spans(task)
         separations = separate_frames(frames, format, spans, self.settings, crew_for(format))
@@ -179,7 +181,7 @@ class Work:
                 yield from islice(frames, missing)
 
 
-class Parcel(NamedTuple):
+class JobFile(NamedTuple):
     """A `Work` in a file, which each worker reads once. A long input's index is large."""
 
     path: Path
@@ -187,31 +189,31 @@ class Parcel(NamedTuple):
     folder: Path  # from which relative paths start
 
     @classmethod
-    def of(cls, work: Work) -> "Parcel":
+    def of(cls, work: Work) -> "JobFile":
         content, path = pickle.dumps(work), work.store.unfinished()
         path.write_bytes(content)
         return cls(path, hashlib.sha256(content).hexdigest(), Path.cwd())
 
 
-def prepare(parcel: Parcel, _progress: Progress) -> None:
+def prepare(job_file: JobFile, _progress: Progress) -> None:
     """In a worker: get ready, so that no task waits for this."""
-    if len(_unpack(parcel).learner.windows) == 1:  # there is no task until that is learned
+    if len(_unpack(job_file).learner.windows) == 1:  # there is no task until that is learned
         preload([module for name, module in sys.modules.items() if name.startswith(_PER_FRAME)])
 
 
-def do_task(parcel: Parcel, task: Task, threads: int, progress: Progress) -> Record:
+def do_task(job_file: JobFile, task: Task, threads: int, progress: Progress) -> TaskRecord:
     """In a worker."""
     with suppress(OSError):  # which matters only to relative paths, and those have been checked
-        os.chdir(parcel.folder)
+        os.chdir(job_file.folder)
     with computing(threads, progress):
-        return _unpack(parcel).do(task, _WhileWanted(parcel.path, progress))
+        return _unpack(job_file).do(task, _WhileWanted(job_file.path, progress))
 
 
 @lru_cache(maxsize=1)
-def _unpack(parcel: Parcel) -> Work:
-    content = parcel.path.read_bytes()
-    if hashlib.sha256(content).hexdigest() != parcel.digest:
-        raise OutputError(f"{parcel.path}: was changed while bgsub ran")
+def _unpack(job_file: JobFile) -> Work:
+    content = job_file.path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != job_file.digest:
+        raise OutputError(f"{job_file.path}: was changed while bgsub ran")
     return pickle.loads(content)
 
 

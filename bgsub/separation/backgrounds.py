@@ -17,7 +17,7 @@ _SPOT_CHECKS = 4096  # samples
 class _Held(NamedTuple):
     model: Model
     spots: np.ndarray  # (rank + planes) × spot checks: what each part of a state adds there
-    state: np.ndarray
+    coefficients: np.ndarray
     planes: Planes
 
 
@@ -34,13 +34,13 @@ class Backgrounds:
         self,
         frame: Planes,
         model: Model,
-        state: np.ndarray,
+        coefficients: np.ndarray,
         motion: np.ndarray | None,
         other: Model | None,
         other_share: float,
     ) -> Planes:
         """A frame's background in the stream's format, with a share of another model's."""
-        own = model.moved(self._planes(model, state), motion)
+        own = model.moved(self._planes(model, coefficients), motion)
         share = round(other_share * _SHARES) / _SHARES
         if other is None or not share:
             return own
@@ -54,21 +54,24 @@ class Backgrounds:
         assert self._mixed is not None
         return self._mixed[1]
 
-    def _planes(self, model: Model, state: np.ndarray) -> Planes:
+    def _planes(self, model: Model, coefficients: np.ndarray) -> Planes:
         held = next((each for each in self._held if each.model is model), None)
         # The papers' recipe shows exactly what was solved for.
-        limit = 0 if model.solved else _UNSEEN * model.canvas.level
-        if held and np.abs((state - held.state) @ held.spots).max() <= limit:
+        limit = 0 if model.solved else _UNSEEN * model.photometry.level
+        if held and np.abs((coefficients - held.coefficients) @ held.spots).max() <= limit:
             return held.planes
-        planes = convert(model.background(state), model.format, self._format)
+        planes = convert(model.background(coefficients), model.format, self._format)
         others = [each for each in self._held if each is not held][-1:]
-        self._held = [*others, _Held(model, held.spots if held else _spots(model), state, planes)]
+        self._held = [
+            *others,
+            _Held(model, held.spots if held else _spots(model), coefficients, planes),
+        ]
         return planes
 
 
 def _spots(model: Model) -> np.ndarray:
     """Evenly spread samples, and the one where each component is strongest."""
-    format = model.canvas.format
+    format = model.photometry.format
     places = np.linspace(0, format.samples - 1, _SPOT_CHECKS).astype(int)
     places = np.append(places, np.abs(model.basis).argmax(axis=1))
     return np.vstack([model.basis[:, places], planes_of(places, format)])

@@ -7,21 +7,21 @@ import cv2
 import numpy as np
 
 from bgsub.masks.kernels import STEPS
-from bgsub.masks.noise import Change
-from bgsub.masks.photometry import spread, square
+from bgsub.masks.noise import Residual
+from bgsub.masks.photometry import flatten_mask, square
 from bgsub.model.model import Model, Span
 from bgsub.video import Frame
 
 _FADE = 1 / 3  # of a window, centred on the seam
-_REARRANGED = 4.0  # in noise: plates that differ by this show different things
+_REARRANGED = 4.0  # in noise: plates that differ by this show different objects
 
 
-class Stretch:
+class ModelPair:
     """From the middle of one window to the middle of the next: two models are enough."""
 
-    def __init__(self, early: Span, late: Span | None, view: int) -> None:
+    def __init__(self, early: Span, late: Span | None, shot: int) -> None:
         self.early, self.late = early, late
-        self.view = view  # rises at each change of view
+        self.shot = shot  # rises at each change of shot
 
     def models(self, index: int) -> tuple[Model, Model | None, float]:
         """A frame's own model, the other, and the other's share of the background that is shown."""
@@ -33,50 +33,52 @@ class Stretch:
         own, other = (late, early) if index >= late.first else (early, late)
         return own.model, other.model, share
 
-    def reconciled(self, change: Change, other: Model | None) -> Change:
+    def reconciled(self, residual: Residual, other: Model | None) -> Residual:
         """Furniture that was moved is background in its old place and in its new one."""
         if other is None or self._rearranged is None:
-            return change
-        alternative = change.noise.compare(
-            change.samples, other.compare(change.samples)[0].background
+            return residual
+        alternative = residual.noise.compare(
+            residual.samples, other.compare(residual.samples)[0].background
         )
-        ours, theirs = (cv2.blur(each.distances, (3, 3)) for each in (change, alternative))
+        ours, theirs = (cv2.blur(each.distances, (3, 3)) for each in (residual, alternative))
         better = self._rearranged & (theirs < ours)
-        where = spread(better, change.noise.canvas.format)
-        background = np.where(where, alternative.background, change.background)
-        distances = np.where(better, alternative.distances, change.distances)
-        return Change(change.noise, change.samples, background, distances)
+        where = flatten_mask(better, residual.noise.photometry.format)
+        background = np.where(where, alternative.background, residual.background)
+        distances = np.where(better, alternative.distances, residual.distances)
+        return Residual(residual.noise, residual.samples, background, distances)
 
     @cached_property
     def _rearranged(self) -> np.ndarray | None:
-        """Where the two plates show different things; None if nowhere, or if the camera shakes."""
+        """Where the two plates show different objects; None if nowhere, or if the camera shakes."""
         assert self.late is not None
         early, late = self.early.model, self.late.model
         if early.aligner or late.aligner:
             return None
-        change, _ = late.compare(early.working_plate().round().astype(late.format.dtype))
-        differs = cv2.blur(change.distances, (3, 3)) > _REARRANGED * STEPS
-        return cv2.dilate(differs.view(np.uint8), square(5)) if differs.any() else None
+        residual, _ = late.compare(early.working_plate().round().astype(late.format.dtype))
+        differs = cv2.blur(residual.distances, (3, 3)) > _REARRANGED * STEPS
+        return cv2.dilate(differs.shot(np.uint8), square(5)) if differs.any() else None
 
 
-def stretches(frames: Iterable[Frame], spans: Iterable[Span]) -> Iterator[tuple[Frame, Stretch]]:
+def with_models(
+    frames: Iterable[Frame], spans: Iterable[Span]
+) -> Iterator[tuple[Frame, ModelPair]]:
     """Each frame with its models. A span is asked for only half a window before its use."""
     spans = iter(spans)
-    stretch, more = Stretch(next(spans), None, 0), True
+    pair, more = ModelPair(next(spans), None, 0), True
     for frame in frames:
-        while more and frame.index > _middle(newest := stretch.late or stretch.early):
-            if stretch.late:  # lets go of the older model before the next is learned
-                stretch = Stretch(newest, None, stretch.view)
-            if newest.ends_view and frame.index <= newest.last:
+        while more and frame.index > _middle(newest := pair.late or pair.early):
+            if pair.late:  # lets go of the older model before the next is learned
+                pair = ModelPair(newest, None, pair.shot)
+            if newest.ends_shot and frame.index <= newest.last:
                 break
             if (following := next(spans, None)) is None:
                 more = False
-            elif newest.ends_view:
-                stretch = Stretch(following, None, stretch.view + 1)
+            elif newest.ends_shot:
+                pair = ModelPair(following, None, pair.shot + 1)
             else:
-                stretch = Stretch(newest, following, stretch.view)
+                pair = ModelPair(newest, following, pair.shot)
             del following
-        yield frame, stretch
+        yield frame, pair
 
 
 def _middle(span: Span) -> int:

@@ -1,6 +1,6 @@
 """Split a stream of frames with models that are already learned.
 
-A frame's mask depends only on the models and on the frames of its view within REACH of it.
+A frame's mask depends only on the models and on the frames of its shot within REACH of it.
 """
 
 from collections import deque
@@ -16,7 +16,7 @@ from bgsub.masks.blanks import blanks_of
 from bgsub.masks.features import NEIGHBOURS
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT, SHADOW
-from bgsub.masks.noise import Change
+from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import square
 from bgsub.masks.refinement import Box, boxes_of, drop_small, full_size_mask
 from bgsub.masks.regions import watched_area
@@ -25,7 +25,7 @@ from bgsub.model.model import Model, Span
 from bgsub.options import Options
 from bgsub.runtime.crew import Crew, crew_size
 from bgsub.separation.backgrounds import Backgrounds
-from bgsub.separation.crossfade import Stretch, stretches
+from bgsub.separation.crossfade import ModelPair, with_models
 from bgsub.separation.result import Separation
 from bgsub.video import Frame, PictureFormat, Planes, convert
 from bgsub.video.threads import batch_length
@@ -53,10 +53,10 @@ class _Compared:
 
     frame: Frame
     planes: Planes  # in the model's format, which for a saved model may differ from the frame's
-    stretch: Stretch
+    pair: ModelPair
     motion: np.ndarray | None
-    state: np.ndarray
-    change: Change
+    coefficients: np.ndarray
+    residual: Residual
 
 
 def crew_for(format: PictureFormat) -> Crew:
@@ -77,9 +77,9 @@ def separate_frames(
     """
     separate = partial(_separate, settings, Backgrounds(format))
     with crew or Crew() as crew:
-        compared = crew.map_batches(partial(_compare, format), stretches(frames, spans))
-        views = (view for _, view in groupby(compared, lambda each: each.stretch.view))
-        surrounded = chain.from_iterable(map(_with_neighbours, views))
+        compared = crew.map_batches(partial(_compare, format), with_models(frames, spans))
+        shots = (shot for _, shot in groupby(compared, lambda each: each.pair.shot))
+        surrounded = chain.from_iterable(map(_with_neighbours, shots))
         yield from crew.map(lambda pair: separate(*pair), surrounded)
 
 
@@ -89,18 +89,20 @@ def _separate(
     now: _Compared,
     neighbours: list[np.ndarray],
 ) -> Separation:
-    model, other, share = now.stretch.models(now.frame.index)
-    labels = settings.segmenter(now.change, neighbours)
+    model, other, share = now.pair.models(now.frame.index)
+    labels = settings.segmenter(now.residual, neighbours)
     mask, boxes = _mask(now, model, labels, settings)
-    render = partial(backgrounds.render, now.planes, model, now.state, now.motion, other, share)
+    render = partial(
+        backgrounds.render, now.planes, model, now.coefficients, now.motion, other, share
+    )
     dropped = (
-        not boxes and labels is not None and _has_dropped(now.change, labels, settings.watched)
+        not boxes and labels is not None and _has_dropped(now.residual, labels, settings.watched)
     )
     return Separation(now.frame, mask, render, boxes, dropped)
 
 
-def _compare(format: PictureFormat, batch: list[tuple[Frame, Stretch]]) -> list[_Compared]:
-    def model_of(pair: tuple[Frame, Stretch]) -> int:
+def _compare(format: PictureFormat, batch: list[tuple[Frame, ModelPair]]) -> list[_Compared]:
+    def model_of(pair: tuple[Frame, ModelPair]) -> int:
         return id(pair[1].models(pair[0].index)[0])
 
     groups = (list(group) for _, group in groupby(batch, model_of))
@@ -108,27 +110,27 @@ def _compare(format: PictureFormat, batch: list[tuple[Frame, Stretch]]) -> list[
 
 
 def _compare_with_one_model(
-    format: PictureFormat, batch: list[tuple[Frame, Stretch]]
+    format: PictureFormat, batch: list[tuple[Frame, ModelPair]]
 ) -> Iterator[_Compared]:
     indices = [frame.index for frame, _ in batch]
     model = batch[0][1].models(indices[0])[0]
     pictures = [convert(frame.planes, format, model.format) for frame, _ in batch]
-    samples = np.empty((len(batch), model.canvas.format.samples), model.format.dtype)
+    samples = np.empty((len(batch), model.photometry.format.samples), model.format.dtype)
     motions = [motion for _, motion in map(model.reduce, pictures, samples)]
-    changes, states = model.compare_all(samples, indices)
-    for row, (frame, stretch) in enumerate(batch):
-        change = stretch.reconciled(changes[row], stretch.models(frame.index)[1]).relit()
-        yield _Compared(frame, pictures[row], stretch, motions[row], states[row], change)
+    residuals, coefficient_rows = model.compare_all(samples, indices)
+    for row, (frame, pair) in enumerate(batch):
+        residual = pair.reconciled(residuals[row], pair.models(frame.index)[1]).relit()
+        yield _Compared(frame, pictures[row], pair, motions[row], coefficient_rows[row], residual)
 
 
 def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
-    """Each frame with the sample vectors of its neighbours."""
+    """Each frame with the flattened frames of its neighbours."""
     waiting: deque[_Compared] = deque()
     past: deque[np.ndarray] = deque(maxlen=REACH)
 
     def release() -> tuple[_Compared, list[np.ndarray]]:
-        around = neighbours_of([*past, *(each.change.samples for each in waiting)], len(past))
-        past.append(waiting[0].change.samples)
+        around = neighbours_of([*past, *(each.residual.samples for each in waiting)], len(past))
+        past.append(waiting[0].residual.samples)
         return waiting.popleft(), around
 
     for each in stream:
@@ -152,7 +154,9 @@ def _mask(
         mask = cv2.threshold(labels, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
         mask, boxes = blanks_of(shape).take()
-        differences = model.differences(model.moved(now.planes, now.motion, undo=True), now.state)
+        differences = model.differences(
+            model.moved(now.planes, now.motion, undo=True), now.coefficients
+        )
         boxes += full_size_mask(labels, model.noise, model.fine_noise, differences, mask)
     if now.motion is not None:
         (moved,), boxes = model.moved((mask,), now.motion), None
@@ -172,9 +176,9 @@ def _empty_mask(shape: tuple[int, ...]) -> np.ndarray:
     return mask
 
 
-def _has_dropped(change: Change, labels: np.ndarray, watched: np.ndarray | None) -> bool:
-    dropped = (labels == SHADOW) & (change.distances > _CLEAR * STEPS)
+def _has_dropped(residual: Residual, labels: np.ndarray, watched: np.ndarray | None) -> bool:
+    dropped = (labels == SHADOW) & (residual.distances > _CLEAR * STEPS)
     if watched is not None:
         dropped &= cv2.resize(watched, labels.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
-    pools = cv2.erode(dropped.view(np.uint8), square(5))  # and not the fringes of edges
+    pools = cv2.erode(dropped.shot(np.uint8), square(5))  # and not the fringes of edges
     return cv2.countNonZero(pools) > _NOTICEABLE * dropped.size

@@ -19,7 +19,7 @@ _ADVICE = {
 
 
 @dataclass
-class Spell:
+class Interval:
     kind: str
     start: float  # seconds
     end: float
@@ -29,39 +29,52 @@ class Spell:
 
 
 @dataclass
-class BlindSpots:
+class UnreliableIntervals:
     """Collects the spells in a stream of separations."""
 
-    spells: list[Spell] = field(default_factory=list)
+    intervals: list[Interval] = field(default_factory=list)
     frames: int = 0
 
     def add(self, separation: Separation) -> None:
         if kind := _kind(separation):
             time = float(separation.frame.time)
-            self._append(Spell(kind, time, time, self.frames, self.frames))
+            self._append(Interval(kind, time, time, self.frames, self.frames))
         self.frames += 1
 
-    def extend(self, following: "BlindSpots") -> None:
+    def extend(self, following: "UnreliableIntervals") -> None:
         """As if the stream had gone on with the frames that `following` was given."""
-        for number, each in enumerate(following.spells):
+        for number, each in enumerate(following.intervals):
             moved = replace(each, first=each.first + self.frames, last=each.last + self.frames)
             self._append(moved, may_continue=number == 0)
         self.frames += following.frames
 
-    def _append(self, spell: Spell, may_continue: bool = True) -> None:
-        last = self.spells[-1] if self.spells else None
-        if may_continue and last and last.kind == spell.kind and spell.first - last.last <= _GAP:
-            last.end, last.last, last.frames = spell.end, spell.last, last.frames + spell.frames
+    def _append(self, interval: Interval, may_continue: bool = True) -> None:
+        last = self.intervals[-1] if self.intervals else None
+        if (
+            may_continue
+            and last
+            and last.kind == interval.kind
+            and interval.first - last.last <= _GAP
+        ):
+            last.end, last.last, last.frames = (
+                interval.end,
+                interval.last,
+                last.frames + interval.frames,
+            )
             return
-        if last and not _counts(last) and len(self.spells) > 1:  # the first may continue another
-            self.spells.pop()
-        self.spells.append(spell)
+        if last and not _counts(last) and len(self.intervals) > 1:  # the first may continue another
+            self.intervals.pop()
+        self.intervals.append(interval)
 
     def warnings(self) -> Iterator[str]:
         for kind, advice in _ADVICE.items():
-            if spells := [spell for spell in self.spells if spell.kind == kind and _counts(spell)]:
-                times = [f"from {_clock(s.start)} to {_clock(s.end)}" for s in spells[:_NAMED]]
-                more = f" and {len(spells) - _NAMED} more times" * (len(spells) > _NAMED)
+            if intervals := [
+                interval
+                for interval in self.intervals
+                if interval.kind == kind and _counts(interval)
+            ]:
+                times = [f"from {_clock(s.start)} to {_clock(s.end)}" for s in intervals[:_NAMED]]
+                more = f" and {len(intervals) - _NAMED} more times" * (len(intervals) > _NAMED)
                 yield advice.format(", ".join(times) + more)
 
 
@@ -71,8 +84,11 @@ def _kind(separation: Separation) -> str | None:
     return "dropped" if separation.dropped else None
 
 
-def _counts(spell: Spell) -> bool:
-    return spell.frames >= _FEWEST_FRAMES and spell.end - spell.start >= _SHORTEST[spell.kind]
+def _counts(interval: Interval) -> bool:
+    return (
+        interval.frames >= _FEWEST_FRAMES
+        and interval.end - interval.start >= _SHORTEST[interval.kind]
+    )
 
 
 def _clock(seconds: float) -> str:

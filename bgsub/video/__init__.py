@@ -7,6 +7,7 @@ from bgsub.video.find.recording import Input
 from bgsub.video.opening import open_source
 from bgsub.video.picture import Frame, PictureFormat, Planes, Strips
 from bgsub.video.reader import Notice
+from bgsub.video.selection import evenly_spaced
 from bgsub.video.source import Source
 from bgsub.video.stacks.images import read_image, write_png
 from bgsub.video.stacks.labels import LabelFrames
@@ -27,6 +28,7 @@ __all__ = [
     "VideoKind",
     "VideoWriter",
     "convert",
+    "evenly_spaced",
     "from_rgb",
     "join_videos",
     "library_versions",

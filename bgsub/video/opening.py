@@ -13,7 +13,7 @@ from bgsub.video.selection import Position, Selection
 from bgsub.video.source import Source
 from bgsub.video.stacks.arrays import ArrayFile
 from bgsub.video.stacks.axes import Choice
-from bgsub.video.stacks.sequence import Album, Stills
+from bgsub.video.stacks.sequence import ImageSequence, SequenceReader
 
 
 def open_source(
@@ -46,10 +46,12 @@ def open_source(
     notices, choice = found.notices, Choice(channel, slice)
     reader: Reader
     if found.array is not None:
-        album = Album([found.path], notices, choice, partial(ArrayFile, array=found.array))
-        reader = Stills(album, notices, rate)
+        sequence = ImageSequence(
+            [found.path], notices, choice, partial(ArrayFile, array=found.array)
+        )
+        reader = SequenceReader(sequence, notices, rate)
     elif not found.is_video:
-        reader = Stills(Album(found.files, notices, choice), notices, rate)
+        reader = SequenceReader(ImageSequence(found.files, notices, choice), notices, rate)
     else:
         if choice != Choice():
             notices.warn("choice", "is video, so --channel and --slice are ignored")

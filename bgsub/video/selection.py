@@ -82,7 +82,7 @@ def decoding_is_minor(pixels: int, frames: int) -> bool:
     return pixels <= _SMALL_PICTURE or pixels * frames <= _SHORT_CLIP
 
 
-def evenly(count: int, most: int) -> np.ndarray:
+def evenly_spaced(count: int, most: int) -> np.ndarray:
     """Up to `most` of the numbers below `count`, evenly spaced from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
@@ -103,7 +103,7 @@ def cheap_spread(frames: Timeline, most: int) -> np.ndarray:
     if len(rows) <= most:
         return indices[rows]
     # Each group gets its share of the sample, and spreads it over the part that is reached.
-    targets = evenly(count, most)
+    targets = evenly_spaced(count, most)
     own = group[targets]
     offsets = (targets - starts[own]) * np.minimum(1, reach[own] / sizes[own])
     chosen = starts[own] + offsets.astype(np.int64)

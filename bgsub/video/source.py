@@ -19,7 +19,13 @@ from bgsub.video.find.recording import Input
 from bgsub.video.geometry import check_size
 from bgsub.video.picture import Frame, Planes
 from bgsub.video.reader import Assembled, Notice, Notices, RandomAccess, Reader, Stamped
-from bgsub.video.selection import Selection, cheap_spread, decoded_share, decoding_is_minor, evenly
+from bgsub.video.selection import (
+    Selection,
+    cheap_spread,
+    decoded_share,
+    decoding_is_minor,
+    evenly_spaced,
+)
 from bgsub.video.threads import queue_length, read_ahead
 from bgsub.video.timeline import Timeline, paced
 
@@ -215,7 +221,7 @@ class Source:
         """The indices of a sample of `frames`, which are some of `total`."""
         stored = self._reader.format
         if decoding_is_minor(stored.width * stored.height, total):
-            return frames.indices[evenly(len(frames), most)]
+            return frames.indices[evenly_spaced(len(frames), most)]
         return cheap_spread(frames, most)
 
     def _sample_in_order(
@@ -226,7 +232,7 @@ class Source:
         count = len(bounds[bisect_left(bounds, first or 0) : _after(bounds, last)])
         if not count or self._selection.is_timed:  # a pause would mislead the estimate
             count = sum(1 for _ in self._read(first, last, stop))
-        rows = set(evenly(count, most)[: max(1, min(count, most) - 1)].tolist())
+        rows = set(evenly_spaced(count, most)[: max(1, min(count, most) - 1)].tolist())
         final = None
         with closing(self._read(first, last, stop)) as frames:
             for row, frame in enumerate(frames):

@@ -17,7 +17,7 @@ from bgsub.errors import BgsubError, UsageError
 from bgsub.runtime.code import code_digest
 from bgsub.runtime.progress import Progress
 from bgsub.workers.pool import WorkerLost, WorkerPool
-from bgsub.workers.registry import Roster, look
+from bgsub.workers.registry import WorkerRegistry, check_worker
 
 # A Dask worker passes each call to a child process, so that a crash costs it nothing. Dask's nanny
 # has malloc hand memory back at once, which would make a job fault in every frame anew.
@@ -42,8 +42,8 @@ class Call:
 class Dispatch:
     """Leaves the choice of worker to Dask until one fails a check, and from then on limits it.
 
-    Dask hands on the calls of a worker that dies. `inputs` and `marker` are as for `Roster`.
-    `has_failed` knows a result that may be the fault of its worker.
+    Dask hands on the calls of a worker that dies. `inputs` and `marker` are as for
+    `WorkerRegistry`. `has_failed` knows a result that may be the fault of its worker.
     """
 
     def __init__(
@@ -57,8 +57,8 @@ class Dispatch:
     ) -> None:
         self._client, self._marker, self._progress = client, marker, progress
         self._at_once, self._has_failed = at_once or math.inf, has_failed
-        self._roster = Roster(client, inputs, marker, progress.warn)
-        self._roster.refresh()
+        self._registry = WorkerRegistry(client, inputs, marker, progress.warn)
+        self._registry.refresh()
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._losses: Counter[Call] = Counter()
         self._waiting: deque[Call] = deque()
@@ -72,7 +72,7 @@ class Dispatch:
     @property
     def threads(self) -> int:
         """Of all the workers that are there now."""
-        return sum(self._roster.threads.values())
+        return sum(self._registry.threads.values())
 
     def add(self, call: Call) -> None:
         self._waiting.append(call)
@@ -89,17 +89,17 @@ class Dispatch:
 
     def _submit(self) -> Ended:
         """Yields the calls that no worker can take."""
-        roster, held = self._roster, []
+        registry, held = self._registry, []
         # A call that waits here, and not in Dask's queue, can still go to a worker that joins.
-        most = self.threads if roster.has_doubts else self._at_once
+        most = self.threads if registry.has_doubts else self._at_once
         while self._waiting and len(self._running) < min(most, self._at_once):
             call = self._waiting.popleft()
-            if not roster.has_doubts:
+            if not registry.has_doubts:
                 self._start(call, None)
-            elif not (able := roster.able(call.inputs)):
-                cause = roster.obstacle(call.inputs)
+            elif not (able := registry.able(call.inputs)):
+                cause = registry.obstacle(call.inputs)
                 yield call.tag, WorkerLost(f"no Dask worker can take it: {cause}")
-            elif present := [worker for worker in able if worker in roster.threads]:
+            elif present := [worker for worker in able if worker in registry.threads]:
                 self._start(call, present)
             else:
                 held.append(call)
@@ -107,7 +107,7 @@ class Dispatch:
 
     def _collect(self) -> Ended:
         """Also takes back the calls whose workers have all left."""
-        roster = self._roster
+        registry = self._registry
         try:
             future = self._ended.get(timeout=_ROLL_CALL_SECONDS)
         except queue.Empty:
@@ -117,15 +117,15 @@ class Dispatch:
             result = _result(future)
             is_suspect = not allowed and (isinstance(result, Exception) or self._has_failed(result))
             if is_suspect:  # It may have gone to a worker that joined after the checks.
-                roster.refresh()
-            if is_suspect and roster.has_doubts:
+                registry.refresh()
+            if is_suspect and registry.has_doubts:
                 self._waiting.append(call)
             else:
                 yield call.tag, result
-        if roster.has_doubts or future is None:
-            roster.refresh()
+        if registry.has_doubts or future is None:
+            registry.refresh()
         for future, (call, allowed) in list(self._running.items()):
-            if allowed and roster.threads.keys().isdisjoint(allowed) and not future.done():
+            if allowed and registry.threads.keys().isdisjoint(allowed) and not future.done():
                 del self._running[future]
                 future.cancel()
                 self._losses[call] += 1
@@ -184,7 +184,9 @@ def _result(future: Any) -> Any:
 def _run_on_worker(request: bytes, version: str, marker: Path, code: str) -> bytes:
     if version != __version__:
         raise WorkerLost(f"the worker has bgsub {__version__}, not {version}")
-    if fault := look([], marker, code)[0]:  # or the result would land on the worker's own disk
+    if fault := check_worker([], marker, code)[
+        0
+    ]:  # or the result would land on the worker's own disk
         raise WorkerLost(f"the worker {fault}")
     return _POOL.call(_run_in_child, request, progress=_Logged())
 

@@ -14,7 +14,7 @@ from bgsub._version import __version__
 from bgsub.runtime.code import code_digest
 
 
-class Roster:
+class WorkerRegistry:
     """The workers of `client`, each checked once.
 
     `inputs` are the files and folders that any job reads. `marker` is a file that this machine has
@@ -50,7 +50,7 @@ class Roster:
                 self._exclude(worker, f"has bgsub {version}, not {__version__}")
         alike = [worker for worker, version in versions.items() if version == __version__]
         asked = self._inputs, self._marker, code_digest()
-        for worker, (fault, unseen) in self._ask(alike, look, *asked).items():
+        for worker, (fault, unseen) in self._ask(alike, check_worker, *asked).items():
             if fault:
                 self._exclude(worker, fault)
                 continue
@@ -88,7 +88,7 @@ class Roster:
         self._warn(f"worker {worker} {fault}; it is not used")
 
 
-def look(inputs: Iterable[Path], marker: Path, code: str) -> tuple[str, list[Path]]:
+def check_worker(inputs: Iterable[Path], marker: Path, code: str) -> tuple[str, list[Path]]:
     """On a worker: what keeps it from the work, if anything, and the inputs it lacks."""
     fault = ""
     if code != code_digest():

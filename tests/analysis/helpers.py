@@ -5,7 +5,7 @@ from fractions import Fraction
 import cv2
 import numpy as np
 
-from bgsub.analysis.detection_log import SpoolWriter, read_records
+from bgsub.analysis.detection_log import DetectionLogWriter, read_records
 from bgsub.analysis.events import EventFinder
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.tracking.tracker import Tracker, typical_area
@@ -61,9 +61,9 @@ class Stage:
 
     def records(self, folder):
         path = folder / "spool.npz"
-        with SpoolWriter(path, changes=True, shapes=True, visits=False) as spool:
+        with DetectionLogWriter(path, changes=True, shapes=True, visits=False) as detection_log:
             for separation in self.separations():
-                spool.write(separation)
+                detection_log.write(separation)
         return list(read_records([path]))
 
     @property

@@ -8,7 +8,7 @@ from bgsub.analysis.detection_log import read_records, read_visits
 from bgsub.analysis.objects import Blob, find_objects, paint, runs_of
 from bgsub.errors import InputError
 
-SPOOLS = [Path(__file__).parents[1] / "fixtures" / f"spool-v{version}.npz" for version in (1, 2)]
+LOGS = [Path(__file__).parents[1] / "fixtures" / f"spool-v{version}.npz" for version in (1, 2)]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -28,18 +28,18 @@ def test_objects_are_those_of_opencv(seed):
         np.testing.assert_allclose((blob.xx, blob.xy, blob.yy), (xx, xy, yy), atol=1e-7)
 
 
-@pytest.mark.parametrize("spool", SPOOLS, ids=lambda path: path.stem)
-def test_a_stored_spool_keeps_its_meaning(spool):
-    empty, busy = read_records([spool])
+@pytest.mark.parametrize("detection_log", LOGS, ids=lambda path: path.stem)
+def test_a_stored_spool_keeps_its_meaning(detection_log):
+    empty, busy = read_records([detection_log])
     assert (empty.frame, empty.time, empty.blobs) == (7, 0.28, [])
     assert busy.blobs == [Blob(3.5, 2.5, 2, 2, 4, 2, 8, 1.25, 0, 0.25, 0, 2, changed=1)]
     assert busy.runs.tolist() == [[2, 2, 6], [3, 2, 6]]
     np.testing.assert_array_equal(
-        read_visits([spool] * 2, (8, 10)), 2 * (paint(busy.runs, (8, 10)) > 0)
+        read_visits([detection_log] * 2, (8, 10)), 2 * (paint(busy.runs, (8, 10)) > 0)
     )
 
 
 def test_a_spool_that_was_cut_short_is_refused(tmp_path):
-    (tmp_path / "cut.npz").write_bytes(SPOOLS[-1].read_bytes()[:-30])
+    (tmp_path / "cut.npz").write_bytes(LOGS[-1].read_bytes()[:-30])
     with pytest.raises(InputError, match="unfinished"):
         list(read_records([tmp_path / "cut.npz"]))

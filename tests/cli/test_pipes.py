@@ -15,7 +15,7 @@ from tests.clips import read_clip
 
 
 @pytest.fixture
-def spools(tmp_path, monkeypatch):
+def logs(tmp_path, monkeypatch):
     """The temporary folder of the commands that a test starts."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TMPDIR", str(folder := tmp_path / "temporary"))
@@ -28,14 +28,14 @@ def piped(data, *flags, **popen):
     return subprocess.run(command, input=data, capture_output=True, timeout=300, **popen)
 
 
-def test_standard_input_gives_what_the_file_gives(tmp_path, spools):
+def test_standard_input_gives_what_the_file_gives(tmp_path, logs):
     clip = small_clip(tmp_path / "in.mp4", 40)
     assert bgsub("separate", clip, "--outputs", "mask").status == 0
     assert piped(clip.read_bytes(), "--jobs", "2").returncode == 0
     masks = [read_clip(tmp_path / f"{name}_bgsub" / "mask.mkv") for name in ("in", "stdin")]
     assert masks[0].any() and np.array_equal(*masks)
-    assert str(spools) not in (tmp_path / "stdin_bgsub" / "run.json").read_text()
-    assert not any(spools.iterdir())
+    assert str(logs) not in (tmp_path / "stdin_bgsub" / "run.json").read_text()
+    assert not any(logs.iterdir())
 
 
 @pytest.mark.parametrize("command", [["separate"], ["compare", "--solvers", "amanpgc"]])
@@ -63,17 +63,17 @@ def small_disk():
         (3 << 20, "set TMPDIR to a folder with more room"),
     ],
 )
-def test_a_failure_is_one_line_and_leaves_nothing(tmp_path, spools, size, cause):
+def test_a_failure_is_one_line_and_leaves_nothing(tmp_path, logs, size, cause):
     run = piped(b"\xee" * size, preexec_fn=small_disk)
     (line,) = run.stderr.decode().splitlines()
     assert run.returncode == 1 and "error: <stdin>: " in line and cause in line
-    assert list(tmp_path.rglob("*")) == [spools]
+    assert list(tmp_path.rglob("*")) == [logs]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
-def test_the_copy_goes_when_the_run_is_stopped(spools, stop):
+def test_the_copy_goes_when_the_run_is_stopped(logs, stop):
     with subprocess.Popen([*COMMAND, "separate", "-"], stdin=subprocess.PIPE) as process:
-        wait_for(lambda: any(spools.rglob("stdin")))
+        wait_for(lambda: any(logs.rglob("stdin")))
         process.send_signal(stop)
         assert process.wait(60)
-    wait_for(lambda: not any(spools.iterdir()), patience=20)
+    wait_for(lambda: not any(logs.iterdir()), patience=20)

@@ -11,7 +11,7 @@ from bgsub.learning.budget import Plan, plan_memory
 from bgsub.learning.exclusions import switching_lights
 from bgsub.learning.sampled_frames import gather
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas
+from bgsub.masks.photometry import Photometry
 from bgsub.masks.sizes import working_format
 from bgsub.model.model import Model, render
 from bgsub.options import make_options
@@ -24,10 +24,10 @@ HD, UHD = PictureFormat(1920, 1080), PictureFormat(3840, 2160)
 def test_render_rounds_and_clips(depth):
     format, rng, peak = PictureFormat(71, 45, depth=depth), np.random.default_rng(0), 2**depth - 1
     basis = rng.uniform(-0.3, 0.7, (3, format.samples)).astype(np.float32)
-    state = np.array([peak, peak / 2, peak / 3, 5, -7, 9])
-    offsets = np.repeat(state[3:], [rows * columns for rows, columns in format.plane_shapes])
-    expected = (state[:3] @ basis + offsets).clip(0, peak)
-    assert np.abs(render(state, basis, format, format.dtype) - expected).max() < 0.52
+    coefficients = np.array([peak, peak / 2, peak / 3, 5, -7, 9])
+    offsets = np.repeat(coefficients[3:], [rows * columns for rows, columns in format.plane_shapes])
+    expected = (coefficients[:3] @ basis + offsets).clip(0, peak)
+    assert np.abs(render(coefficients, basis, format, format.dtype) - expected).max() < 0.52
 
 
 @pytest.mark.parametrize("depth", [8, 16])
@@ -37,10 +37,10 @@ def test_a_frame_is_compared_with_the_background_of_its_state(depth):
     basis[0], basis[5] = basis[0] + 0.5, 0
     weights = 2**depth * (rng.uniform(-0.3, 0.3, (9, 6)) + np.eye(6)[0])
     samples = (weights[2] @ basis).astype(format.dtype)
-    noise = least_noise(Canvas(format, 0.0, 1.0, 100.0), samples)
+    noise = least_noise(Photometry(format, 0.0, 1.0, 100.0), samples)
     model = Model(format, noise, basis, basis, weights, 0)
-    change, state = model.compare(samples)
-    assert np.abs(change.background - model.working_background(state)).max() < 0.01
+    change, coefficients = model.compare(samples)
+    assert np.abs(change.background - model.working_background(coefficients)).max() < 0.01
 
 
 @pytest.mark.parametrize("count", [1, 2, 6, 7, 16, 33, 128])

@@ -5,7 +5,7 @@ import pytest
 
 from bgsub.learning.learner import Learner
 from bgsub.learning.opening import open_input
-from bgsub.learning.shots.boundaries import ViewFinder
+from bgsub.learning.shots.boundaries import ShotDetector
 from bgsub.learning.shots.windows import WHOLE, plan_windows
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
@@ -44,7 +44,7 @@ def changes_in(input, **values):
     options = make_options(**values)
     source = open_input(input, options)
     frames = Learner(source, options, Progress()).sample(WHOLE)
-    found = ViewFinder(source, options.every, float(source.rate)).changes(frames, None, (0, None))
+    found = ShotDetector(source, options.every, float(source.rate)).changes(frames, None, (0, None))
     return [(change.frame, change.kind) for change in found]
 
 

@@ -11,7 +11,7 @@ from bgsub.masks.kernels.enlarging import assign_roles
 from bgsub.masks.kernels.specks import paint_tidied
 from bgsub.masks.labels import OBJECT, SOLID
 from bgsub.masks.noise import Noise
-from bgsub.masks.photometry import Canvas, split, square
+from bgsub.masks.photometry import Photometry, square, unflatten
 from bgsub.masks.sizes import working_format
 from bgsub.video import PictureFormat
 from tests.masks.stages import standalone
@@ -132,7 +132,9 @@ def test_roles_are_those_of_dilating_and_eroding(shape):
 @pytest.mark.parametrize("seed", range(4))
 def test_there_is_a_box_for_each_cluster_of_objects(seed):
     labels, format = ragged_labels(seed, (45, 70)), PictureFormat(140, 90, "gray")
-    noise = Noise(Canvas(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4"))
+    noise = Noise(
+        Photometry(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4")
+    )
     black = Background(np.zeros(2), np.ones((1, format.samples), np.float32), 255.0)
     mask, white = np.zeros((90, 140), np.uint8), np.full((90, 140), 255, np.uint8)
     boxes = refinement.full_size_mask(labels, noise, 1.0, Differences((white,), black), mask)
@@ -158,14 +160,17 @@ def test_a_blank_serves_again_only_when_no_view_of_it_is_left():
 @pytest.mark.parametrize("chroma", ["gray", "420", "444"])
 def test_an_outline_is_found_to_the_pixel(chroma):
     format = PictureFormat(1001, 701, chroma)
-    canvas = Canvas(working_format(format), 16, 1.0, 100)
+    photometry = Photometry(working_format(format), 16, 1.0, 100)
     truth = cv2.circle(np.zeros((701, 1001), np.uint8), (970, 301), 45, 255, cv2.FILLED)
     planes = [np.full(shape, 128, np.uint8) for shape in format.plane_shapes]
     planes[0][truth > 0] = 60
-    labels = cv2.resize(truth, canvas.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
+    labels = cv2.resize(truth, photometry.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
 
     grey = Background(np.array([128.0, 0, 0, 0]), np.ones((1, format.samples), np.float32), 255.0)
-    noise, mask = Noise(canvas, np.ones((6, *canvas.shape), np.float32)), np.zeros_like(truth)
+    noise, mask = (
+        Noise(photometry, np.ones((6, *photometry.shape), np.float32)),
+        np.zeros_like(truth),
+    )
     ((left, top, wide, tall),) = refinement.full_size_mask(
         labels, noise, 1.0, Differences(planes, grey), mask
     )
@@ -179,12 +184,12 @@ def test_lengths_are_those_of_the_difference_with_chroma_enlarged(chroma, depth,
     format, rng, peak = PictureFormat(71, 23, chroma, depth), np.random.default_rng(0), 2**depth - 1
     samples = rng.integers(peak, size=format.samples).astype(format.dtype)
     basis = rng.uniform(0, peak, (2, format.samples)).astype(np.float32)
-    state = np.array([1.2, -0.3, 4, -7, 2])
+    coefficients = np.array([1.2, -0.3, 4, -7, 2])
 
-    planes, known = split(samples, format), split(state[:2] @ basis, format)
+    planes, known = unflatten(samples, format), unflatten(coefficients[:2] @ basis, format)
     luma, *colours = (
         plane - (ground + offset).clip(0, peak)
-        for plane, ground, offset in zip(planes, known, state[2:], strict=False)
+        for plane, ground, offset in zip(planes, known, coefficients[2:], strict=False)
     )
     colour = np.hypot(*colours) if colours else 0 * luma
     if chroma == "420":
@@ -194,7 +199,7 @@ def test_lengths_are_those_of_the_difference_with_chroma_enlarged(chroma, depth,
 
     padded = np.pad(planes[0], ((0, 0), (0, 9)))[:, :-9]  # as a decoder's are
     stored = [padded, *map(np.asfortranarray, planes[1:2]), *planes[2:]]
-    differences = Differences(stored, Background(state, basis, float(peak)))
+    differences = Differences(stored, Background(coefficients, basis, float(peak)))
     expected, (rows, columns) = np.hypot(luma[box], colour[box]), box
     lengths = scratch(len(as_map(expected)) + 64)
     place = columns.start, rows.start, *expected.shape[::-1]

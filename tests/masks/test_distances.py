@@ -4,7 +4,7 @@ import pytest
 
 from bgsub.masks.differences import Background, basis_dtype
 from bgsub.masks.distances import distance_maps
-from bgsub.masks.photometry import planes_of, split
+from bgsub.masks.photometry import planes_of, unflatten
 from bgsub.video import PictureFormat
 
 
@@ -16,7 +16,7 @@ def test_distances_are_whitened_lengths_of_the_smoothed_difference(chroma, depth
     background = rng.uniform(90, 160, format.samples).astype(np.float32)
     whitening = rng.uniform(-1, 1, (6, format.height, format.width)).astype(np.float32)
 
-    luma, *colours = split(samples - background.astype(float), format)
+    luma, *colours = unflatten(samples - background.astype(float), format)
     difference = np.zeros((3, *luma.shape))
     difference[0] = cv2.sepFilter2D(luma, -1, *[np.array([0.25, 0.5, 0.25])] * 2)
     step = 2 if chroma == "420" else 1
@@ -40,10 +40,14 @@ def test_a_background_may_come_as_its_parts(chroma, depth, size, rank):
     whitening = rng.uniform(-0.1, 0.1, (6, format.height, format.width)).astype(np.float32)
     basis = rng.integers(-100, 100, (rank, format.samples)).astype(basis_dtype(format))
     planes = planes_of(np.arange(format.samples), format)
-    states = np.hstack([rng.normal(size=(3, rank)), rng.normal(120, 30, (3, len(planes)))])
-    rendered = (states @ np.vstack([basis, planes])).clip(0, 255).astype(np.float32)
+    coefficient_rows = np.hstack(
+        [rng.normal(size=(3, rank)), rng.normal(120, 30, (3, len(planes)))]
+    )
+    rendered = (coefficient_rows @ np.vstack([basis, planes])).clip(0, 255).astype(np.float32)
 
-    found = distance_maps(samples, Background(states, basis, 255.0), format, whitening, 5.0)
+    found = distance_maps(
+        samples, Background(coefficient_rows, basis, 255.0), format, whitening, 5.0
+    )
     expected = distance_maps(samples, rendered, format, whitening, 5.0)
     assert np.abs(found - expected.astype(int)).max() <= 1
     assert np.mean(found != expected) < 0.01

@@ -11,7 +11,7 @@ from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
 from bgsub.masks.features import FEATURES, features_of, inputs_of
 from bgsub.masks.labels import OBJECT
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas, split
+from bgsub.masks.photometry import Photometry, unflatten
 from bgsub.masks.segmenter import neighbours_of
 from bgsub.video import PictureFormat
 from tests import kinds
@@ -26,35 +26,35 @@ def scattered(seed, count=4):
     rng = np.random.default_rng(seed)
     format = PictureFormat(*rng.integers(150, 260, 2).tolist(), ("gray", "420", "444")[seed % 3])
     background, shape = np.full(format.samples, 128, np.float32), format.plane_shapes[0]
-    split(background, format)[0][:] += 12 * kinds.mottle(shape, 2, seed)
+    unflatten(background, format)[0][:] += 12 * kinds.mottle(shape, 2, seed)
     frames = background + rng.normal(0, 1, (5, format.samples))
     places = rng.uniform(0, 1, (count, 2)) * shape[::-1]
     truths = [kinds.ellipses(shape, places + step, (7, 9)).any(axis=0) for step in range(5)]
-    for luma, truth in zip(split(frames, format)[0], truths, strict=True):
+    for luma, truth in zip(unflatten(frames, format)[0], truths, strict=True):
         luma[truth] = 30
     frames = frames.round().astype(np.uint8)
-    noise = least_noise(Canvas(format, 20.0, 1.2, 85.0), background)
+    noise = least_noise(Photometry(format, 20.0, 1.2, 85.0), background)
     return noise.compare(frames[2], background), neighbours_of(frames, 2), truths[2]
 
 
-def log_odds(change, neighbours, crop):
-    return NETWORK.log_odds(features_of(inputs_of(change, neighbours, crop))[TRIM], crop.active)
+def log_odds(residual, neighbours, crop):
+    return NETWORK.log_odds(features_of(inputs_of(residual, neighbours, crop))[TRIM], crop.active)
 
 
 @pytest.mark.parametrize("seed", range(9))
 def test_a_crop_gives_what_the_whole_picture_gives(seed):
-    change, neighbours, truth = scattered(seed)
-    active, shape = active_cells(change.distances), truth.shape
+    residual, neighbours, truth = scattered(seed)
+    active, shape = active_cells(residual.distances), truth.shape
     crop, whole = Crop.around(active, shape), Crop.around(np.ones_like(active), shape)
     assert crop.active.size < 0.7 * active.size
 
     def at_active_pixels(crop):
         pixels = crop.active.repeat(CELL, 0).repeat(CELL, 1) > 0
-        return log_odds(change, neighbours, crop)[:, pixels]
+        return log_odds(residual, neighbours, crop)[:, pixels]
 
     expected = at_active_pixels(whole._replace(active=active))
     np.testing.assert_allclose(at_active_pixels(crop), expected, atol=1e-3)
-    found = NETWORK(change, neighbours, 1) >= OBJECT
+    found = NETWORK(residual, neighbours, 1) >= OBJECT
     assert (found != truth).sum() < 0.05 * truth.sum()
 
 
@@ -71,26 +71,29 @@ def test_a_crop_is_put_back_where_it_was_taken(seed):
 
 
 def test_the_network_is_not_run_on_a_quiet_frame():
-    change, neighbours, _ = scattered(1, count=1)
-    quiet = change.noise.compare(change.background.round().astype(np.uint8), change.background)
+    residual, neighbours, _ = scattered(1, count=1)
+    quiet = residual.noise.compare(
+        residual.background.round().astype(np.uint8), residual.background
+    )
     assert network.Network(b"not a network")(quiet, neighbours, 1) is None
 
 
 def test_features_are_what_their_names_say():
-    change, neighbours, truth = scattered(2)
+    residual, neighbours, truth = scattered(2)
     whole = Crop(truth.shape, *map(np.arange, truth.shape), None)
-    features = dict(zip(FEATURES, features_of(inputs_of(change, neighbours, whole)), strict=True))
+    features = dict(zip(FEATURES, features_of(inputs_of(residual, neighbours, whole)), strict=True))
     frame, background = (
-        change.noise.canvas.in_levels(each) / 85 for each in (change.samples, change.background)
+        residual.noise.photometry.in_levels(each) / 85
+        for each in (residual.samples, residual.background)
     )
-    per_noise = change.noise.whitening[0] * 85
+    per_noise = residual.noise.whitening[0] * 85
 
     def compressed(values):
         return 3 * values / (1 + np.abs(values))
 
-    before = change.noise.canvas.in_levels(neighbours[1])[0] / 85
+    before = residual.noise.photometry.in_levels(neighbours[1])[0] / 85
     for name, expected in {
-        "distance": np.log1p(change.distances / 8) - 1,
+        "distance": np.log1p(residual.distances / 8) - 1,
         "residual_y": compressed(3 * (frame - background)[0]),
         "residual_v": compressed(10 * (frame - background)[2]),
         "log_gain": compressed(2 * np.log((frame[0] + 0.05) / (background[0] + 0.05))),

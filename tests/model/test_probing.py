@@ -22,7 +22,7 @@ def test_the_rivals_are_reweighted_fits_from_near_and_from_afar(jump, covered, b
     look = (known @ design).astype(np.float32)
     rivals, errors = np.empty((2, 5)), np.empty((2, 400), np.float32)
 
-    found, *goes_on = irls.fit_rivals(design, seen, known, look, rivals, errors)
+    found, *goes_on = irls.fit_hypotheses(design, seen, known, look, rivals, errors)
     nearby = plain_fit(design, seen, known, irls._SCALES[:2])
     np.testing.assert_allclose(rivals[0], nearby, atol=2e-3)
     if best >= 0:

@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.analysis.detection_log import SpoolWriter
+from bgsub.analysis.detection_log import DetectionLogWriter
 from bgsub.errors import OutputError
 from bgsub.options import make_options
 from bgsub.outputs.frames.layers import open_layers
 from bgsub.outputs.frames.pictures import id_colour
 from bgsub.outputs.reports.activity import Profile
-from bgsub.outputs.reports.analytics import write_answers
+from bgsub.outputs.reports.analytics import write_analytics
 from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
@@ -59,15 +59,17 @@ def answer(scene, clip, out, split_at=None, **settings):
         with open_layers(target) as layers:
             for separation in separations[:split_at]:
                 layers.write(separation)
-        spools = [layers.spool.path]
+        logs = [layers.detection_log.path]
         if split_at:
-            spools.append(folder.scratch("second.npz"))
-            with SpoolWriter(spools[1], changes=True, shapes=True, visits=True) as spool:
-                for separation in separations[split_at - spool.lead_in : split_at]:
-                    spool.remember(separation)
+            logs.append(folder.scratch("second.npz"))
+            with DetectionLogWriter(
+                logs[1], changes=True, shapes=True, visits=True
+            ) as detection_log:
+                for separation in separations[split_at - detection_log.lead_in : split_at]:
+                    detection_log.remember(separation)
                 for separation in separations[split_at:]:
-                    spool.write(separation)
-        answers = write_answers(target, spools, lambda: plate, Progress())
+                    detection_log.write(separation)
+        answers = write_analytics(target, logs, lambda: plate, Progress())
         folder.commit(make_record(out, [name for each in answers.files.values() for name in each]))
     return answers
 

@@ -53,7 +53,8 @@ def test_text_stays_text_whatever_the_users_settings(tmp_path):
 
 def test_heavy_libraries_load_only_when_needed():
     script = (
-        "import sys, bgsub.outputs.store.folder, bgsub.outputs.store.run_record, bgsub.outputs.reports.tables\n"
+        "import sys, bgsub.outputs.store.folder, bgsub.outputs.store.run_record\n"
+        "import bgsub.outputs.reports.tables\n"
         "assert not {'av', 'cv2', 'numba'} & set(sys.modules)\n"
         "import bgsub.outputs.reports.convergence, bgsub.outputs.frames.layers\n"
         "assert 'matplotlib' not in sys.modules"

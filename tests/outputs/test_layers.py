@@ -10,7 +10,7 @@ import pytest
 from bgsub.options import OUTPUT_NAMES, make_options
 from bgsub.outputs.frames.layers import open_layers
 from bgsub.outputs.frames.stills import write_plate
-from bgsub.outputs.reports.analytics import write_answers
+from bgsub.outputs.reports.analytics import write_analytics
 from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.store.names import FILES
 from bgsub.outputs.target import Target
@@ -32,8 +32,8 @@ def write_layers(input, out, masks, scene, **settings):
         with open_layers(target) as layers:
             for frame, mask in zip(source.frames(), masks, strict=True):
                 layers.write(Separation(frame, mask, lambda: from_rgb(scene, source.format)))
-        spools = [layers.spool.path] if layers.spool else []
-        answers = write_answers(target, spools, lambda: from_rgb(scene, source.format), Progress())
+        logs = [layers.detection_log.path] if layers.detection_log else []
+        answers = write_analytics(target, logs, lambda: from_rgb(scene, source.format), Progress())
         layers.files |= answers.files
         folder.commit(make_record(out, [name for names in layers.files.values() for name in names]))
     return layers

@@ -14,7 +14,7 @@ from bgsub.pipeline.plan import Segment, count_jobs, divide
 from bgsub.pipeline.tasks import Learn, Work
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import limit_threads, thread_count
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import PictureFormat, Timeline, open_source, write_png
 from bgsub.workers.pool import WorkerLost, WorkerPool
 from tests.batch.test_cluster import cluster
@@ -182,13 +182,13 @@ def test_blind_spots_do_not_depend_on_the_split(monkeypatch, seed):
     kinds = np.repeat(rng.choice(["dropped", "", "flooded"], 60), rng.integers(1, 12, 60))
 
     def collect(rows):
-        spots = BlindSpots()
+        spots = UnreliableIntervals()
         for row in rows:
             frame = type("Frame", (), {"time": row / 4})
             spots.add(type("Separation", (), {"kind": kinds[row], "frame": frame}))
         return spots
 
-    merged = BlindSpots()
+    merged = UnreliableIntervals()
     for rows in np.array_split(np.arange(len(kinds)), 23):
         merged.extend(collect(rows))
     assert list(merged.warnings()) == list(collect(range(len(kinds))).warnings()) != []

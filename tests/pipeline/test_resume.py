@@ -108,9 +108,9 @@ def test_format_1_opens():
     ((segment, record),) = store.finished_segments().items()
     assert (segment, record.frames, record.files) == ((0, 20), 20, {"mask": ["mask.mkv"]})
     spans = store.finished_window(1, with_models=False).spans
-    assert [(span.first, span.last, span.ends_view) for span in spans] == [
+    assert [(span.first, span.last, span.ends_shot) for span in spans] == [
         (54, 92, True),
         (93, 106, False),
     ]
-    assert spans[0].lesson.change.kind == "cut"
-    assert spans[0].lesson.fit.history[0].iteration == 1
+    assert spans[0].report.change.kind == "cut"
+    assert spans[0].report.fit.history[0].iteration == 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bgsub.separation.result import Separation
-from bgsub.separation.unreliable import BlindSpots
+from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import Frame
 from tests import kinds
 from tests.scenes import separate
@@ -41,7 +41,7 @@ def test_a_picture_that_is_mostly_foreground(tmp_path, fps, warns):
 
 def watched(story, first=0):
     """A letter for each frame, at ten a second: d for dropped, f for flooded, or a dot."""
-    spots = BlindSpots()
+    spots = UnreliableIntervals()
     for index, letter in enumerate(story, first):
         mask = np.full((4, 4), 255 * (letter == "f"), np.uint8)
         boxes = [(0, 0, 4, 4)] if letter == "f" else []

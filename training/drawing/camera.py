@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.masks.features import LEAST_CONTRAST
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas, smoothed
+from bgsub.masks.photometry import Photometry, smoothed
 from bgsub.video import PictureFormat
 from training.drawing.chance import Chance, blurred, column, shifted
 from training.patch import COLOUR_OF_PLANE, LUMAS, TIME_OF_PLANE, TIMES, Patch
@@ -116,8 +116,8 @@ def measure_units(patch: Patch, chance: Chance) -> None:
         )
         return
     level = math.hypot(_LEVEL, chance.uniform(0.6, 1) / float(patch.whitening[0].max()))
-    canvas = Canvas(PictureFormat(patch.side, patch.side, "444"), 0, level, 1 / level)
-    floor = level / least_noise(canvas, patch.background.ravel()).whitening[[0, 2]]
+    photometry = Photometry(PictureFormat(patch.side, patch.side, "444"), 0, level, 1 / level)
+    floor = level / least_noise(photometry, patch.background.ravel()).whitening[[0, 2]]
     patch.allow_noise(*floor)
 
 

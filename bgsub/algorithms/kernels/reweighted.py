@@ -44,20 +44,24 @@ _LEAST_WEIGHT = 0.002  # in the damping, which then keeps the systems solvable i
 class RowRules(NamedTuple):
     threshold: float
     damping: float
-    noise: float  # The pull of one entry's noise. A row follows only what is beyond that of all.
+    noise: (
+        float  # The gradient of one entry's noise. A row follows only what is beyond that of all.
+    )
     shortest: float  # A row stays if its move, over its weighted entries, is shorter.
     most_steps: int
 
 
 @helper
-def _weigh(runs: Runs, tile: int, scratch: Tile, V: Array, threshold: float, pulls: Array) -> None:
+def _weigh(
+    runs: Runs, tile: int, scratch: Tile, V: Array, threshold: float, gradients: Array
+) -> None:
     """Write the tile's weights to `scratch.D`, given its rows of U in `scratch.basis`.
 
-    `pulls`, if it has any rows, takes each row's Σ w · residual · v.
+    `gradients`, if it has any rows, takes each row's Σ w · residual · v.
     """
     bound = spread(threshold, scratch.D)
-    for k in range(len(pulls)):
-        store(pulls, k * LANES, spread(0, pulls))
+    for k in range(len(gradients)):
+        store(gradients, k * LANES, spread(0, gradients))
     for slot in range(runs.frames.shape[1]):
         prefetch_run(runs, start_ahead(runs, tile, slot))
         frame, observed = frame_in(runs, tile, slot), read_observed(runs, tile, slot)
@@ -65,8 +69,8 @@ def _weigh(runs: Runs, tile: int, scratch: Tile, V: Array, threshold: float, pul
         weight = where_observed(observed, bound / larger(magnitude(residual), bound))
         store(scratch.D, slot * LANES, weight)
         clipped = where_observed(observed, weight * residual)
-        for k in range(len(pulls)):
-            store(pulls, k * LANES, load(pulls, k * LANES) + clipped * V[frame, k])
+        for k in range(len(gradients)):
+            store(gradients, k * LANES, load(gradients, k * LANES) + clipped * V[frame, k])
 
 
 @helper
@@ -117,30 +121,37 @@ def _eliminate(systems: Array, sides: Array, rank: int) -> None:
 
 @entry_point
 def step_rows(
-    runs: Runs, first: int, last: int, scratch: Tile, room: Array, L: Pair, rules: RowRules
+    runs: Runs, first: int, last: int, scratch: Tile, equations: Array, L: Pair, rules: RowRules
 ) -> float:
     """Move the rows of `L.U` in place. Return the sum of all weights before that.
 
-    `room` is for r² + r runs.
+    `equations` is scratch for r² + r runs.
     """
     V, rank, all_weights = L.V, L.V.shape[1], 0.0
-    basis, moves, pulls, systems = scratch.basis, scratch.other_basis, room[:rank], room[rank:]
+    basis, moves, gradients, systems = (
+        scratch.basis,
+        scratch.other_basis,
+        equations[:rank],
+        equations[rank:],
+    )
     for tile in range(first, last):
         load_basis(runs, tile, L.Ut, basis)
         for step in range(rules.most_steps):
-            _weigh(runs, tile, scratch, V, rules.threshold, pulls)
+            _weigh(runs, tile, scratch, V, rules.threshold, gradients)
             weights, seen = _build_systems(runs, tile, scratch.D, V, rules.damping, systems)
             all_weights += weights * (step == 0)
             for k in range(rank):
-                store(moves, k * LANES, load(pulls, k * LANES))
+                store(moves, k * LANES, load(gradients, k * LANES))
             _eliminate(systems, moves, rank)
 
-            pull = length = spread(0, basis)
+            gradient = length = spread(0, basis)
             for k in range(rank):
-                pull += load(pulls, k * LANES) * load(pulls, k * LANES)
-                length += load(pulls, k * LANES) * load(moves, k * LANES)
-            pull = square_root(pull)
-            share = where(pull > 0, larger(pull - square_root(seen) * rules.noise, 0.0) / pull, 0)
+                gradient += load(gradients, k * LANES) * load(gradients, k * LANES)
+                length += load(gradients, k * LANES) * load(moves, k * LANES)
+            gradient = square_root(gradient)
+            share = where(
+                gradient > 0, larger(gradient - square_root(seen) * rules.noise, 0.0) / gradient, 0
+            )
             share = where(share * length >= rules.shortest * rules.shortest, share, 0)
             if not count(share > 0):
                 break

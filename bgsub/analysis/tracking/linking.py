@@ -1,6 +1,6 @@
 """Linking each frame's objects to those before, through short gaps and through touching.
 
-The result is tracklets: chains that are very likely one thing. tracks.py gives them identities.
+The result is tracklets: chains that are very likely one object. tracks.py gives them identities.
 """
 
 import math
@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.analysis.matching import cheapest_matching
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.objects import Blob, gap_between, joined, moved, runs_of
 from bgsub.analysis.tracking.splitting import cut, pixels_of, split
@@ -36,15 +35,15 @@ _LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cove
 _OUT_OF_REACH = 1e9
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     step: int  # counts the processed frames
     blob: Blob
     shared: bool  # it is a part of an object that holds others too
 
 
 class Tracklet:
-    def __init__(self, first: Sighting, history: int) -> None:
-        self.sightings = deque([first], maxlen=history)
+    def __init__(self, first: Detection, history: int) -> None:
+        self.detections = deque([first], maxlen=history)
         self.blob = first.blob
         self.area = first.blob.area  # when it is alone
         self.usual_area = self.area  # over a longer time
@@ -72,7 +71,7 @@ class Tracklet:
         # The centroid of a piece, or of it and something else, says little about its speed.
         likeness = _ratio(blob.area, self.area) * _ratio(self.blob.area, self.area)
         agility = _AGILITY * likeness**2 if self.alone_frames > 1 else 1
-        self._move(Sighting(step, blob, False), agility)
+        self._move(Detection(step, blob, False), agility)
         weight = max(_SMOOTHING, 1 / (self.alone_frames + 1))
         self.area += weight * (blob.area - self.area)
         weight = max(_SLOW_SMOOTHING, 1 / (self.alone_frames + 1))
@@ -89,15 +88,15 @@ class Tracklet:
         part = part._replace(x=place.real, y=place.imag)
         if not self.alone_frames:  # those that touch from the start can only travel together
             self._note_travel(part, pace)
-        self._move(Sighting(step, part, True), _AGILITY * trust**2 / 2)
+        self._move(Detection(step, part, True), _AGILITY * trust**2 / 2)
         self.shape = part
         self.shared_frames += 1
         self.room += _SMOOTHING * (room - self.room)
 
-    def _move(self, sighting: Sighting, agility: float) -> None:
-        self.velocity += agility * (sighting.blob.position - self.expected) / (self.missed + 1)
-        self.blob, self.missed = sighting.blob, 0
-        self.sightings.append(sighting)
+    def _move(self, detection: Detection, agility: float) -> None:
+        self.velocity += agility * (detection.blob.position - self.expected) / (self.missed + 1)
+        self.blob, self.missed = detection.blob, 0
+        self.detections.append(detection)
 
     def _note_travel(self, blob: Blob, pace: Pace) -> None:
         if self.travelled:
@@ -110,12 +109,12 @@ class Tracklet:
             self.travelled = strode
         else:
             # What has rested must leave its place, or passers-by would lend it their strides. That
-            # also shows things too slow for the picture to change.
+            # also shows objects too slow for the picture to change.
             self.travelled = gap_between(self._origin, blob) > (0 if strode else blob.extent)
 
 
 class Linker:
-    """Holds the living tracklets, each with its sightings of the last `history` frames.
+    """Holds the living tracklets, each with its detections of the last `history` frames.
 
     If the scene is `enclosed`, nothing leaves by the picture's edge.
     """
@@ -165,13 +164,13 @@ class Linker:
 
         loose = self._observe(step, owners, blobs, runs)
         for tracklet in self.tracklets:
-            if tracklet.sightings[-1].step != step:
+            if tracklet.detections[-1].step != step:
                 tracklet.missed += 1
                 tracklet.ended |= tracklet.missed > self._patience_with(tracklet)
             elif not self._enclosed:
                 self._watch_exit(tracklet)
         self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
-        self.tracklets += (Tracklet(Sighting(step, b, False), self._history) for b in loose)
+        self.tracklets += (Tracklet(Detection(step, b, False), self._history) for b in loose)
 
     def end(self, tracklet: Tracklet) -> None:
         if not tracklet.ended:
@@ -183,7 +182,7 @@ class Linker:
         self.end(tracklet)
         whole = tracklet.blob
         for part in split(whole, runs_of(whole, runs), cut(whole, count)):
-            self.tracklets.append(Tracklet(Sighting(tracklet.born, part, True), self._history))
+            self.tracklets.append(Tracklet(Detection(tracklet.born, part, True), self._history))
 
     def _observe(
         self, step: int, owners: dict[int, list[Tracklet]], blobs: list[Blob], runs: np.ndarray
@@ -306,13 +305,16 @@ class Linker:
 
 def assign(costs: np.ndarray) -> list[tuple[int, int]]:
     """The rows and columns of the cheapest one-to-one matching, without pairs out of reach."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and one object needs none
+
     if not (allowed := costs < _OUT_OF_REACH).any():
         return []
     # A pair out of reach costs little more than the worst within it. If it cost far more, good
     # pairs would be broken up to make room for one more bad one.
     bounded = np.where(allowed, costs, costs[allowed].max() + 1)
     rows, columns = (np.flatnonzero(allowed.any(axis)).tolist() for axis in (1, 0))
-    pairs = ((rows[a], columns[b]) for a, b in cheapest_matching(bounded[rows][:, columns]))
+    matched = zip(*linear_sum_assignment(bounded[rows][:, columns]), strict=True)
+    pairs = ((rows[a], columns[b]) for a, b in matched)
     return [pair for pair in pairs if allowed[pair]]
 
 

@@ -9,18 +9,18 @@ from itertools import takewhile
 
 import numpy as np
 
-from bgsub.analysis.tracking.linking import Sighting
+from bgsub.analysis.tracking.linking import Detection
 
-REMEMBERED = 50  # sightings on either side of a touch that are compared
+REMEMBERED = 50  # detections on either side of a touch that are compared
 _FEWEST = 5  # with fewer, the search goes on past the next touch
-_STEADY = 10  # sightings, after which the error of their median is its drift and falls no further
+_STEADY = 10  # detections, after which the error of their median is its drift and falls no further
 _LEAST_SPREAD = 0.03  # of an area, from frame to frame
 _EVIDENCE = 1.0  # log-odds that overrule the courses, if the two met at one point
 _EVIDENCE_PER_EXTENT = 8.0  # more, for each extent that always lay between them
 
 
-def changed_places(
-    pasts: Sequence[Sequence[Sighting]], futures: Sequence[Sequence[Sighting]]
+def swapped_identities(
+    pasts: Sequence[Sequence[Detection]], futures: Sequence[Sequence[Detection]]
 ) -> bool:
     """Whether each of two tracks goes on with the other's animal, from this frame on.
 
@@ -46,8 +46,8 @@ def changed_places(
     return bool(log_odds > _EVIDENCE + _EVIDENCE_PER_EXTENT * nearest / extent)
 
 
-def _next_alone(future: Iterable[Sighting]) -> list[Sighting]:
-    alone: list[Sighting] = []
+def _next_alone(future: Iterable[Detection]) -> list[Detection]:
+    alone: list[Detection] = []
     for each in future:
         if not each.shared:
             alone.append(each)
@@ -56,5 +56,5 @@ def _next_alone(future: Iterable[Sighting]) -> list[Sighting]:
     return alone
 
 
-def _sizes(sightings: Iterable[Sighting]) -> np.ndarray:
-    return np.array([math.log(each.blob.area) for each in sightings])
+def _sizes(detections: Iterable[Detection]) -> np.ndarray:
+    return np.array([math.log(each.blob.area) for each in detections])

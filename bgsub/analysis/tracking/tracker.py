@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
-from bgsub.analysis.detection_log import Record
+from bgsub.analysis.detection_log import FrameDetections
 from bgsub.analysis.motion import Pace, Pacer
 from bgsub.analysis.objects import Blob, moved
-from bgsub.analysis.tracking.linking import Linker, Sighting, Tracklet
-from bgsub.analysis.tracking.reidentification import REMEMBERED, changed_places
+from bgsub.analysis.tracking.linking import Detection, Linker, Tracklet
+from bgsub.analysis.tracking.reidentification import REMEMBERED, swapped_identities
 
 _DELAY = 10.0  # seconds
 _DELAY_FRAMES = 30, 600  # at least and at most
@@ -36,16 +36,16 @@ class Position(NamedTuple):
 class Positions(NamedTuple):
     """Of everything in one frame."""
 
-    record: Record
+    record: FrameDetections
     positions: list[Position]
 
 
 @dataclass(eq=False)
 class _Track:
     tracklet: Tracklet  # the latest
-    sightings: deque[Sighting] = field(default_factory=deque)  # that are not yet given out
-    previous: Sighting | None = None
-    alone: deque[Sighting] = field(default_factory=lambda: deque(maxlen=REMEMBERED))  # given out
+    detections: deque[Detection] = field(default_factory=deque)  # that are not yet given out
+    previous: Detection | None = None
+    alone: deque[Detection] = field(default_factory=lambda: deque(maxlen=REMEMBERED))  # given out
     id: int = 0
 
 
@@ -61,7 +61,7 @@ class Tracker:
         self._pacer = Pacer(pace)
         self._linker = Linker(pace, _DELAY_FRAMES[1] + 1, enclosed=bool(count))
         self._tracks: dict[Tracklet, _Track] = {}
-        self._waiting: deque[Record] = deque()
+        self._waiting: deque[FrameDetections] = deque()
         self._step = -1
         self.ids = 0  # given so far
 
@@ -69,7 +69,7 @@ class Tracker:
     def _delay(self) -> int:
         return min(self._pacer.pace.frames(_DELAY, least=_DELAY_FRAMES[0]), _DELAY_FRAMES[1])
 
-    def add(self, record: Record) -> list[Positions]:
+    def add(self, record: FrameDetections) -> list[Positions]:
         skipped = self._pacer.advance(record.time)
         self._linker.keep_time(self._pacer.pace, skipped)
         self._step += 1
@@ -92,7 +92,7 @@ class Tracker:
         for tracklet in self._linker.tracklets:
             if track := self._tracks.get(tracklet):
                 if not tracklet.missed and not final:
-                    track.sightings.append(tracklet.sightings[-1])
+                    track.detections.append(tracklet.detections[-1])
             elif tracklet.travelled or (self._count and self._rests(tracklet, final)):
                 newcomers.append(tracklet)
         for tracklet in sorted(newcomers, key=self._misfit):
@@ -100,8 +100,8 @@ class Tracker:
                 self._hand_over(track, tracklet)
             elif not self._count or len(self._tracks) < self._count:
                 start = self._step - len(self._waiting)
-                sightings = deque(each for each in tracklet.sightings if each.step > start)
-                self._tracks[tracklet] = _Track(tracklet, sightings)
+                detections = deque(each for each in tracklet.detections if each.step > start)
+                self._tracks[tracklet] = _Track(tracklet, detections)
 
     def _misfit(self, tracklet: Tracklet) -> float:
         return abs(math.log(tracklet.area / self._animal_area))
@@ -116,10 +116,11 @@ class Tracker:
         full = len(self._tracks) == self._count
         choices = []
         for holder, track in self._tracks.items():
-            distance = abs(holder.blob.position - newcomer.sightings[0].blob.position)
+            distance = abs(holder.blob.position - newcomer.detections[0].blob.position)
             if self._misfit(newcomer) > self._misfit(holder) + _OTHER_SIZE:
                 continue
-            # If the two were seen together they are different things, until the holder is given up.
+            # If the two were seen together they are different objects, until the holder is given
+            # up.
             lost = holder.ended or holder.missed >= max(1, self._step - newcomer.born - 1)
             if lost and (full or distance <= _SAME_PLACE * holder.blob.extent):
                 if newcomer.travelled or distance <= holder.blob.extent:
@@ -136,20 +137,20 @@ class Tracker:
         return doubtful and alike and newcomer.alone_frames > 0 and not newcomer.shared_frames
 
     def _hand_over(self, track: _Track, newcomer: Tracklet) -> None:
-        holder, sightings = track.tracklet, track.sightings
+        holder, detections = track.tracklet, track.detections
         # What a lost tracklet saw alone was the animal. What an impostor saw was not.
         lost = holder.missed > 0
-        while sightings and sightings[-1].step >= newcomer.born:
-            if lost and not sightings[-1].shared:
+        while detections and detections[-1].step >= newcomer.born:
+            if lost and not detections[-1].shared:
                 break
-            sightings.pop()
-        known = sightings[-1].step if sightings else self._step - len(self._waiting)
-        sightings.extend(each for each in newcomer.sightings if each.step > known)
+            detections.pop()
+        known = detections[-1].step if detections else self._step - len(self._waiting)
+        detections.extend(each for each in newcomer.detections if each.step > known)
         self._linker.end(holder)
         del self._tracks[holder]
         track.tracklet, self._tracks[newcomer] = newcomer, track
 
-    def _divide_newcomers(self, record: Record, count: int) -> None:
+    def _divide_newcomers(self, record: FrameDetections, count: int) -> None:
         """While animals are missing, a new object with room for several is taken for several."""
         if len(self._tracks) == count:
             return
@@ -173,12 +174,12 @@ class Tracker:
         touching = [
             track
             for track in self._tracks.values()
-            if track.sightings and track.sightings[0].step == step and track.sightings[0].shared
+            if track.detections and track.detections[0].step == step and track.detections[0].shared
         ]
         for a, b in combinations(touching, 2):
-            if changed_places((a.alone, b.alone), (a.sightings, b.sightings)):
+            if swapped_identities((a.alone, b.alone), (a.detections, b.detections)):
                 a.tracklet, b.tracklet = b.tracklet, a.tracklet
-                a.sightings, b.sightings = b.sightings, a.sightings
+                a.detections, b.detections = b.detections, a.detections
                 self._tracks[a.tracklet], self._tracks[b.tracklet] = a, b
 
     def _give_out(self) -> Positions:
@@ -187,20 +188,20 @@ class Tracker:
             self._undo_swaps(step)
         positions = []
         for tracklet, track in list(self._tracks.items()):
-            sightings = track.sightings
+            detections = track.detections
             if tracklet.ended and not self._count:
-                while sightings and sightings[-1].shared:  # it never came out again
-                    sightings.pop()
-                if not sightings:
+                while detections and detections[-1].shared:  # it never came out again
+                    detections.pop()
+                if not detections:
                     del self._tracks[tracklet]
                     continue
-            if sightings and sightings[0].step == step:
-                track.previous = sightings.popleft()
+            if detections and detections[0].step == step:
+                track.previous = detections.popleft()
                 _, blob, inferred = track.previous
                 if not inferred:
                     track.alone.append(track.previous)
-            elif track.previous and (sightings or self._count):
-                blob, inferred = self._guess(step, track.previous, sightings), True
+            elif track.previous and (detections or self._count):
+                blob, inferred = self._guess(step, track.previous, detections), True
             else:
                 continue
             if not track.id:
@@ -208,7 +209,7 @@ class Tracker:
             positions.append(Position(track.id, blob, inferred))
         return Positions(self._waiting.popleft(), sorted(positions))
 
-    def _guess(self, step: int, before: Sighting, later: deque[Sighting]) -> Blob:
+    def _guess(self, step: int, before: Detection, later: deque[Detection]) -> Blob:
         """On the straight line across a short gap. In a long one, where it was last seen."""
         blob, shift = before.blob, 0j
         if later and (length := later[0].step - before.step) <= self._delay:
@@ -216,7 +217,7 @@ class Tracker:
         return moved(blob, shift)._replace(area=0)
 
 
-def typical_area(records: Iterable[Record], count: int) -> float:
+def typical_area(records: Iterable[FrameDetections], count: int) -> float:
     """The median area of the `count` largest moving objects of each frame, without specks."""
     moving: Counter[int] = Counter()
     still: Counter[int] = Counter()

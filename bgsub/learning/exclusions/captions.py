@@ -1,4 +1,4 @@
-"""Find a clock that is burnt into the picture. Its digits change, but they are not things.
+"""Find a clock that is burnt into the picture. Its digits change, but they are not objects.
 
 A caption is a line of sharp marks near the top or the bottom. Some of them change often and in
 place, to both brighter and darker, which tells them from a lamp or a cell that flashes.
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.noise import Change
-from bgsub.masks.photometry import split, square
+from bgsub.masks.noise import Residual
+from bgsub.masks.photometry import square, unflatten
 
 _MARGIN = 0.18  # of the height; recorders write within a tenth, and a second line below that
 _TALLEST = 0.08  # of the height, for one line of text
@@ -20,28 +20,33 @@ _FEWEST_FRAMES = 12  # in fewer, something that passes slowly changes one place 
 _SHORTEST = 4  # in heights: "12:00" is about this long
 
 
-def find_captions(changes: Sequence[Change], plate: np.ndarray) -> np.ndarray:
-    """Where there are captions, (h, w) bool. `plate` is a sample vector of the changes' canvas."""
-    canvas = changes[0].noise.canvas
-    captions, stroke = np.zeros(canvas.shape, bool), _STROKE * canvas.contrast * canvas.level
+def find_captions(residuals: Sequence[Residual], plate: np.ndarray) -> np.ndarray:
+    """Where there are captions, (h, w) bool. `plate` is a flattened frame."""
+    photometry = residuals[0].noise.photometry
+    captions, stroke = (
+        np.zeros(photometry.shape, bool),
+        _STROKE * photometry.contrast * photometry.level,
+    )
     margin = int(_MARGIN * len(captions))
-    if len(changes) < _FEWEST_FRAMES or not margin:
+    if len(residuals) < _FEWEST_FRAMES or not margin:
         return captions
 
     def luma(samples: np.ndarray) -> np.ndarray:
-        return split(samples, canvas.format)[0]
+        return unflatten(samples, photometry.format)[0]
 
     for rows in (np.s_[:margin], np.s_[: -margin - 1 : -1]):  # from the edge inwards
-        residuals = np.array([luma(c.samples)[rows] - luma(c.background)[rows] for c in changes])
-        _mark_lines(residuals / stroke, luma(plate)[rows] / stroke, captions[rows])
+        differences = np.array(
+            [luma(c.samples)[rows] - luma(c.background)[rows] for c in residuals]
+        )
+        _mark_lines(differences / stroke, luma(plate)[rows] / stroke, captions[rows])
     return captions
 
 
-def _mark_lines(residuals: np.ndarray, plate: np.ndarray, out: np.ndarray) -> None:
+def _mark_lines(differences: np.ndarray, plate: np.ndarray, out: np.ndarray) -> None:
     """In one margin, with both pictures in strokes."""
     brighter, darker = (
         np.mean([cv2.dilate(frame.view(np.uint8), square(3)) for frame in strokes], axis=0)
-        for strokes in (residuals > 1, residuals < -1)
+        for strokes in (differences > 1, differences < -1)
     )
     busy = np.maximum(brighter, darker)
     marks = np.abs(np.diff(plate, axis=1, prepend=plate[:, :1])) > 1
@@ -52,9 +57,9 @@ def _mark_lines(residuals: np.ndarray, plate: np.ndarray, out: np.ndarray) -> No
         if (
             tall > _TALLEST / _MARGIN * len(plate) + 2
             or min(brighter[rows, columns].max(), darker[rows, columns].max()) < _OFTEN
-            or np.abs(residuals[:, rows, columns]).max() < 3
+            or np.abs(differences[:, rows, columns]).max() < 3
             or not beyond.size
-            or beyond.mean() > busy[rows, columns].mean() / 3  # things pass here
+            or beyond.mean() > busy[rows, columns].mean() / 3  # objects pass here
         ):
             continue
         # The line goes on over spaces, to the digits that change too seldom to be seen doing it.

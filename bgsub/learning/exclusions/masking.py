@@ -8,31 +8,32 @@ import numpy as np
 
 from bgsub.learning.exclusions.captions import find_captions
 from bgsub.learning.exclusions.swaying import find_swaying
-from bgsub.learning.exclusions.switching_lights import find_fixtures
+from bgsub.learning.exclusions.switching_lights import find_switching_lights
 from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT, SHADOW
-from bgsub.masks.noise import Change, Noise, measure_noise, quiet_noise
-from bgsub.masks.photometry import in_each_plane, spaced, split, spread, square
+from bgsub.masks.noise import Noise, Residual, measure_noise, quiet_noise
+from bgsub.masks.photometry import flatten_mask, in_each_plane, square, unflatten
 from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model
 from bgsub.runtime.threads import parallel_map
+from bgsub.video import evenly_spaced
 
 _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _BRIEF_CLIP = 50  # frames, in which a crowd need not leave any place quiet
 _NOISE_FRAMES = 64  # fewer miss the rarer gusts
-# Sensitivities. What the solver sees gets learned, while what is hidden is only not seen; and at
-# first, a crowd raises the noise. But what is hidden from the noise's measure stays in the masks.
+# Sensitivities. What the solver sees gets learned, while what is masked is only not seen; and at
+# first, a crowd raises the noise. But what is masked from the noise's measure stays in the masks.
 _FOR_SOLVER, _FOR_NOISE = 1.0, 0.6
 _CHANGED, _UNEXPLAINED = 2.5, 2.0  # in noise: a pixel, and the mean of 3 × 3
-_CASTER = 0.25  # the share of a connected change that must be object, for all of it to be hidden
+_CASTER = 0.25  # the share of a connected change that must be object, for all of it to be masked
 _SHARED_AREA = 30_000  # pixels; in smaller pictures, a search for swaying mostly waits for the GIL
 _GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
-def first_noise(changes: Sequence[Change], plate: np.ndarray, span: int) -> Noise:
+def first_noise(residuals: Sequence[Residual], plate: np.ndarray, span: int) -> Noise:
     """The noise before the objects are known. The changes were sampled from `span` frames."""
-    some = [changes[row] for row in spaced(len(changes), _NOISE_FRAMES)]
+    some = [residuals[row] for row in evenly_spaced(len(residuals), _NOISE_FRAMES)]
     return quiet_noise(some, plate, _reach(span))
 
 
@@ -41,37 +42,37 @@ def with_noise(model: Model, samples: np.ndarray, span: int | None, method: Meth
 
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
     """
-    some, plate = samples[spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
-    changes = [change for change, _ in parallel_map(model.compare, some)]
-    noise = model.noise if span is None else first_noise(changes, plate, span)
+    some, plate = samples[evenly_spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
+    residuals = [residual for residual, _ in parallel_map(model.compare, some)]
+    noise = model.noise if span is None else first_noise(residuals, plate, span)
 
-    def example(row: int) -> tuple[Change, np.ndarray]:
-        change = changes[row].in_noise(noise)
-        hidden = _with_rim(
-            _objects(Segmenter(method, _FOR_NOISE), change.relit(), neighbours_of(some, row))
+    def example(row: int) -> tuple[Residual, np.ndarray]:
+        residual = residuals[row].in_noise(noise)
+        excluded = _with_rim(
+            _objects(Segmenter(method, _FOR_NOISE), residual.relit(), neighbours_of(some, row))
         )
-        swaying = find_swaying(change, hidden)
-        change.distances[swaying] = 0  # so that it is not clipped
-        return change, np.where(swaying, np.uint8(_GUSTS), 1 - hidden)
+        swaying = find_swaying(residual, excluded)
+        residual.distances[swaying] = 0  # so that it is not clipped
+        return residual, np.where(swaying, np.uint8(_GUSTS), 1 - excluded)
 
-    each = parallel_map if model.canvas.area > _SHARED_AREA else map
+    each = parallel_map if model.photometry.area > _SHARED_AREA else map
     noise = measure_noise(each(example, range(len(some))), plate, _reach(span or len(samples)))
-    return replace(model, noise=noise.blind_to(find_captions(changes, plate)))
+    return replace(model, noise=noise.blind_to(find_captions(residuals, plate)))
 
 
-def find_hidden(
-    changes: Sequence[Change],
-    relit: Sequence[Change],
-    states: np.ndarray,
+def find_excluded(
+    residuals: Sequence[Residual],
+    relit: Sequence[Residual],
+    coefficient_rows: np.ndarray,
     span: int,
     method: Method,
 ) -> np.ndarray:
     """Masks, (frames, h, w) of 0 and 1, of what may be objects in the frames, and their shadows.
 
     The frames were sampled from `span`. In a brief clip a crowd passes for restless scenery, so
-    there every change is hidden that is not light.
+    there every change is masked that is not light.
     """
-    samples = [change.samples for change in changes]
+    samples = [residual.samples for residual in residuals]
 
     def objects_in(row: int) -> np.ndarray:
         return _objects(
@@ -83,36 +84,36 @@ def find_hidden(
 
     objects = np.array(parallel_map(objects_in, range(len(samples))))
     cores = np.array([cv2.erode(each, square(3)) for each in objects])  # a change is blurred
-    objects[find_fixtures(changes, states, cores) > 0] = 0
+    objects[find_switching_lights(residuals, coefficient_rows, cores) > 0] = 0
     return np.array([_with_rim(each) for each in objects])
 
 
-def find_unexplained(changes: Sequence[Change]) -> np.ndarray:
+def find_unexplained(residuals: Sequence[Residual]) -> np.ndarray:
     """The same of whatever still differs from its background, object or not."""
-    means = (cv2.blur(change.distances, (3, 3)) for change in changes)
+    means = (cv2.blur(residual.distances, (3, 3)) for residual in residuals)
     return np.array([_with_rim((each > _UNEXPLAINED * STEPS).view(np.uint8)) for each in means])
 
 
-def painted_out(change: Change, hidden: np.ndarray) -> np.ndarray:
-    """A frame's samples, with its background in place of what is hidden, in the light around it.
+def inpainted(residual: Residual, excluded: np.ndarray) -> np.ndarray:
+    """A frame's samples, with its background in place of what is masked, in the light around it.
 
     Left unobserved, a place that is covered in some light would never be given that light.
     """
-    if not hidden.any():
-        return change.samples
-    format = change.noise.canvas.format
+    if not excluded.any():
+        return residual.samples
+    format = residual.noise.photometry.format
     # What lies right beside an object is its own shade, or a part of it that was missed.
-    clear = (1 - cv2.dilate(hidden, square(7))).astype(np.float32)
+    clear = (1 - cv2.dilate(excluded, square(7))).astype(np.float32)
     weights = in_each_plane(clear, format)
     counts = [_carried(weight) + 0.1 for weight in weights[:2]]  # both chroma planes share one
-    residuals = split(change.samples - change.background, format)
+    differences = unflatten(residual.samples - residual.background, format)
     light = [
-        _carried(weights[plane] * residual) / counts[min(plane, 1)]
-        for plane, residual in enumerate(residuals)
+        _carried(weights[plane] * difference) / counts[min(plane, 1)]
+        for plane, difference in enumerate(differences)
     ]
-    filling = change.background + np.concatenate(light, axis=None) + 0.5
+    filling = residual.background + np.concatenate(light, axis=None) + 0.5
     filling = filling.clip(0, (1 << format.depth) - 1).astype(format.dtype)
-    return np.where(spread(hidden, format), filling, change.samples)
+    return np.where(flatten_mask(excluded, format), filling, residual.samples)
 
 
 def _carried(plane: np.ndarray) -> np.ndarray:
@@ -125,18 +126,18 @@ def _reach(span: int) -> float:
 
 
 def _objects(
-    segmenter: Segmenter, change: Change, neighbours: list[np.ndarray], doubts: bool = False
+    segmenter: Segmenter, residual: Residual, neighbours: list[np.ndarray], doubts: bool = False
 ) -> np.ndarray:
     """0 or 1: the objects, with the changes that they are a fair part of.
 
     Those are their shadows, and any parts of them that the segmenter missed. With `doubts`, any
     change that is not light counts as an object.
     """
-    labels = segmenter(change, neighbours)
+    labels = segmenter(residual, neighbours)
     if labels is None:
-        return np.zeros_like(change.distances)
+        return np.zeros_like(residual.distances)
     objects = labels >= OBJECT
-    changed = objects | (change.distances > _CHANGED * STEPS)
+    changed = objects | (residual.distances > _CHANGED * STEPS)
     if doubts:
         objects |= changed & (labels != SHADOW)
     count, groups = cv2.connectedComponents(changed.view(np.uint8))

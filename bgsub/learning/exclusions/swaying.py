@@ -1,13 +1,13 @@
 """Find leaves in a gust among what the segmenter took for objects, so that they count as noise.
 
-They bring no colour that the ground beside them lacks, and uncover as much as they cover.
+They bring no colour that the background beside them lacks, and uncover as much as they cover.
 """
 
 import cv2
 import numpy as np
 
-from bgsub.masks.noise import Change
-from bgsub.masks.photometry import split, square
+from bgsub.masks.noise import Residual
+from bgsub.masks.photometry import square, unflatten
 from bgsub.video.geometry import resize
 
 _SWAY = square(9)  # four pixels each way
@@ -16,8 +16,8 @@ _NOVEL = 0.04  # the most of a change that may lie outside the colours nearby
 _ONE_SIDED = 0.5  # the most by which brighter may outweigh darker, or the reverse
 
 
-def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
-    """The part of a 0/1 mask that is only the ground, a little displaced: (h, w) bool."""
+def find_swaying(residual: Residual, objects: np.ndarray) -> np.ndarray:
+    """The part of a 0/1 mask that is only the background, a little displaced: (h, w) bool."""
     swaying = np.zeros(objects.shape, bool)
     if not objects.any():
         return swaying
@@ -26,11 +26,15 @@ def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
         np.flatnonzero(cv2.dilate(objects.max(axis), np.ones(_CROWN[0], np.uint8)))
         for axis in (1, 0)
     )
-    canvas, objects = change.noise.canvas, objects[rows][:, columns]
-    pictures = [split(each, canvas.format) for each in (change.samples, change.background)]
+    photometry, objects = residual.noise.photometry, objects[rows][:, columns]
+    pictures = [
+        unflatten(each, photometry.format) for each in (residual.samples, residual.background)
+    ]
 
     def cropped(plane: int) -> list[np.ndarray]:
-        return [resize(each[plane], canvas.shape)[rows].take(columns, axis=1) for each in pictures]
+        return [
+            resize(each[plane], photometry.shape)[rows].take(columns, axis=1) for each in pictures
+        ]
 
     lumas = cropped(0)
     difference = (lumas[0] - lumas[1]) * objects
@@ -40,9 +44,11 @@ def find_swaying(change: Change, objects: np.ndarray) -> np.ndarray:
     for plane in range(len(pictures[0])):
         if not may_sway.any():  # another plane can only add to what is novel
             return swaying
-        seen, known = cropped(plane) if plane else lumas
-        nearest = np.minimum(np.maximum(seen, cv2.erode(known, _SWAY)), cv2.dilate(known, _SWAY))
-        novel += np.abs(seen - nearest) * objects
+        frame, background = cropped(plane) if plane else lumas
+        nearest = np.minimum(
+            np.maximum(frame, cv2.erode(background, _SWAY)), cv2.dilate(background, _SWAY)
+        )
+        novel += np.abs(frame - nearest) * objects
         may_sway &= cv2.blur(novel, _CROWN) < _NOVEL * size
     swaying[np.ix_(rows, columns)] = may_sway
     return swaying

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks.photometry import square
-from bgsub.masks.relighting import directions
+from bgsub.masks.relighting import gradient_directions
 from bgsub.runtime.jit import kernel
 
 _ROUNDS = 3  # a ghost may be uncovered piece by piece
@@ -22,14 +22,14 @@ _SPECK = 4  # pixels
 _WITNESSES = 2  # frames; one proves nothing
 _FREE_RIM = 0.6  # of an outline must lie against unchanged ground, or it says little
 _SHARP = 0.25  # of a ghost's depth, across its outline; a reflection in a floor has less
-# Cosines between the slopes in the frame and in the plate, from which the thing is still there.
+# Cosines between the slopes in the frame and in the plate, from which the object is still there.
 _SAME_TEXTURE, _SAME_SHAPE = 0.4, 0.45
-_ABOVE_WAVES = 2.5  # times the threshold, at which a thing in restless water stands alone
+_ABOVE_WAVES = 2.5  # times the threshold, at which an object in restless water stands alone
 _SLOPE, _SMOOTH = np.array([-1.0, -2, 0, 2, 1]), np.array([1.0, 4, 6, 4, 1])  # Sobel, five across
 
 
 def without_ghosts(plate: np.ndarray, pictures: np.ndarray, restless: np.ndarray) -> np.ndarray:
-    """The plate (3, h, w), with the ground that pictures (n, 3, h, w) show under its ghosts.
+    """The plate (3, h, w), with the background that pictures (n, 3, h, w) show under its ghosts.
 
     `restless`, (h, w) bool, is where no look recurs.
     """
@@ -67,7 +67,7 @@ def _contrast(picture: np.ndarray, plate: np.ndarray) -> np.ndarray:
 def _revealed(
     pictures: np.ndarray, plate: np.ndarray, contrasts: np.ndarray, restless: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each picture shows the ground under a ghost: in whole blobs, and in parts of them.
+    """Where each picture shows the background under a ghost: in whole blobs, and in parts of them.
 
     `contrasts` are in thresholds.
     """
@@ -75,7 +75,7 @@ def _revealed(
     shown = (~changed).astype(np.int16)  # how often the plate has, so far
     for row in range(1, len(shown)):  # np.cumsum is slow across frames
         shown[row] += shown[row - 1]
-    # Leaves sway back, and what a passer-by hid shows again. A thing that went stays away.
+    # Leaves sway back, and what a passer-by hid shows again. An object that went stays away.
     stays_away = (shown < _WITNESSES) | (shown > shown[-1] - _WITNESSES)
     wholes, parts = np.zeros((2, *changed.shape), bool)
     for row, picture in enumerate(pictures):
@@ -104,7 +104,7 @@ class _Blobs:
         step_across(self._map, rim, picture, plate, self._inside, self._lost)
 
     def ghosts(self, within: np.ndarray | None = None) -> np.ndarray:
-        """The blobs, or their parts `within` a mask, that join the ground better in the picture."""
+        """The blobs, or their parts `within` a mask, whose outline is in the plate alone."""
         parts = self._map if within is None else self._map & within
         count, labels = cv2.connectedComponents(parts)
         owner = labels.take(self._inside)
@@ -122,7 +122,7 @@ class _Blobs:
             np.bincount(labels.ravel(), measure.ravel(), count) for measure in self._measures
         )
         is_ghost &= np.bincount(owner, self._lost, count) * size > _SHARP * free_rim * energy
-        # A lamp that goes out leaves the ground's texture, and snow that melts leaves its core.
+        # A lamp that goes out leaves the background's texture, and snow that melts leaves its core.
         is_ghost &= (texture < 0) & (shared < _SAME_SHAPE * np.sqrt(seen * known) + 1e-3)
         return is_ghost.take(labels)
 
@@ -135,7 +135,7 @@ class _Blobs:
     def _measures(self) -> tuple[np.ndarray, ...]:
         size = np.abs(self._picture - self._plate).sum(axis=0)
         lumas = self._picture[0], self._plate[0]
-        seen, known = map(directions, lumas)
+        seen, known = map(gradient_directions, lumas)
         texture = (seen * known - _SAME_TEXTURE * np.maximum(seen**2, known**2)).sum(axis=0)
         seen, known = (
             np.array([cv2.Sobel(luma, -1, *axis) for axis in ((1, 0), (0, 1))]) for luma in lumas

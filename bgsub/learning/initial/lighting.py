@@ -5,8 +5,8 @@ import numpy as np
 from bgsub.learning.initial.plate import starting_plate
 from bgsub.learning.solver import LowRank
 from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Canvas, split
-from bgsub.masks.relighting import directions
+from bgsub.masks.photometry import Photometry, unflatten
+from bgsub.masks.relighting import gradient_directions
 from bgsub.model.model import Model
 
 _MOST_PLATES = 3
@@ -17,40 +17,44 @@ _UNEXPLAINED, _EXPLAINED = 0.4, 0.15  # shares of the picture that differ from a
 _SAME_SCENE = 0.15  # the texture that two plates share where they differ; a cover shares none
 
 
-def starting_plates(samples: np.ndarray, canvas: Canvas, most: int) -> LowRank:
+def starting_plates(samples: np.ndarray, photometry: Photometry, most: int) -> LowRank:
     """Up to `most` plates for frames × samples, and for each frame a weight of 1 on one of them.
 
     Day and infrared, or lamps that cast hard shadows, change so much that against the other's
     plate everything would pass for an object.
     """
-    plates, chosen = [starting_plate(samples, canvas)], np.zeros(len(samples), int)
+    plates, chosen = [starting_plate(samples, photometry)], np.zeros(len(samples), int)
     rest = np.arange(len(samples))
     # Where most frames are black, one component would go to them, and the scene be an outlier.
-    contrasts = split(samples, canvas.format)[0][:, ::4, ::4].std(axis=(1, 2))
-    is_blank = contrasts < _BLANK * split(plates[0], canvas.format)[0].std()
+    contrasts = unflatten(samples, photometry.format)[0][:, ::4, ::4].std(axis=(1, 2))
+    is_blank = contrasts < _BLANK * unflatten(plates[0], photometry.format)[0].std()
     if most > 1 and is_blank.mean() > 1 / 3:
         plates.append(np.median(samples[is_blank], axis=0).astype(np.float32))
         chosen[is_blank], rest = 1, rest[:0]
     while len(rest) and len(plates) < min(most, _MOST_PLATES):
-        rest = rest[_changed_shares(samples[rest], plates[-1], canvas) > _UNEXPLAINED]
+        rest = rest[_changed_shares(samples[rest], plates[-1], photometry) > _UNEXPLAINED]
         if len(rest) < _FEWEST_FRAMES:
             break
-        plate = starting_plate(samples[rest], canvas)
-        members = rest[_changed_shares(samples[rest], plate, canvas) < _EXPLAINED]
-        if len(members) < _FEWEST_FRAMES or not _is_relit(plate, plates[0], canvas):
+        plate = starting_plate(samples[rest], photometry)
+        members = rest[_changed_shares(samples[rest], plate, photometry) < _EXPLAINED]
+        if len(members) < _FEWEST_FRAMES or not _is_relit(plate, plates[0], photometry):
             break
         chosen[members] = len(plates)
         plates.append(plate)
     return LowRank(np.eye(len(plates))[chosen], np.array(plates))
 
 
-def _changed_shares(samples: np.ndarray, plate: np.ndarray, canvas: Canvas) -> np.ndarray:
-    noise = least_noise(canvas, plate)
-    model = Model(canvas.format, noise, plate[None], plate[None], np.ones((1, 1)), 0, learning=True)
-    return np.array([change.share_beyond(_CHANGED) for change in model.compare_all(samples)[0]])
+def _changed_shares(samples: np.ndarray, plate: np.ndarray, photometry: Photometry) -> np.ndarray:
+    noise = least_noise(photometry, plate)
+    model = Model(
+        photometry.format, noise, plate[None], plate[None], np.ones((1, 1)), 0, learning=True
+    )
+    return np.array([residual.share_beyond(_CHANGED) for residual in model.compare_all(samples)[0]])
 
 
-def _is_relit(plate: np.ndarray, other: np.ndarray, canvas: Canvas) -> bool:
-    lumas = canvas.in_levels(plate)[0], canvas.in_levels(other)[0]
-    ours, theirs = (directions(luma)[:, np.abs(lumas[0] - lumas[1]) > _CHANGED] for luma in lumas)
+def _is_relit(plate: np.ndarray, other: np.ndarray, photometry: Photometry) -> bool:
+    lumas = photometry.in_levels(plate)[0], photometry.in_levels(other)[0]
+    ours, theirs = (
+        gradient_directions(luma)[:, np.abs(lumas[0] - lumas[1]) > _CHANGED] for luma in lumas
+    )
     return bool(np.vdot(ours, theirs) > _SAME_SCENE * np.vdot(theirs, theirs))

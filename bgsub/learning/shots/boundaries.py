@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.learning.shots.appearance import Kind, Look, change_between, shows_again
+from bgsub.learning.shots.appearance import Appearance, Kind, change_between, shows_again
 from bgsub.learning.shots.windows import ViewChange
-from bgsub.masks.photometry import spaced, split
-from bgsub.video import Frame, Source
+from bgsub.masks.photometry import unflatten
+from bgsub.video import Frame, Source, evenly_spaced
 
 _LASTING = 2.0  # seconds for which a view must hold on either side, unless the recording ends
 _FEWEST_FRAMES, _MOST_FRAMES = 3, 120  # the same in frames, for time-lapse and for slow motion
-_SETTLING = 0.3  # seconds for which a knocked camera moves, or a switch shows no clear picture
+_SETTLING = 0.3  # seconds for which a bumped camera moves, or a switch shows no clear picture
 _UNBROKEN = 0.5  # the similarity of frames three apart, above which no cut lies between them
 _STILL = 0.5  # of the similarity of successive frames, which a still view keeps for seconds
 _COMPARED = 4  # frames of each side
@@ -32,10 +32,10 @@ _NAMED = 3  # changes; the rest are counted
 class _Seen(NamedTuple):
     index: int  # type: ignore[assignment]
     time: float
-    look: Look
+    appearance: Appearance
 
 
-class ViewFinder:
+class ShotDetector:
     """`every` is the step between the indices of the source's frames, which come at `rate`."""
 
     def __init__(self, source: Source, every: int, rate: float) -> None:
@@ -54,8 +54,12 @@ class ViewFinder:
         depth, small = frames.format.depth, frames.working
         views = (frames.last - frames.first) // (self._lasting * self._every)  # at the most
         seen = [
-            _Seen(int(frames.indices[row]), 0.0, Look.of(split(frames.samples[row], small), depth))
-            for row in spaced(len(frames.indices), max(_FEWEST_SAMPLES, 2 * views + 1))
+            _Seen(
+                int(frames.indices[row]),
+                0.0,
+                Appearance.of(unflatten(frames.samples[row], small), depth),
+            )
+            for row in evenly_spaced(len(frames.indices), max(_FEWEST_SAMPLES, 2 * views + 1))
         ]
         if following is not None:
             seen += self._read(following, following)
@@ -68,8 +72,11 @@ class ViewFinder:
 
     def _suspects(self, seen: list[_Seen]) -> Iterator[tuple[_Seen, _Seen, bool]]:
         """Pairs of samples that show two views, and whether either shows again beyond the other."""
-        seen = [each for each in seen if not each.look.is_blank]
-        indices, looks = np.array([each.index for each in seen]), [each.look for each in seen]
+        seen = [each for each in seen if not each.appearance.is_blank]
+        indices, appearances = (
+            np.array([each.index for each in seen]),
+            [each.appearance for each in seen],
+        )
         lasting, settling = self._lasting * self._every, self._settling * self._every
         done = -1
         for row in range(1, len(seen)):
@@ -78,11 +85,11 @@ class ViewFinder:
             for start in dict.fromkeys((row, min(moving, len(seen) - 1))):
                 begin = np.searchsorted(indices, indices[row - 1] - lasting, "right")
                 end = np.searchsorted(indices, indices[start] + lasting)
-                before = _spread(looks[max(0, min(begin, row - 3)) : row])
-                after = _spread(looks[start : max(end, start + 3)])
+                before = _a_few(appearances[max(0, min(begin, row - 3)) : row])
+                after = _a_few(appearances[start : max(end, start + 3)])
                 if row > done and _may_differ(before, after):
-                    comes_back = shows_again(before[-1], looks[start:])
-                    comes_back = comes_back or shows_again(after[0], looks[:row])
+                    comes_back = shows_again(before[-1], appearances[start:])
+                    comes_back = comes_back or shows_again(after[0], appearances[:row])
                     yield seen[row - 1], seen[start], comes_back
                     done = start
                     break
@@ -95,26 +102,30 @@ class ViewFinder:
         margin = (self._lasting + self._settling) * self._every
         end = last.index + margin if bounds[1] is None else min(last.index + margin, bounds[1])
         seen = self._read(max(first.index - margin, bounds[0]), end)
-        seen = [each for each in seen if not each.look.is_blank]
-        looks = [each.look for each in seen]
-        steps = np.array([0.0, *(_step(a, b) for a, b in pairwise(looks))])
+        seen = [each for each in seen if not each.appearance.is_blank]
+        appearances = [each.appearance for each in seen]
+        steps = np.array([0.0, *(_step(a, b) for a, b in pairwise(appearances))])
         if len(steps) > 1 and np.quantile(steps, 0.9) > _UNBROKEN:  # shake would hide a cut
-            steps[1:] = [_step(a, b, aligned=True) for a, b in pairwise(looks)]
+            steps[1:] = [_step(a, b, aligned=True) for a, b in pairwise(appearances)]
         for row in range(1, len(seen)):
             near = steps[max(0, row - self._settling) : row + self._settling + 1]
             if steps[row] == near.max() and first.index < seen[row].index <= last.index:
-                kind = self._change_at(looks, row, comes_back)
+                kind = self._change_at(appearances, row, comes_back)
                 if kind:
                     yield ViewChange(seen[row].index, seen[row].time, kind)
 
-    def _change_at(self, looks: list[Look], row: int, comes_back: bool) -> Kind | None:
-        before, after = looks[max(0, row - self._lasting) : row], looks[row : row + self._lasting]
+    def _change_at(self, appearances: list[Appearance], row: int, comes_back: bool) -> Kind | None:
+        before, after = (
+            appearances[max(0, row - self._lasting) : row],
+            appearances[row : row + self._lasting],
+        )
         if min(len(before), len(after)) < _FEWEST_FRAMES:
             return None
         early = before[: max(_FEWEST_FRAMES, len(before) - self._settling)]
         late = after[min(self._settling, len(after) - _FEWEST_FRAMES) :]
-        kind = change_between(_spread(early), _spread(late), comes_back=comes_back)
-        # A knock comes out of a still view, while things that drift together move all the time.
+        kind = change_between(_a_few(early), _a_few(late), comes_back=comes_back)
+        # A camera bump comes out of a still view, while objects that drift together move all the
+        # time.
         if kind == "knock" and min(
             each[0].similarity(each[-1]) for each in (early, late)
         ) < _STILL * max(a.similarity(b) for a, b in pairwise(early)):
@@ -130,14 +141,16 @@ class ViewFinder:
             if not (found := self._read(index, index)):
                 break
             (middle,) = found
-            is_old = _step(first.look, middle.look) < _step(middle.look, last.look)
+            is_old = _step(first.appearance, middle.appearance) < _step(
+                middle.appearance, last.appearance
+            )
             first, last = (middle, last) if is_old else (first, middle)
         return first, last
 
     def _read(self, first: int, last: int) -> list[_Seen]:
         def seen(frame: Frame) -> _Seen:
-            look = Look.of(frame.planes, self._source.format.depth)
-            return _Seen(frame.index, float(frame.time), look)
+            appearance = Appearance.of(frame.planes, self._source.format.depth)
+            return _Seen(frame.index, float(frame.time), appearance)
 
         with closing(self._source.frames(first, last)) as frames:
             return list(map(seen, frames))
@@ -151,7 +164,7 @@ def describe_changes(changes: Sequence[ViewChange]) -> Iterator[str]:
         yield f"the view changes at {named}{more}; each view has a background of its own"
 
 
-def _may_differ(before: list[Look], after: list[Look]) -> bool:
+def _may_differ(before: list[Appearance], after: list[Appearance]) -> bool:
     """A brief view may have one sample only. But so has every swing of a camera that shakes."""
     if change_between(before, after):
         return True
@@ -159,10 +172,10 @@ def _may_differ(before: list[Look], after: list[Look]) -> bool:
     return "cut" in brief or "infrared" in brief
 
 
-def _step(before: Look, after: Look, *, aligned: bool = False) -> float:
+def _step(before: Appearance, after: Appearance, *, aligned: bool = False) -> float:
     switched = before.lacks_colour_of(after) or after.lacks_colour_of(before)
     return 1 - (before.aligned_similarity if aligned else before.similarity)(after) + switched
 
 
-def _spread(looks: list[Look]) -> list[Look]:
-    return [looks[row] for row in spaced(len(looks), _COMPARED)]
+def _a_few(appearances: list[Appearance]) -> list[Appearance]:
+    return [appearances[row] for row in evenly_spaced(len(appearances), _COMPARED)]

@@ -27,9 +27,9 @@ class Picture(NamedTuple):
 
 
 class Background(NamedTuple):
-    """`state[:rank] @ basis`, plus the rest of `state` by plane, from 0 to `peak`."""
+    """`coefficients[:rank] @ basis`, plus the rest of `coefficients` by plane, from 0 to `peak`."""
 
-    state: np.ndarray
+    coefficients: np.ndarray
     basis: np.ndarray  # rank × samples
     peak: float
 
@@ -37,11 +37,11 @@ class Background(NamedTuple):
 @kernel(inline=True, allocates=False)
 def rendered(background: Background, plane: int, at: int, ahead: int) -> Any:
     """A vector of a background's samples. Those `ahead` of it will be wanted soon."""
-    state, basis, peak = background
-    known = spread(state[len(basis) + plane])
+    coefficients, basis, peak = background
+    known = spread(coefficients[len(basis) + plane])
     for k in range(len(basis)):
         prefetch(basis, at + ahead)
-        known = known + spread(state[k]) * load_samples(basis, at)
+        known = known + spread(coefficients[k]) * load_samples(basis, at)
         at += basis.shape[1]
     return least(most(known, spread(0)), spread(peak))
 

@@ -66,20 +66,24 @@ def _subtract(
 
     The row is its plane, its start, its length, and whether each of its samples comes twice.
     """
-    (states, basis, peak), (plane, start, count, doubles) = parts, row
+    (coefficient_rows, basis, peak), (plane, start, count, doubles) = parts, row
     rank, length, sums = len(basis), shared.shape[1], shared[-1]
     _copy_rows(basis, start, count, shared)
     for frame in range(len(samples)):
-        at, state, out = frame * samples.shape[1] + start, states[frame], lines[frame, line]
+        at, coefficients, out = (
+            frame * samples.shape[1] + start,
+            coefficient_rows[frame],
+            lines[frame, line],
+        )
         if len(backgrounds):
             for x in range(0, count, WIDTH):
                 known = load_samples(backgrounds, at + x)
                 _put(out, x, doubles, load_samples(samples, at + x) - known)
         # Four components at a time, whose weights stay in registers.
         for k in range(0, rank, 4):
-            a, b = _weight(state, k, rank), _weight(state, k + 1, rank)
-            c, d = _weight(state, k + 2, rank), _weight(state, k + 3, rank)
-            offset, patterns = spread(state[rank + plane]), shared[k]
+            a, b = _weight(coefficients, k, rank), _weight(coefficients, k + 1, rank)
+            c, d = _weight(coefficients, k + 2, rank), _weight(coefficients, k + 3, rank)
+            offset, patterns = spread(coefficients[rank + plane]), shared[k]
             for x in range(0, count, WIDTH):
                 known = load(sums, x) if k else offset
                 known = known + a * load(patterns, x) + b * load(patterns, x + length)
@@ -93,8 +97,8 @@ def _subtract(
 
 
 @kernel(inline=True)
-def _weight(state: np.ndarray, k: int, rank: int) -> Any:
-    return spread(state[k] if k < rank else np.float32(0))
+def _weight(coefficients: np.ndarray, k: int, rank: int) -> Any:
+    return spread(coefficients[k] if k < rank else np.float32(0))
 
 
 @kernel(inline=True, allocates=False)

@@ -18,7 +18,7 @@ from bgsub.runtime.jit import kernel, stage
 _ROOM = 4 * WIDTH  # for whole vectors at the end of scratch
 _CRUMB = 2  # working pixels
 _CRUMB_CONTRAST = 0.5  # of the contrast of the object beside it
-_HOLE = 12  # working pixels; a smaller hole is a part that happens to match the ground
+_HOLE = 12  # working pixels; a smaller hole is a part that happens to match the background
 _BYTE = np.uint8  # arithmetic is in 64 bits unless it is told otherwise
 
 

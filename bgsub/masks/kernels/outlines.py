@@ -18,7 +18,7 @@ _NOISES = _F(np.inf), _F(4), _F(3), _F(2)
 _PEAKS = _0, _F(0.2), _F(0.12), _F(0.08)
 # The same within two pixels, which is an outline's blur.
 _BLUR = _0, _F(0.42), _F(0.38), _F(0.15)
-_ALIKE = _F(3)  # limits, below which the cells around look like the ground
+_ALIKE = _F(3)  # limits, below which the cells around look like the background
 
 
 @kernel(inline=True)
@@ -43,7 +43,7 @@ def _limit_cells(
         role, peak, per = roles[j], peaks[j], per_noise[j]
         noise = level * np.sqrt(_1 / (per * per) + fine_variance)
         limit = most(_by_role(role, _NOISES) * noise, _by_role(role, _PEAKS) * peak)
-        # The segmenter enclosed a part that looks like the ground: nothing here can say better.
+        # The segmenter enclosed a part that looks like the background: nothing here can say better.
         passes = (role == _SOLID) | ((role == _INSIDE) & (peak < _ALIKE * limit))
         out[0, j] = _ALWAYS if passes else limit
         out[1, j] = _ALWAYS if passes else _by_role(role, _BLUR)

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 def subtract(
     samples: np.ndarray, background: np.ndarray, layout: Layout, gain: float, out: np.ndarray
 ) -> None:
-    """The difference of two sample vectors times `gain`, as a (3, h, w) picture."""
+    """The difference of two flattened frames times `gain`, as a (3, h, w) picture."""
     height, width, chroma_height, chroma_width, shift = layout
     for row in range(3 * height):
         plane, y = row // height, row % height

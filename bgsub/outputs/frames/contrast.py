@@ -13,7 +13,7 @@ from bgsub.video import PictureFormat, Planes, Source, convert, to_rgb
 _SAMPLED_FRAMES = 12
 _NARROW = 0.5  # of the format's range; pictures that use more are shown as they are
 _TAIL = 0.005  # the share of pixels at either end that is not the bulk of the scene
-_HEADROOM = 1.25  # for things brighter than any in the sampled frames
+_HEADROOM = 1.25  # for objects brighter than any in the sampled frames
 _BULK_SHADES = 0.45  # the share of the shades that the bulk keeps, however bright a few pixels are
 
 
@@ -75,7 +75,7 @@ class ContrastStretch:
 
 
 def _range(luma: np.ndarray, format: PictureFormat) -> tuple[float, float, float] | None:
-    """The bottom and top of the bulk, and the brightest thing that is more than a hot pixel."""
+    """The bottom and top of the bulk, and the brightest object that is more than a hot pixel."""
     # Of any four pixels in a square, the darkest. A median would take a cell's corners for noise.
     opened = cv2.erode(np.ascontiguousarray(luma), np.ones((2, 2), np.uint8))
     # Rows of zeros, and burnt-in text, say nothing of the scene.

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
-from bgsub.analysis.detection_log import SpoolWriter
+from bgsub.analysis.detection_log import DetectionLogWriter
 from bgsub.errors import OutputError
 from bgsub.masks.regions import watched_area
 from bgsub.outputs.frames import pictures
@@ -18,7 +18,7 @@ from bgsub.separation.result import Separation
 from bgsub.video import PictureFormat, Planes, Strips, VideoKind, write_png
 from bgsub.video.encode.encodings import LONGEST_SIDES, mask_format
 
-SPOOL = "objects.npz"
+DETECTION_LOG = "objects.npz"
 
 Write = Callable[[Separation], None]
 
@@ -26,22 +26,25 @@ Write = Callable[[Separation], None]
 class Layers:
     """The open per-frame outputs of a run, and a tally of what they were given.
 
-    `spool` records the objects, if an output of answers.py needs them.
+    `detection_log` records the objects, if an output of answers.py needs them.
     """
 
     def __init__(
-        self, writers: list[Write], files: dict[str, list[str]], spool: SpoolWriter | None
+        self,
+        writers: list[Write],
+        files: dict[str, list[str]],
+        detection_log: DetectionLogWriter | None,
     ) -> None:
         self.files = files
         self.frames = 0
-        self.spool = spool
-        self._writers = [*writers, spool.write] if spool else writers
+        self.detection_log = detection_log
+        self._writers = [*writers, detection_log.write] if detection_log else writers
         self.foreground_pixels = 0
 
     def remember(self, separation: Separation) -> None:
         """Take a frame that comes before the first to be written."""
-        if self.spool:
-            self.spool.remember(separation)
+        if self.detection_log:
+            self.detection_log.remember(separation)
 
     def write(self, separation: Separation) -> None:
         for write in self._writers:
@@ -60,8 +63,8 @@ def open_layers(target: Target) -> Iterator[Layers]:
             if layer := _layer(output, target, cutouts):
                 writers.append(stack.enter_context(layer))
                 files[output] = names
-        spool = _spool(target)
-        yield Layers(writers, files, spool and stack.enter_context(spool))
+        detection_log = _detection_log(target)
+        yield Layers(writers, files, detection_log and stack.enter_context(detection_log))
 
 
 def check_sizes(target: Target) -> None:
@@ -78,12 +81,14 @@ def check_sizes(target: Target) -> None:
             )
 
 
-def _spool(target: Target) -> SpoolWriter | None:
+def _detection_log(target: Target) -> DetectionLogWriter | None:
     changes = target.needs_changes
     shapes, visits = "tracks" in target.files, "activity" in target.files
     if not changes and not visits:
         return None
-    return SpoolWriter(target.folder.scratch(SPOOL), changes=changes, shapes=shapes, visits=visits)
+    return DetectionLogWriter(
+        target.folder.scratch(DETECTION_LOG), changes=changes, shapes=shapes, visits=visits
+    )
 
 
 def _layer(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 
-from bgsub.analysis.detection_log import Record
+from bgsub.analysis.detection_log import FrameDetections
 from bgsub.outputs.reports.tables import open_csv
 from bgsub.outputs.target import Target
 from bgsub.video.encode.mp4 import seconds_cut
@@ -41,11 +41,11 @@ class Profile:
 
 
 @contextmanager
-def open_activity(target: Target, profile: Profile) -> Iterator[Callable[[Record], None]]:
+def open_activity(target: Target, profile: Profile) -> Iterator[Callable[[FrameDetections], None]]:
     """Write activity.csv, and fill `profile`."""
     pixels = target.source.format.width * target.source.format.height
 
-    def write(record: Record) -> None:
+    def write(record: FrameDetections) -> None:
         area = int(sum(blob.area for blob in record.blobs))
         time, share = round(record.time, 6), round(area / pixels, 8)
         file = target.file_name(record.frame)

@@ -1,4 +1,4 @@
-"""The finishing step: activity, events, clips and tracks, in one pass over a run's spools."""
+"""Activity, events, clips and tracks, in one pass over a run's detection logs."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.analysis.detection_log import Record, read_records, read_visits
+from bgsub.analysis.detection_log import FrameDetections, read_records, read_visits
 from bgsub.analysis.events import Event, EventFinder
 from bgsub.analysis.motion import Pace
 from bgsub.analysis.tracking.tracker import Positions, Tracker, typical_area
@@ -22,11 +22,11 @@ from bgsub.video import Planes
 
 _MOST_OBJECTS = 1000  # that are followed in a frame; the cost grows with their square
 
-Consume = Callable[[Record], None]
+Consume = Callable[[FrameDetections], None]
 
 
 @dataclass
-class Answers:
+class Analytics:
     """What was written, and what the report shows of it."""
 
     profile: Profile
@@ -37,55 +37,55 @@ class Answers:
     ids: int = 0
 
 
-def write_answers(
-    target: Target, spools: Sequence[Path], plate: Callable[[], Planes], progress: Progress
-) -> Answers:
-    """Stage whichever of these outputs are asked for. `spools` cover the run's frames in order."""
+def write_analytics(
+    target: Target, logs: Sequence[Path], plate: Callable[[], Planes], progress: Progress
+) -> Analytics:
+    """Stage whichever of these outputs are asked for. `logs` cover the run's frames in order."""
     wanted, format = target.files, target.source.format
-    answers = Answers(Profile(target.source.rate))
+    analytics = Analytics(Profile(target.source.rate))
     if target.options.count and "tracks" not in wanted:
-        answers.warnings.append("count has no effect unless tracks is among the outputs")
-    if not spools:
-        return answers
+        analytics.warnings.append("count has no effect unless tracks is among the outputs")
+    if not logs:
+        return analytics
     if "activity" in wanted or "tracks" in wanted:
-        answers.scene = target.stretch.rgb(plate())
-    _read_spools(target, spools, answers, progress)
+        analytics.scene = target.stretch.rgb(plate())
+    _read_logs(target, logs, analytics, progress)
 
-    if "activity" in wanted and answers.scene is not None:
-        visits = read_visits(spools, (format.height, format.width))
-        write_heatmap(target.folder.stage(wanted["activity"][1]), visits, answers.scene)
+    if "activity" in wanted and analytics.scene is not None:
+        visits = read_visits(logs, (format.height, format.width))
+        write_heatmap(target.folder.stage(wanted["activity"][1]), visits, analytics.scene)
     if "events" in wanted:
-        write_events(target, answers.events)
+        write_events(target, analytics.events)
     folders = {o: target.folder.stage(wanted[o][-1]) for o in ("clips", "report") if o in wanted}
     for folder in folders.values():
         folder.mkdir()
     if folders:
-        write_thumbnails(target, answers.events, list(folders.values()))
+        write_thumbnails(target, analytics.events, list(folders.values()))
     if "clips" in wanted:
-        write_clips(target, answers.events, folders["clips"], progress)
+        write_clips(target, analytics.events, folders["clips"], progress)
 
     written = ["activity", "events", "clips", "tracks", *(["overlay"] * ("tracks" in wanted))]
-    answers.files = {output: list(wanted[output]) for output in written if output in wanted}
-    _convert_tracks(target, spools, answers)
-    return answers
+    analytics.files = {output: list(wanted[output]) for output in written if output in wanted}
+    _convert_tracks(target, logs, analytics)
+    return analytics
 
 
-def _read_spools(
-    target: Target, spools: Sequence[Path], answers: Answers, progress: Progress
+def _read_logs(
+    target: Target, logs: Sequence[Path], analytics: Analytics, progress: Progress
 ) -> None:
     source, wanted = target.source, target.files
     pace = Pace(float(source.rate), source.format.width, source.format.height)
     with ExitStack() as stack:
         counters, followers = [], []
         if "activity" in wanted:
-            counters.append(stack.enter_context(open_activity(target, answers.profile)))
+            counters.append(stack.enter_context(open_activity(target, analytics.profile)))
         if "events" in wanted or "clips" in wanted:
-            followers.append(stack.enter_context(_find_events(target, pace, answers)))
+            followers.append(stack.enter_context(_find_events(target, pace, analytics)))
         if "tracks" in wanted:
-            followers.append(stack.enter_context(_track(target, pace, spools, answers)))
+            followers.append(stack.enter_context(_track(target, pace, logs, analytics)))
         progress.stage("following objects", source.count_hint)
         crowded_at = None
-        for record in stack.enter_context(closing(read_records(spools))):
+        for record in stack.enter_context(closing(read_records(logs))):
             for consume in counters:
                 consume(record)
             if followers and len(record.blobs) > _MOST_OBJECTS:
@@ -96,29 +96,29 @@ def _read_spools(
                 consume(record)
             progress.advance()
     if crowded_at is not None:
-        answers.warnings.append(
+        analytics.warnings.append(
             f"only the {_MOST_OBJECTS} largest objects of a frame are followed, and there were "
             f"more, first at {clock(crowded_at)}; try --min-area or --roi"
         )
 
 
 @contextmanager
-def _find_events(target: Target, pace: Pace, answers: Answers) -> Iterator[Consume]:
+def _find_events(target: Target, pace: Pace, analytics: Analytics) -> Iterator[Consume]:
     options = target.options
     finder = EventFinder(pace, options.every, options.min_event, options.merge_gap)
-    yield lambda record: answers.events.extend(finder.add(record))
-    answers.events += finder.finish()
+    yield lambda record: analytics.events.extend(finder.add(record))
+    analytics.events += finder.finish()
 
 
 @contextmanager
 def _track(
-    target: Target, pace: Pace, spools: Sequence[Path], answers: Answers
+    target: Target, pace: Pace, logs: Sequence[Path], analytics: Analytics
 ) -> Iterator[Consume]:
     count = target.options.count
-    area = typical_area(read_records(spools, shapes=False), count) if count else 1.0
+    area = typical_area(read_records(logs, shapes=False), count) if count else 1.0
     tracker = Tracker(pace, count, area)
-    assert answers.scene is not None
-    outputs = [tracks.open_table(target), tracks.open_paths(target, answers.scene)]
+    assert analytics.scene is not None
+    outputs = [tracks.open_table(target), tracks.open_paths(target, analytics.scene)]
     if "overlay" in target.files:
         outputs.append(tracks.open_overlay(target))
 
@@ -131,26 +131,26 @@ def _track(
         writers = list(map(stack.enter_context, outputs))
         yield lambda record: write(tracker.add(record))
         write(tracker.finish())
-    answers.ids = tracker.ids
+    analytics.ids = tracker.ids
     if count and tracker.ids < count:
-        answers.warnings.append(
+        analytics.warnings.append(
             f"only {tracker.ids} of the {count} animals were found; one that never moves is "
             "background unless --learn-from shows the empty scene"
         )
 
 
-def _convert_tracks(target: Target, spools: Sequence[Path], answers: Answers) -> None:
+def _convert_tracks(target: Target, logs: Sequence[Path], analytics: Analytics) -> None:
     for format in target.options.track_formats:
         name = TRACK_FILES[format]
         path, table = target.folder.stage(name), target.folder.stage(target.files["tracks"][0])
         if format == "mot":
             track_formats.write_mot(path, table)
-        elif answers.ids <= track_formats.MOST_DLC_IDS:
-            frames = (record.frame for record in read_records(spools, shapes=False))
-            track_formats.write_dlc(path, table, answers.ids, frames)
+        elif analytics.ids <= track_formats.MOST_DLC_IDS:
+            frames = (record.frame for record in read_records(logs, shapes=False))
+            track_formats.write_dlc(path, table, analytics.ids, frames)
         else:
-            answers.files["tracks"].remove(name)
-            answers.warnings.append(
-                f"{name} was not written: {answers.ids} ids are too many for a column each; "
+            analytics.files["tracks"].remove(name)
+            analytics.warnings.append(
+                f"{name} was not written: {analytics.ids} ids are too many for a column each; "
                 "say with --count how many animals there are"
             )

@@ -23,7 +23,7 @@ COLUMNS = (
 )
 
 _THUMBNAIL_SIDE = 320  # pixels
-_BOX_MARGIN = 3  # pixels of a thumbnail, so that the box does not hide a small thing
+_BOX_MARGIN = 3  # pixels of a thumbnail, so that the box does not hide a small object
 
 
 def write_events(target: Target, events: Sequence[Event]) -> None:

@@ -10,7 +10,7 @@ import cv2
 from bgsub._version import __version__
 from bgsub.options import Options
 from bgsub.outputs.frames.pictures import shown_size
-from bgsub.outputs.reports.analytics import Answers
+from bgsub.outputs.reports.analytics import Analytics
 from bgsub.outputs.reports.events import clock
 from bgsub.outputs.reports.pages import render
 from bgsub.outputs.store.names import event_name
@@ -21,14 +21,17 @@ _PLATE_SIDE = 1920  # pixels at most
 
 
 def write_report(
-    target: Target, answers: Answers, files: Mapping[str, Collection[str]], warnings: Iterable[str]
+    target: Target,
+    analytics: Analytics,
+    files: Mapping[str, Collection[str]],
+    warnings: Iterable[str],
 ) -> list[str]:
-    """Stage the page, after `write_answers`. `files` are those of the other outputs."""
-    source, options, profile = target.source, target.options, answers.profile
+    """Stage the page, after `write_analytics`. `files` are those of the other outputs."""
+    source, options, profile = target.source, target.options, analytics.profile
     page, pictures = target.files["report"]
     format, whole = source.format, source.whole().format
     size = shown_size(format, min(_PLATE_SIDE, max(format.width, format.height)))
-    plate = cv2.resize(answers.scene, size, interpolation=cv2.INTER_AREA)
+    plate = cv2.resize(analytics.scene, size, interpolation=cv2.INTER_AREA)
     write_jpeg(target.folder.stage(pictures) / "plate.jpg", plate)
 
     several_files = len(source.files) > 1
@@ -39,7 +42,7 @@ def write_report(
             "name": event_name(number, ""),
             "file": target.file_name(event.first.frame) if several_files else "",
         }
-        for number, event in enumerate(answers.events, 1)
+        for number, event in enumerate(analytics.events, 1)
     ]
     content = render(
         "report.html",
@@ -48,7 +51,7 @@ def write_report(
         length=clock(profile.end - profile.begin)[:8],
         whole=whole,
         size=size,
-        ids=answers.ids,
+        ids=analytics.ids,
         warnings=list(dict.fromkeys(warnings)),
         files=files,
         pictures=pictures,

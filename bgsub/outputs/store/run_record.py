@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1  # rises when a field goes or changes its meaning, not when one is added
 
-# An option that came with each of the later OUTPUTS_BY_RELEASE, and so dates a record.
-_RELEASE_MARKS = ("count", "segmenter")
+# The first two of OUTPUTS_BY_RELEASE share a version. This option came with the second.
+_SECOND_RELEASE_MARK = "count"
 _WITHOUT_EFFECT = ("overwrite", "resume", "threads", "max_memory")
 
 
@@ -217,10 +218,15 @@ def outputs_added_since(run: Run, options: Options) -> tuple[str, ...]:
 
     That run stays finished: an upgrade must not set off days of work, nor replace results.
     """
-    releases = 1 + sum(name in run.options for name in _RELEASE_MARKS)
+    releases = 1 + (_SECOND_RELEASE_MARK in run.options) + _minor_releases_since_first(run)
     all_then = [name for added in OUTPUTS_BY_RELEASE[:releases] for name in added]
     wrote_all = run.options.get("outputs") == all_then
     return OUTPUT_NAMES[len(all_then) :] if wrote_all and options.outputs == OUTPUT_NAMES else ()
+
+
+def _minor_releases_since_first(run: Run) -> int:
+    version = re.match(r"0\.([0-9]+)", run.bgsub_version)
+    return max(0, int(version[1]) - 1) if version else len(OUTPUTS_BY_RELEASE)
 
 
 def with_effect(options: dict[str, Any]) -> dict[str, Any]:

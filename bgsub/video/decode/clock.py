@@ -18,7 +18,7 @@ _NOTICEABLE = Fraction(1, 10)  # seconds: a smaller step back is jitter, and nee
 
 
 @dataclass
-class Stretch:
+class ClockRun:
     """Frames between two breaks of a file's clock. All in seconds."""
 
     first: Fraction  # stamps
@@ -39,7 +39,7 @@ class Clock:
         self._step = round(1 / rate / self.tick)
         longest = _LONGEST_GAP * max(1 / rate, Fraction(1)) / self.tick
         self._longest_gap = math.ceil(longest) if may_jump else math.inf
-        self.stretches: list[Stretch] = []
+        self.runs: list[ClockRun] = []
         self.breaks: list[tuple[int, Fraction]] = []  # the frame after each jump, and its time
 
     def repair(self, frames: Iterable[tuple[T, int | None]]) -> Iterator[tuple[T, int]]:
@@ -58,7 +58,7 @@ class Clock:
                 time += self._step
             elif origin is None:
                 time += self._step
-                origin = self._begin_stretch(stamp, time)
+                origin = self._begin_run(stamp, time)
             else:
                 gaps = [None if later is None else later - origin - time for _, later in ahead]
                 gap = stamp - origin - time
@@ -67,16 +67,16 @@ class Clock:
                 elif 0 < gap <= self._longest_gap:
                     time += gap
                 else:
-                    self.stretches[-1].last = (time + origin) * self.tick
+                    self.runs[-1].last = (time + origin) * self.tick
                     time += self._step
                     if stamp != last_stamp:
                         if abs(gap) * self.tick > _NOTICEABLE:
                             self.breaks.append((number, time * self.tick))
-                        origin = self._begin_stretch(stamp, time)
+                        origin = self._begin_run(stamp, time)
             last_stamp = stamp
             yield frame, time
         if origin is not None:
-            self.stretches[-1].last = (time + origin) * self.tick
+            self.runs[-1].last = (time + origin) * self.tick
 
     def repair_all(self, stamps: np.ndarray) -> np.ndarray:
         """The same for a whole array, and at once if nothing is wrong with it."""
@@ -84,14 +84,14 @@ class Clock:
         gaps = np.diff(times)
         if ((gaps > 0) & (gaps <= self._longest_gap)).all():
             first, last = (int(stamp) * self._scale * self.tick for stamp in stamps[[0, -1]])
-            self.stretches.append(Stretch(first, last, first))
+            self.runs.append(ClockRun(first, last, first))
             return times
         repaired = self.repair((None, int(stamp)) for stamp in stamps)
         return np.fromiter((time for _, time in repaired), np.int64, len(stamps))
 
-    def _begin_stretch(self, stamp: int, time: int) -> int:
+    def _begin_run(self, stamp: int, time: int) -> int:
         seconds = stamp * self.tick
-        self.stretches.append(Stretch(seconds, seconds, (stamp - time) * self.tick))
+        self.runs.append(ClockRun(seconds, seconds, (stamp - time) * self.tick))
         return stamp - time
 
     def _step_past_stray(self, gap: int, later_gaps: list[int | None]) -> int | None:

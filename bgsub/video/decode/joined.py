@@ -89,9 +89,7 @@ class Joined:
         """Each part's sound, moved to where its pictures are."""
         self._place_parts(end)
         return [
-            SoundPart(
-                own.path, [replace(each, origin=each.origin - time) for each in own.stretches]
-            )
+            SoundPart(own.path, [replace(each, origin=each.origin - time) for each in own.runs])
             for part, (index, time) in zip(self._parts, self._starts, strict=False)
             if part.has_sound and not _has_reached(end, index, time)
             for own in part.sound()

@@ -65,15 +65,15 @@ class Movie:
         return self._scanned(end).timeline
 
     def duration_hint(self, end: Position | None = None) -> Fraction | None:
-        stretches = self._scanned(end).clock.stretches
-        if stretches and not self._steady_rate:
-            return stretches[-1].last - stretches[-1].origin
+        runs = self._scanned(end).clock.runs
+        if runs and not self._steady_rate:
+            return runs[-1].last - runs[-1].origin
         return self.count_hint / self.rate if self.count_hint else None
 
     def sound(self, end: Position | None = None) -> list[SoundPart]:
         if not self.has_sound:
             return []
-        return [SoundPart(self._path, self._scanned(end).clock.stretches)]
+        return [SoundPart(self._path, self._scanned(end).clock.runs)]
 
     def fetch(self, indices: np.ndarray, stop: Event) -> Generator[Frame, None, None]:
         timeline, seeker = (self._scan or self._scanned(None)).timeline, self._seeker

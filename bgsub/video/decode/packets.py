@@ -11,7 +11,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from bgsub.video.decode.parameter_sets import Settings, SettingsFinder, attach
+from bgsub.video.decode.parameter_sets import ParameterSetFinder, ParameterSets, attach
 from bgsub.video.files import DECODER_LIMIT, cause, family, open_container, ratio
 from bgsub.video.reader import Notices
 
@@ -65,7 +65,7 @@ def _stated_end(container: InputContainer, stream: av.VideoStream) -> float:
 class PacketTable:
     """A row for each packet, in the file's order. Each array is (n,)."""
 
-    settings: Settings
+    settings: ParameterSets
     stamps: np.ndarray  # when it is shown, in the stream's time base, or NO_STAMP
     positions: np.ndarray  # bytes into the file, or -1
     sizes: np.ndarray  # bytes
@@ -76,7 +76,7 @@ class PacketTable:
     @classmethod
     def of(cls, packets: Iterator[av.Packet], codec: str, by_decode_time: bool) -> "PacketTable":
         stamps, positions, sizes, flags = array("q"), array("q"), array("i"), array("B")
-        previous, settings = NO_STAMP, SettingsFinder(codec)
+        previous, settings = NO_STAMP, ParameterSetFinder(codec)
         for row, packet in enumerate(packets):
             settings.add(row, packet)
             dts, position = packet.dts, packet.pos

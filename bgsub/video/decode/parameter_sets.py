@@ -26,7 +26,7 @@ _IS_HEADER = {
 }
 
 
-class Settings(NamedTuple):
+class ParameterSets(NamedTuple):
     """Where a stream's settings are, by the rows of its packet table."""
 
     side_data: dict[int, SideData]  # all that is in force, from each row at which it changes
@@ -37,11 +37,11 @@ class Settings(NamedTuple):
         return self.side_data.get(max((at for at in self.side_data if at <= row), default=-1), {})
 
 
-class SettingsFinder:
+class ParameterSetFinder:
     """Takes a stream's packets in order."""
 
     def __init__(self, codec: str) -> None:
-        self.found = Settings({}, [], [])
+        self.found = ParameterSets({}, [], [])
         self._codec, self._seen = codec, set[bytes]()
         self._in_force: SideData = {}
 

@@ -11,23 +11,23 @@ from typing import Protocol, cast, runtime_checkable
 import av
 from av.container import InputContainer, OutputContainer
 
-from bgsub.video.decode.clock import Stretch
+from bgsub.video.decode.clock import ClockRun
 from bgsub.video.files import open_container, ratio
 from bgsub.video.timeline import Position
 
 _AAC_RATE = 48000
 _LEAD_IN = Fraction(1, 10)  # seconds before the first that is heard, which a decoder needs
 _JITTER = Fraction(1, 10)  # seconds: a packet this near the last one's end follows on from it
-_OVERHANG = 2  # seconds by which a stretch's sound may begin before its pictures, or end after
+_OVERHANG = 2  # seconds by which a clock run's sound may begin before its pictures, or end after
 _SEEK_AHEAD = 3  # seconds; a file may store sound well before the pictures that it goes with
 
 
 @dataclass(frozen=True)
 class SoundPart:
-    """A file with sound. Its stretches give times since the whole input's first frame."""
+    """A file with sound. Its clock runs give times since the whole input's first frame."""
 
     path: Path
-    stretches: list[Stretch]
+    runs: list[ClockRun]
 
 
 @runtime_checkable
@@ -102,10 +102,7 @@ class SoundTrack:
         """The input's packets from just before the beginning."""
         since = self._begin - _LEAD_IN
         for part in parts:
-            if (
-                part.stretches
-                and part.stretches[-1].last - part.stretches[-1].origin + _OVERHANG > since
-            ):
+            if part.runs and part.runs[-1].last - part.runs[-1].origin + _OVERHANG > since:
                 with closing(_packets_from(part, since)) as packets:
                     for packet in packets:
                         if ((packet.pts or 0) + (packet.duration or 0)) * _time_base(
@@ -143,16 +140,16 @@ def has_packets(parts: list[SoundPart]) -> bool:
 
 def _packets_from(part: SoundPart, since: Fraction) -> Generator[av.Packet, None, None]:
     """Retimed, from `since` or sooner. Where a seek cannot be trusted, from the file's start."""
-    stretch, *others = part.stretches
-    stamp = min(since + stretch.origin, stretch.last)
+    run, *others = part.runs
+    stamp = min(since + run.origin, run.last)
     # A clock that restarts gives one stamp to several places.
-    if not others and stamp - _SEEK_AHEAD > stretch.first:
+    if not others and stamp - _SEEK_AHEAD > run.first:
         with open_container(part.path) as container:
             if _seek_before(container, stamp):
-                yield from _retimed(_sound_packets(container), part.stretches)
+                yield from _retimed(_sound_packets(container), part.runs)
                 return
     with open_container(part.path) as container:
-        yield from _retimed(_sound_packets(container), part.stretches)
+        yield from _retimed(_sound_packets(container), part.runs)
 
 
 def _seek_before(container: InputContainer, stamp: Fraction) -> bool:
@@ -174,9 +171,9 @@ def _sound_packets(container: InputContainer) -> Iterator[av.Packet]:
                 yield packet
 
 
-def _retimed(packets: Iterator[av.Packet], stretches: list[Stretch]) -> Iterator[av.Packet]:
+def _retimed(packets: Iterator[av.Packet], runs: list[ClockRun]) -> Iterator[av.Packet]:
     """Moves each packet as the pictures around it were moved. One that fits none is left out."""
-    if not stretches:
+    if not runs:
         return
     current, expected = 0, None
     for packet, following in pairwise(chain(packets, [None])):
@@ -189,18 +186,18 @@ def _retimed(packets: Iterator[av.Packet], stretches: list[Stretch]) -> Iterator
                 stamp = expected  # a stray
             else:
                 restarted = expected is not None and stamp < expected
-                later = range(current + restarted, len(stretches))
-                fitting = next((n for n in later if _holds(stretches[n], stamp)), None)
-                if fitting is None and not _holds(stretches[current], stamp):
+                later = range(current + restarted, len(runs))
+                fitting = next((n for n in later if _holds(runs[n], stamp)), None)
+                if fitting is None and not _holds(runs[current], stamp):
                     continue
                 current = current if fitting is None else fitting
         expected = stamp + length
-        packet.pts = packet.dts = round((stamp - stretches[current].origin) / tick)
+        packet.pts = packet.dts = round((stamp - runs[current].origin) / tick)
         yield packet
 
 
-def _holds(stretch: Stretch, stamp: Fraction) -> bool:
-    return stretch.first - _OVERHANG <= stamp <= stretch.last + _OVERHANG
+def _holds(run: ClockRun, stamp: Fraction) -> bool:
+    return run.first - _OVERHANG <= stamp <= run.last + _OVERHANG
 
 
 def _time_base(item: av.Packet | av.AudioFrame) -> Fraction:

@@ -11,7 +11,7 @@ from bgsub.video.find.recording import locate
 from bgsub.video.opening import open_source
 from bgsub.video.stacks.axes import Choice
 from bgsub.video.stacks.picture_file import PictureFile
-from bgsub.video.stacks.sequence import Album
+from bgsub.video.stacks.sequence import ImageSequence
 
 VOID = -1  # a pixel that the annotator left open
 _VOID_INDEX, _VOID_COLOUR = 255, [224, 224, 192]  # in the palette of Pascal VOC and DAVIS
@@ -29,7 +29,7 @@ class LabelFrames:
             format = self._source.format
             self.is_exact = self._source.codec in _EXACT_CODECS and format.full_range
         else:
-            self._album = Album(found.files, found.notices, Choice())
+            self._sequence = ImageSequence(found.files, found.notices, Choice())
             self.is_exact = found.files[0].suffix.lower() not in _LOSSY_IMAGES
         self.has_indices = False  # whether a frame read so far was given as palette indices
 
@@ -41,8 +41,8 @@ class LabelFrames:
                     pixels = to_rgb(frame.planes, self._source.format)
                     yield self._source.number(frame), _brightest_channel(pixels)
             return
-        numbers = self._album.numbers
-        with closing(self._album.pictures(range(len(self._album)), self._decode)) as pictures:
+        numbers = self._sequence.numbers
+        with closing(self._sequence.pictures(range(len(self._sequence)), self._decode)) as pictures:
             for index, values in pictures:
                 yield numbers[index] if numbers else index + 1, values
 

@@ -23,7 +23,7 @@ Opener = Callable[[Path], PictureFile]
 Decoder = Callable[[PictureFile, int, int, int], np.ndarray]  # as `PictureFile.picture`
 
 
-class Album:
+class ImageSequence:
     """The frames that some files hold, in order, as arrays of their own values."""
 
     def __init__(
@@ -133,45 +133,45 @@ class Album:
 _PEAK = 65535
 
 
-class Stills:
-    def __init__(self, album: Album, notices: Notices, fps: Fraction | None) -> None:
-        self._album, self._notices = album, notices
+class SequenceReader:
+    def __init__(self, sequence: ImageSequence, notices: Notices, fps: Fraction | None) -> None:
+        self._sequence, self._notices = sequence, notices
         self.rate = fps or ASSUMED_RATE
-        self.count_hint: int | None = len(album)
-        self.codec = album.file_of(0).suffix.lower().lstrip(".") or "raw"
-        self.numbers = album.numbers
-        if fps is None and len(album) > 1:
+        self.count_hint: int | None = len(sequence)
+        self.codec = sequence.file_of(0).suffix.lower().lstrip(".") or "raw"
+        self.numbers = sequence.numbers
+        if fps is None and len(sequence) > 1:
             notices.assume_rate(self.rate)
 
-        with closing(album.pictures(range(len(album)))) as pictures:
+        with closing(sequence.pictures(range(len(sequence)))) as pictures:
             _, first = next(pictures)
         height, width = first.shape[:2]
         depth = 8 if first.dtype == np.uint8 else 16
-        is_colour = first.ndim == 3 or album.has_colour()
+        is_colour = first.ndim == 3 or sequence.has_colour()
         self.format = PictureFormat(width, height, "444" if is_colour else "gray", depth, True)
         self._span = None if first.dtype in (np.uint8, np.uint16) else self._measure_span()
 
     def file_of(self, index: int) -> Path:
-        return self._album.file_of(index)
+        return self._sequence.file_of(index)
 
     def timeline(self, end: Position | None = None) -> Timeline:
-        return Timeline.steady(len(self._album), self.rate)
+        return Timeline.steady(len(self._sequence), self.rate)
 
     def fetch(self, indices: np.ndarray, stop: Event) -> Generator[Frame, None, None]:
-        with closing(self._album.pictures(indices)) as pictures:
+        with closing(self._sequence.pictures(indices)) as pictures:
             for index, pixels in pictures:
                 if stop.is_set():
                     return
                 yield Frame(index, index / self.rate, partial(self._planes, index, pixels))
 
     def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
-        chosen = [index for index in range(len(self._album)) if wanted(index, index / self.rate)]
+        chosen = [index for index in range(len(self._sequence)) if wanted(index, index / self.rate)]
         return self.fetch(np.array(chosen), stop)
 
     def _measure_span(self) -> tuple[float, float]:
         """The values to map to 0 and 65535: one scale for all frames, or they would flicker."""
         low, high, whole = np.inf, -np.inf, True
-        for _, pixels in self._album.pictures(range(len(self._album))):
+        for _, pixels in self._sequence.pictures(range(len(self._sequence))):
             values = pixels[np.isfinite(pixels)]
             if values.size:
                 low, high = min(low, float(values.min())), max(high, float(values.max()))
@@ -190,7 +190,7 @@ class Stills:
             pixels = np.nan_to_num(levels).clip(0, _PEAK).round().astype(np.uint16)
         elif pixels.dtype not in (np.uint8, np.uint16):
             raise InputError(
-                f"{self._album.describe(index)}: holds {pixels.dtype} values, "
+                f"{self._sequence.describe(index)}: holds {pixels.dtype} values, "
                 "unlike the first image"
             )
         return from_rgb(pixels, self.format)
