@@ -56,7 +56,7 @@ class ModelPair:
             return None
         residual, _ = late.compare(early.working_plate().round().astype(late.format.dtype))
         differs = cv2.blur(residual.distances, (3, 3)) > _REARRANGED * STEPS
-        return cv2.dilate(differs.shot(np.uint8), square(5)) if differs.any() else None
+        return cv2.dilate(differs.view(np.uint8), square(5)) if differs.any() else None
 
 
 def with_models(

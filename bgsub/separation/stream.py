@@ -180,5 +180,5 @@ def _has_dropped(residual: Residual, labels: np.ndarray, watched: np.ndarray | N
     dropped = (labels == SHADOW) & (residual.distances > _CLEAR * STEPS)
     if watched is not None:
         dropped &= cv2.resize(watched, labels.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
-    pools = cv2.erode(dropped.shot(np.uint8), square(5))  # and not the fringes of edges
+    pools = cv2.erode(dropped.view(np.uint8), square(5))  # and not the fringes of edges
     return cv2.countNonZero(pools) > _NOTICEABLE * dropped.size
