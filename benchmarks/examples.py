@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
-from bgsub.learning.learner import Learner
-from bgsub.learning.opening import open_input
-from bgsub.masks.segmenter import Segmenter
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.separation import stream
 from bgsub.separation.crossfade import stretches
+from bgsub.settings import make_learner, make_segmenter, open_input
 from bgsub.video import Frame, Planes, Source, evenly_spaced
 
 FRAMES = 30  # of each scene's scored ones, evenly spread
@@ -71,7 +69,7 @@ class Scene:
         options = make_options(outputs="mask", threads=1)
         source = open_input(folder / "video.mp4", options)
         self._source = Replay(source)
-        learner = Learner(self._source, options, Progress())
+        learner = make_learner(self._source, options, Progress())
         learner.sample(learner.windows[0])  # so that no learning's seconds include the decoding
         near = {index + step for index in chosen for step in _NEAR}
         frames = source.frames(min(near), max(near))
@@ -82,7 +80,9 @@ class Scene:
     ) -> tuple[list[Example], float]:
         """Learn with these options from the altered frames. Also gives the seconds that it took."""
         source = Replay(self._source, alter)
-        learner = Learner(source, make_options(outputs="mask", threads=1, **options), Progress())
+        learner = make_learner(
+            source, make_options(outputs="mask", threads=1, **options), Progress()
+        )
         spans = list(learner.spans())
         return _examples(map(source.altered, self._frames), spans, self.truths), learner.seconds
 
@@ -109,7 +109,7 @@ def _examples(
 def f_measure(examples: Iterable[Example], **options: Any) -> float:
     tally, settings = (
         Tally(),
-        stream.MaskSettings(Segmenter.of(make_options(**options)), None, None),
+        stream.MaskSettings(make_segmenter(make_options(**options)), None, None),
     )
     for model, now, neighbours, truth in examples:
         labels = settings.segmenter(now.change, neighbours)

@@ -48,13 +48,13 @@ def rewrite(video: Path, folder: Path, pictures: Path | None = None) -> None:
 
     They show the input and a threshold of it, or else the ready-made `pictures`.
     """
-    from bgsub.runtime.threads import thread_count
+    from bgsub.runtime.cores import share_cores
     from bgsub.video import VideoWriter, open_source
 
     source = open_source(video)
     ready = [sorted(pictures.glob(f"{name}.*.npy")) for name in FILES] if pictures else []
     stacks = [[np.load(plane, mmap_mode="r") for plane in planes] for planes in ready]
-    threads = -(-thread_count() // (len(FILES) + 1))  # as bgsub shares them out
+    threads = -(-share_cores() // (len(FILES) + 1))  # as bgsub shares them out
     with ExitStack() as stack:
         writers = [
             stack.enter_context(

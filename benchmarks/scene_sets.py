@@ -12,8 +12,8 @@ from unittest.mock import patch
 
 from benchmarks.common import footage
 from bgsub.runtime.computing import computing
+from bgsub.runtime.cores import share_cores
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import thread_count
 
 SETS = ("scenes", "hard", "more")
 
@@ -51,7 +51,7 @@ def find_scenes(names: Sequence[str]) -> list[Path]:
 
 def on_all_cores(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """`map` in a process for each core, each with one thread."""
-    with ProcessPoolExecutor(thread_count()) as pool:
+    with ProcessPoolExecutor(share_cores()) as pool:
         return list(pool.map(partial(_on_one_thread, function), *arguments))
 
 

@@ -29,7 +29,8 @@ from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose
 from bgsub.algorithms.factors import Array
 from bgsub.algorithms.kernels import products, runs, shrunk, thin, trimmed
-from bgsub.runtime.threads import limit_threads, parallel_map, thread_count
+from bgsub.runtime.cores import limit_threads, share_cores
+from bgsub.runtime.threads import parallel_map
 
 ROWS, FRAMES, RANK, GAMMA = 81920, 1000, 3, 0.1
 
@@ -232,7 +233,7 @@ def main() -> None:
     names = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
-    print(f"{thread_count()} threads")
+    print(f"{share_cores()} threads")
     for name in names:
         print(f"\n{SECTIONS[name].__doc__}", flush=True)
         SECTIONS[name]()

@@ -12,7 +12,8 @@ from bgsub.errors import UsageError
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.options import make_options
-from bgsub.separation.stream import MaskSettings, separate_frames
+from bgsub.separation.stream import separate_frames
+from bgsub.settings import mask_settings
 from bgsub.video import Frame, from_rgb, to_rgb
 
 _MASK_OPTIONS = ("segmenter", "sensitivity", "min_area", "shadows", "polarity", "roi", "ignore")
@@ -42,7 +43,7 @@ class SavedModel:
         settings, format = make_options(**options), self._model.format
         stream = (self._frame(index, array) for index, array in enumerate(frames))
         spans = [Span(self._model, 0, 0)]
-        separations = separate_frames(stream, format, spans, MaskSettings.of(settings, format))
+        separations = separate_frames(stream, format, spans, mask_settings(settings, format))
         return ((to_rgb(each.background, format), each.mask.copy()) for each in separations)
 
     def _frame(self, index: int, array: np.ndarray) -> Frame:

@@ -269,7 +269,7 @@ def write(folder: Path) -> None:
         av.open(folder / "clip.mp4", "w", container_options={"movflags": "+faststart"}) as clip,
         av.open(folder / "truth.mkv", "w", container_options={"fflags": "+bitexact"}) as truth,
     ):
-        size: dict[str, Any] = {"width": WIDTH, "height": HEIGHT, "thread_count": 1}
+        size: dict[str, Any] = {"width": WIDTH, "height": HEIGHT, "share_cores": 1}
         video = clip.add_stream("libx264", RATE, {"crf": "19", "preset": "slow"}, **size)
         video.pix_fmt = "yuv420p"
         video.codec_context.colorspace, video.codec_context.color_range = 6, 1  # BT.601, limited

@@ -1,6 +1,6 @@
 import pytest
 
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.cores import limit_threads
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ import bgsub
 from bgsub.errors import OutputError, TooLargeError
 from bgsub.learning.budget import plan_memory
 from bgsub.options import make_options
+from bgsub.settings import memory_settings
 from bgsub.video import PictureFormat, VideoWriter
 from tests import kinds
 from tests.cli.helpers import bgsub as command
@@ -33,7 +34,9 @@ def test_each_way_out_that_is_named_fits(seed):
     def plan(scale=1, every=1, **changes):
         format = PictureFormat(round(width * scale), round(height * scale))
         options = make_options(**asked | changes, scale=scale, every=every)
-        return plan_memory("in", format, -(-count // every), options, windowed=seed % 3 == 1)
+        return plan_memory(
+            "in", format, -(-count // every), memory_settings(options), windowed=seed % 3 == 1
+        )
 
     with pytest.raises(TooLargeError) as refusal:
         plan()

@@ -14,7 +14,7 @@ from benchmarks.common import FOOTAGE
 from benchmarks.scene_sets import SETS
 from bgsub.errors import BgsubError
 from bgsub.masks.network import SHIPPED_WEIGHTS, Network
-from bgsub.runtime.threads import thread_count
+from bgsub.runtime.cores import share_cores
 from training.folds import FOLDS, folds_of
 from training.footage import collect, find_scenes
 from training.recipe import STEPS, pretrain, trained_on
@@ -55,7 +55,7 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
 
     state, weights = pretrain(seed, drawn)
-    with ProcessPoolExecutor(min(thread_count(), 1 + FOLDS), get_context("spawn")) as pool:
+    with ProcessPoolExecutor(min(share_cores(), 1 + FOLDS), get_context("spawn")) as pool:
         collected = pool.map(partial(collect, method=Network(weights)), folders)
         scenes = dict(zip(folders, collected, strict=True))
         whole = pool.submit(trained_on, state, list(scenes.values()), seed, *later)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.masks.cells import Crop
 from bgsub.masks.features import inputs_of, unit_contrast
-from bgsub.masks.kernels import STEPS
+from bgsub.masks.noise import STEPS
 from bgsub.masks.photometry import square
 from training.drawing.chance import Chance, blurred
 from training.footage import Example, Scene

@@ -13,8 +13,6 @@ from bgsub.analysis.evaluation import truth_frames
 from bgsub.analysis.mask_coding import FOREGROUND, SHADOW
 from bgsub.errors import InputError
 from bgsub.learning.fit import fit_model
-from bgsub.learning.learner import Learner, fit_settings
-from bgsub.learning.opening import open_input
 from bgsub.learning.shots.windows import WHOLE
 from bgsub.masks.noise import Residual
 from bgsub.masks.segmenter import Method, neighbours_of
@@ -23,6 +21,7 @@ from bgsub.options import make_options
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.stream import REACH
+from bgsub.settings import fit_settings, make_learner, open_input
 from bgsub.video import Source, evenly_spaced
 
 _SEPARATED, _LEARNED = 48, 48  # the most examples from a scene, of each pass
@@ -75,7 +74,7 @@ def collect(folder: Path, method: Method) -> Scene:
     options, recorder = make_options(threads=1, segmenter="threshold"), _Recorder(method)
     with computing(1, Progress()):
         source = open_input(folder / "video.mp4", options)
-        sampled = Learner(source, options, Progress()).sample(WHOLE)
+        sampled = make_learner(source, options, Progress()).sample(WHOLE)
         model, _ = fit_model(sampled, replace(fit_settings(options), segmenter=recorder))
 
         truths = enumerate(truth_frames(folder / "truth.mkv"))

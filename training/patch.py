@@ -8,8 +8,7 @@ import numpy as np
 
 from bgsub.masks.cells import CELL, active_cells
 from bgsub.masks.features import NEIGHBOURS, Inputs, features_of
-from bgsub.masks.kernels import STEPS
-from bgsub.masks.noise import Noise
+from bgsub.masks.noise import STEPS, Noise
 from bgsub.masks.photometry import Photometry, square
 from bgsub.video import PictureFormat
 

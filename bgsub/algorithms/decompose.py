@@ -16,7 +16,7 @@ from bgsub.algorithms.manifold import RETRACTIONS
 from bgsub.algorithms.observations import Observations
 from bgsub.algorithms.result import Decomposition, Record, StopReason
 from bgsub.errors import UsageError
-from bgsub.runtime.threads import serial_blas
+from bgsub.runtime.cores import serial_blas
 
 Start = Decomposition | tuple[ArrayLike, ArrayLike] | Literal["grow"]
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.masks.kernels.runs import find_runs, label_runs
 from bgsub.runtime.jit import kernel
-
-_STRETCH = 64  # pixels of a row that are tested for emptiness at once
 
 
 class Blob(NamedTuple):
@@ -54,7 +53,9 @@ def find_objects(mask: np.ndarray, rows: slice = np.s_[:]) -> tuple[np.ndarray, 
     of the mask costs one vectorised test; all later work is per run, not per pixel. Outside its
     `rows`, the mask is known to be empty.
     """
-    return _measure(_runs(read_only(np.ascontiguousarray(mask[rows])), rows.start or 0))
+    runs = find_runs(read_only(np.ascontiguousarray(mask[rows])), False)
+    runs[:, 0] += rows.start or 0
+    return _measure(runs, *label_runs(runs, True))
 
 
 def paint(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -134,76 +135,8 @@ def add_runs(picture: np.ndarray, runs: np.ndarray, amount: int) -> None:
             stretch[column] += amount
 
 
-@kernel(inline=True)
-def _any(pixels: np.ndarray) -> bool:
-    seen = np.uint8(0)
-    for column in range(len(pixels)):
-        seen = np.uint8(seen | pixels[column])
-    return seen != 0
-
-
 @kernel
-def _runs(mask: np.ndarray, top: int) -> np.ndarray:
-    height, width = mask.shape
-    busy = np.empty(height, np.bool_)
-    busy_rows = 0
-    for row in range(height):
-        busy[row] = _any(mask[row])
-        busy_rows += busy[row]
-    # Room for the worst case. Pages that are never written cost nothing.
-    runs = np.empty((busy_rows * (width // 2 + 1), 3), np.int32)
-    count = 0
-    for row in range(height):
-        column = 0 if busy[row] else width
-        while column < width:
-            stop = min(column + _STRETCH, width)
-            if not _any(mask[row, column:stop]):
-                column = stop
-            while column < stop:
-                if mask[row, column]:
-                    runs[count, 0], runs[count, 1] = top + row, column
-                    while column < width and mask[row, column]:
-                        column += 1
-                    runs[count, 2] = column
-                    count += 1
-                column += 1
-    return runs[:count]
-
-
-@kernel(inline=True)
-def _root(parents: np.ndarray, run: int) -> int:
-    while parents[run] != run:
-        parents[run] = parents[parents[run]]
-        run = parents[run]
-    return run
-
-
-@kernel(inline=True)
-def _label(runs: np.ndarray, parents: np.ndarray, labels: np.ndarray) -> int:
-    """Number the objects by union-find, in the order of their first pixels, and count them."""
-    above = 0
-    for run in range(len(runs)):
-        parents[run] = run
-        row, start, end = runs[run, 0], runs[run, 1], runs[run, 2]
-        while runs[above, 0] < row - 1 or (runs[above, 0] < row and runs[above, 2] < start):
-            above += 1
-        other = above
-        while runs[other, 0] < row and runs[other, 1] <= end:
-            a, b = _root(parents, run), _root(parents, other)
-            parents[max(a, b)] = min(a, b)
-            other += 1
-    count = 0
-    for run in range(len(runs)):
-        root = _root(parents, run)
-        labels[run] = count if root == run else labels[root]
-        count += root == run
-    return count
-
-
-@kernel
-def _measure(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.empty(len(runs), np.int64)
-    count = _label(runs, np.empty(len(runs), np.int64), labels)
+def _measure(runs: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     starts = np.zeros(count + 2, np.int64)
     for run in range(len(runs)):
         starts[labels[run] + 2] += 1

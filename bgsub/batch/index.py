@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from bgsub.batch.jobs import Job, Outcome
 from bgsub.batch.summary import summary_rows
-from bgsub.errors import OutputError
+from bgsub.errors import OutputError, explained
 from bgsub.outputs.reports.pages import render
 from bgsub.outputs.store.names import FILES
+from bgsub.runtime.files import replacing
 
 INDEX = "index.html"
 
@@ -18,8 +18,8 @@ _MARK = b'<meta name="generator" content="bgsub">'  # near the top of each of ou
 
 def write_index(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
     """If reports are asked for, or were before. An index.html that is not ours is an error."""
-    path, partial = folder / INDEX, folder / f".{INDEX}.{os.getpid()}.partial"
-    try:
+    path = folder / INDEX
+    with explained(OutputError, path, wording="cannot be written: {}"):
         if not _is_ours(path):
             if not any("report" in job.options.outputs for job in outcomes):
                 return
@@ -31,13 +31,8 @@ def write_index(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
             row | _result(job) if row["folder"] else row
             for job, row in zip(outcomes, summary_rows(folder, outcomes), strict=True)
         ]
-        partial.write_bytes(render("index.html", name=folder.resolve().name, rows=rows))
-        partial.replace(path)
-    except OSError as error:
-        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+        with replacing(path) as partial:
+            partial.write_bytes(render("index.html", name=folder.resolve().name, rows=rows))
 
 
 def _is_ours(path: Path) -> bool:

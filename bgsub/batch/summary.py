@@ -1,14 +1,14 @@
 """summary.csv: a row for each input."""
 
 import csv
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from bgsub.batch.jobs import Job, Outcome, Status
-from bgsub.errors import OutputError
+from bgsub.errors import OutputError, cause
 from bgsub.outputs.reports.tables import without_guards, write_csv
+from bgsub.runtime.files import replacing
 
 SUMMARY = "summary.csv"
 COLUMNS = (
@@ -31,18 +31,14 @@ def summary_rows(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[dict[str
 
 
 def write_summary(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
-    partial = folder / f".{SUMMARY}.{os.getpid()}.partial"
+    path, rows = folder / SUMMARY, summary_rows(folder, outcomes)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_csv(partial, COLUMNS, (row.values() for row in summary_rows(folder, outcomes)))
-        partial.replace(folder / SUMMARY)
+        with replacing(path) as partial:
+            write_csv(partial, COLUMNS, (row.values() for row in rows))
     except (OSError, OutputError) as error:
-        cause = error.__cause__ or error
-        reason = getattr(cause, "strerror", None) or cause
-        raise OutputError(f"{folder / SUMMARY}: cannot be written: {reason}") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+        raise OutputError(
+            f"{path}: cannot be written: {cause(error.__cause__ or error)}"
+        ) from error
 
 
 def read_unfinished(folder: Path) -> Iterator[tuple[Path, Outcome]]:

@@ -1,6 +1,5 @@
 """`bgsub separate`"""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,20 +62,10 @@ def separate(
 
     with quick_imports():
         from bgsub.cli.bars import show_progress
-        from bgsub.learning.early import sampling_early
-        from bgsub.learning.opening import open_for_jobs
         from bgsub.outputs.store.piped import rereadable
-
-    with ExitStack() as stack:
-        input = stack.enter_context(rereadable(sources, output, options, scheduler))
-        opened = open_for_jobs(input, options)
-        if scheduler is None:
-            opened = stack.enter_context(sampling_early(opened, options))
-        progress = stack.enter_context(show_progress(quiet))
-        with quick_imports():
-            from bgsub.pipeline.run import run_separation
-
-        run = run_separation(opened, output, options, progress, jobs=jobs, scheduler=scheduler)
+        from bgsub.pipeline.run import run_separation
+    with rereadable(sources, output, options, scheduler) as input, show_progress(quiet) as progress:
+        run = run_separation(input, output, options, progress, jobs=jobs, scheduler=scheduler)
     terminal.warn(run.warnings)
     if json:
         terminal.print_json({**run.model_dump(), "folder": run.folder})

@@ -8,6 +8,7 @@ from bgsub.learning.shots.windows import plan_windows
 from bgsub.masks.sizes import working_format
 from bgsub.options import Options
 from bgsub.outputs.frames.panels import Sheet
+from bgsub.settings import memory_settings
 from bgsub.video import Source
 
 # Beyond what one separation takes, in bytes per pixel. Measured, and rounded up.
@@ -29,7 +30,9 @@ def left_to_learn(source: Source, variants: Sequence[Options], mog2: bool, sheet
     # Planned as for masks alone, which need no full-size background.
     alone = options.model_copy(update={"outputs": ("mask",)})
     windowed = not options.plain and len(plan_windows(source, options.window)) > 1
-    needed = memory_needed(format, source.count_hint, alone, windowed=windowed) + shown
+    needed = (
+        memory_needed(format, source.count_hint, memory_settings(alone), windowed=windowed) + shown
+    )
     if needed > options.max_memory:
         raise TooLargeError(
             f"{source.path}: needs about {needed >> 20} MiB, of which showing {rows + mog2} row(s) "

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import cv2
 
 from bgsub.learning.fit import fit_model
-from bgsub.learning.learner import fit_settings
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.solver import Fit
 from bgsub.model.model import Model, Span
@@ -16,6 +15,7 @@ from bgsub.outputs.reports.comparison import Row
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
 from bgsub.separation.stream import MaskSettings, separate_frames
+from bgsub.settings import fit_settings
 from bgsub.video import Frame, PictureFormat, Planes, convert, from_rgb, to_rgb
 
 BASELINE_LABEL = "MOG2 (OpenCV)"

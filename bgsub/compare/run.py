@@ -11,8 +11,6 @@ from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
 from bgsub.compare.scoring import Scorer
 from bgsub.errors import UsageError
-from bgsub.learning.learner import Learner
-from bgsub.learning.opening import open_input
 from bgsub.learning.shots.windows import WHOLE
 from bgsub.learning.warnings import warnings_of
 from bgsub.options import Options, read_values
@@ -25,7 +23,7 @@ from bgsub.outputs.store.run_record import describe_input, describe_options
 from bgsub.runtime.computing import computing
 from bgsub.runtime.progress import Progress
 from bgsub.separation.result import Separation
-from bgsub.separation.stream import MaskSettings
+from bgsub.settings import make_learner, mask_settings, open_input
 from bgsub.video import Frame, Input, Planes, VideoWriter
 
 RESULT_SUFFIX = "_bgsub_compare"
@@ -50,13 +48,15 @@ def run_comparison(
     """A row for each solver at each sampling rate, and a last for OpenCV's MOG2 if asked for."""
     began, progress = time.perf_counter(), progress or Progress()
     variants = _variants(options, solvers, samples)
-    source = open_input(input, options)
+    source = open_input(input, options, threads=options.threads)
     facts = describe_input(source, options)
     labels = [*variants, *[BASELINE_LABEL] * mog2]
     stretch = ContrastStretch.of(source)
     sheet, places = stacked_sheet(stretch.format, labels)
-    learner = Learner(source, left_to_learn(source, [*variants.values()], mog2, sheet), progress)
-    settings = MaskSettings.of(options, source.format)
+    learner = make_learner(
+        source, left_to_learn(source, [*variants.values()], mog2, sheet), progress
+    )
+    settings = mask_settings(options, source.format)
     folder = ResultFolder(
         output or f"{source.name}{RESULT_SUFFIX}",
         overwrite=options.overwrite,

@@ -2,39 +2,39 @@
 
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future
 from contextlib import closing
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
 
 from bgsub.errors import InputError
-from bgsub.learning.budget import MOST_KEPT, plan_memory
+from bgsub.learning.budget import MOST_KEPT, MemorySettings, plan_memory
 from bgsub.learning.fit import FitSettings, fit_model
-from bgsub.learning.opening import open_input
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.learning.shots.boundaries import ShotDetector, describe_changes
 from bgsub.learning.shots.windows import WHOLE, ViewChange, Window, plan_windows
-from bgsub.learning.solver import Fit, SolverSettings
+from bgsub.learning.solver import Fit
 from bgsub.learning.warnings import warnings_of
-from bgsub.masks.segmenter import method_of
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
-from bgsub.options import Options
 from bgsub.runtime.progress import Progress
 from bgsub.video import Frame, Source
 
 _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its place in most
 
 
-def fit_settings(options: Options) -> FitSettings:
-    solver = SolverSettings(*(getattr(options, field.name) for field in fields(SolverSettings)))
-    rank = None if options.rank == "auto" else options.rank
-    return FitSettings(solver, rank, options.plain, options.stabilize, method_of(options))
+@dataclass(frozen=True)
+class LearnerSettings:
+    fit: FitSettings
+    memory: MemorySettings
+    window: int | Fraction  # frames, or seconds
+    model: Path | None  # to apply, in place of any learning
 
 
 @dataclass(frozen=True)
 class FitReport:
-    """What learning one model leaves for the run's record."""
+    """What the run's record needs to know of one fit."""
 
     fit: Fit | None  # None for a saved model
     warnings: tuple[str, ...] = ()
@@ -68,29 +68,34 @@ class Learner:
     def __init__(
         self,
         source: Source,
-        options: Options,
+        settings: LearnerSettings,
         progress: Progress,
-        early: list["Future[SampledFrames | None]"] | None = None,
+        reference: Source | None = None,
     ) -> None:
-        """`early` is an `Opened` input's samples."""
-        self._source, self._options, self._progress = source, options, progress
-        self._early = early
-        self._reference = self._open_reference()
+        """With a `reference`, the background is learned from that instead of the `source`."""
+        self._source, self._settings, self._progress = source, settings, progress
+        self._reference = reference
+        if reference:
+            check_same_camera(reference.path, reference.format, source.format)
         self.reports: list[FitReport] = []
         self.seconds = 0.0
         self.latest: Model | None = None
-        if options.model:
-            self.latest = read_model(options.model)
-            check_same_camera(options.model, self.latest.format, source.format)
-        is_one = options.plain or self.latest or self._reference
-        self.windows = [WHOLE] if is_one else plan_windows(source, options.window)
+        if settings.model:
+            self.latest = read_model(settings.model)
+            check_same_camera(settings.model, self.latest.format, source.format)
+        is_one = settings.fit.plain or self.latest or self._reference
+        self.windows = [WHOLE] if is_one else plan_windows(source, settings.window)
         self.plan = plan_memory(
-            source.path, source.format, source.count_hint, options, windowed=len(self.windows) > 1
+            source.path,
+            source.format,
+            source.count_hint,
+            settings.memory,
+            windowed=len(self.windows) > 1,
         )
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process learns in silence."""
-        return self.__dict__ | {"_progress": Progress(), "_early": None}
+        return self.__dict__ | {"_progress": Progress()}
 
     def spans(self, on_sampled: Callable[[], object] = int) -> Generator[Span, None, None]:
         """Every model in order. This fills `reports`, `latest` and `seconds`.
@@ -116,11 +121,11 @@ class Learner:
     def learn(
         self, window: Window, keep: int = 0, on_sampled: Callable[[], object] = int
     ) -> Iterator[tuple[Span, FitReport]]:
-        """A model for each view in a window, whatever was learned before.
+        """A model for each shot in a window. It does not depend on other windows' models.
 
         `keep` is as for `Source.sample`, and `on_sampled` as for `spans`.
         """
-        if self._options.model and self.latest:
+        if self._settings.model and self.latest:
             yield Span(self.latest, 0, 0), FitReport(None)
         elif self._reference:
             yield self._from_reference(self._reference, keep)
@@ -149,7 +154,7 @@ class Learner:
         if frames is None:  # all of them are damaged
             return
         first, last, changes = frames.first, frames.last, []
-        if not self._options.plain:
+        if not self._settings.fit.plain:
             changes = self._detector(frames).changes(frames, window.following, window.bounds)
         ending = changes.pop() if changes and changes[-1].frame > last else window.pause
         if not changes:
@@ -159,7 +164,7 @@ class Learner:
             return
         half = (last - first) // 2
         for change in changes:
-            end = change.frame - self._options.every
+            end = change.frame - self._source.every
             reach = min(first, end - half) if first == window.first else first
             del frames
             if frames := self._read_shot(first, end, max(reach, window.bounds[0]), end, window):
@@ -172,7 +177,7 @@ class Learner:
     def _read_shot(
         self, first: int, last: int, earliest: int, latest: int, window: Window
     ) -> SampledFrames | None:
-        """What a change leaves of a window may be short, so the same view next door is read too."""
+        """Sample the shot from `first` to `last`. If it goes on beyond its window, sample more."""
         frames = self._read(earliest, latest)
         if frames is None or (earliest, latest) == (first, last):
             return frames
@@ -188,18 +193,14 @@ class Learner:
 
     def _read(self, first: int | None, last: int | None, keep: int = 0) -> SampledFrames | None:
         source, plan = self._source, self.plan
-        if self._early:  # the first to be read is the single window
-            self._progress.stage("reading", None)
-            sampled = self._early.pop().result()
+        if self._settings.fit.plain:
+            count, frames = source.count_hint, source.frames()
         else:
-            if self._options.plain:
-                count, frames = source.count_hint, source.frames()
-            else:
-                count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
-                frames = source.sample(first, last, plan.sampled_frames, keep=keep)
-            self._progress.stage("reading", count)
-            with closing(frames):
-                sampled = gather(self._counted(frames), source.format, plan)
+            count = min(plan.sampled_frames, source.count_hint or plan.sampled_frames)
+            frames = source.sample(first, last, plan.sampled_frames, keep=keep)
+        self._progress.stage("reading", count)
+        with closing(frames):
+            sampled = gather(self._counted(frames), source.format, plan)
         if sampled is None or first is None or last is None:
             return sampled
         return replace(sampled, first=first, last=last)
@@ -209,7 +210,7 @@ class Learner:
     ) -> tuple[Span, FitReport]:
         """The model of `frames`, for the span from `first` to `last`."""
         self._progress.stage("fitting", None)
-        model, log = fit_model(frames, fit_settings(self._options), self._progress.advance)
+        model, log = fit_model(frames, self._settings.fit, self._progress.advance)
         warnings = tuple(warnings_of(frames, model, log))
         log = replace(log, first_frame=first, last_frame=last)
         return Span(model, first, last, ending is not None), FitReport(log, warnings, ending)
@@ -220,27 +221,18 @@ class Learner:
         del frames
         self.plan = replace(self.plan, full_size_frames=0)
         self.silence()
-        model = with_noise_of(span.model, self.sample(WHOLE, keep), method_of(self._options))
+        model = with_noise_of(span.model, self.sample(WHOLE, keep), self._settings.fit.segmenter)
         return Span(model, 0, 0), replace(report, warnings=(*report.warnings, *reference.warnings))
 
     def _detector(self, frames: SampledFrames) -> ShotDetector:
         rate = self._source.rate_between(frames.first, frames.last)
-        return ShotDetector(self._source, self._options.every, rate)
+        return ShotDetector(self._source, rate)
 
     def _counted(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for count, frame in enumerate(frames, 1):
-            if self._options.plain and count > self.plan.sampled_frames:  # the header's was low
-                plan_memory(self._source.path, self._source.format, count, self._options)
+            if (
+                self._settings.fit.plain and count > self.plan.sampled_frames
+            ):  # the header's was low
+                plan_memory(self._source.path, self._source.format, count, self._settings.memory)
             self._progress.advance()
             yield frame
-
-    def _open_reference(self) -> Source | None:
-        where, options = self._options.learn_from, self._options
-        if where is None:
-            return None
-        if isinstance(where, tuple):
-            return open_input(self._source.input, options, start=where[0], end=where[1], every=1)
-        gray = self._source.format.chroma == "gray"
-        reference = open_input(where, options, start=None, end=None, every=1, gray=gray)
-        check_same_camera(where, reference.format, self._source.format)
-        return reference

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import cv2
 import numpy as np
 
-from bgsub.masks.kernels import STEPS
+from bgsub.masks.noise import STEPS
 from bgsub.masks.photometry import square
 
 CELL = 16  # pixels on a side: one pixel of the network's coarsest level

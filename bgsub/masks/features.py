@@ -11,8 +11,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks.cells import Crop
-from bgsub.masks.kernels import STEPS
-from bgsub.masks.noise import Residual, noise_factor
+from bgsub.masks.noise import STEPS, Residual, noise_factor
 from bgsub.masks.photometry import Photometry, square, unflatten
 
 NEIGHBOURS = (-4, -2, 2, 4)  # offsets in frames

@@ -1,21 +1,20 @@
 """What is normal at each pixel, and how far a frame is from that."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from bgsub.masks import kernels
-from bgsub.masks.differences import Background
-from bgsub.masks.distances import distance_maps
-from bgsub.masks.kernels.distances import share_above
-from bgsub.masks.photometry import Photometry, smoothed
+from bgsub.masks.kernels.distances import LINE_MARGIN, LINES, measure_distances
+from bgsub.masks.kernels.rendering import Background, Layout
+from bgsub.masks.photometry import Photometry, doubled, smoothed, unflatten
 from bgsub.masks.relighting import relit
+from bgsub.masks.rendering import as_background, render
 from bgsub.runtime.threads import parallel_map
 from bgsub.video.geometry import resize
 
+STEPS = 8  # distances are stored as bytes, in eighths of the noise
 # Levels. Noise is never taken for less: codecs are cleanest where nothing moves.
 _LUMA_FLOOR, _CHROMA_FLOOR = 0.9, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
@@ -26,6 +25,7 @@ _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance i
 _RELIT = 0.75  # of that share, at most, is left once the light is made up for
 _OFTEN, _SELDOM = 1.15, 2.2
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
+_CLIPPED = np.minimum(1, _CLIPPING * STEPS / np.maximum(np.arange(256), 1)).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,21 @@ class Noise:
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
     def compare(self, samples: np.ndarray, background: np.ndarray) -> "Residual":
-        """A frame against its float32 background."""
-        (distances,) = self.distances(samples[None], background[None])
-        return Residual(self, samples, background, distances)
+        """A flattened frame against its float32 background."""
+        parts = as_background(np.eye(1, 4), background[None], self.photometry.format)
+        return Residual(self, samples, background, self.distances(samples[None], parts)[0])
 
-    def distances(self, samples: np.ndarray, backgrounds: np.ndarray | Background) -> np.ndarray:
-        """A `Residual`'s, for each row of frames × samples."""
-        format, scale = self.photometry.format, kernels.STEPS / self.photometry.level
-        return distance_maps(samples, backgrounds, format, self.whitening, scale)
+    def distances(self, frames: np.ndarray, backgrounds: Background) -> np.ndarray:
+        """(frames, h, w) uint8: ‖whitening · (frame − background)‖ times STEPS, at most 255.
+
+        `backgrounds` has a row of coefficients for each of frames × samples. Luma's residual is
+        `smoothed` first.
+        """
+        format, scale = self.photometry.format, STEPS / self.photometry.level
+        lines = np.zeros((len(frames), LINES, format.width + LINE_MARGIN), np.float32)
+        out = np.empty((len(frames), *self.photometry.shape), np.uint8)
+        measure_distances(frames, backgrounds, Layout.of(format), self.whitening, scale, lines, out)
+        return out
 
     def blind_to(self, places: np.ndarray) -> "Noise":
         """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
@@ -50,27 +57,20 @@ class Noise:
         return Noise(self.photometry, whitening)
 
 
-class Unrendered(NamedTuple):
-    """A background as its parts. That of a quiet frame is never rendered."""
-
-    parts: Background
-    render: Callable[[], np.ndarray]
-
-
 @dataclass
 class Residual:
     """A frame and its background, as flattened frames of `noise.photometry`."""
 
     noise: Noise
     samples: np.ndarray
-    ground: np.ndarray | Unrendered
-    distances: np.ndarray  # (h, w) uint8, in `kernels.STEPS` per unit of noise
+    _background: np.ndarray | Background  # that of a quiet frame is never rendered
+    distances: np.ndarray  # (h, w) uint8, in STEPS per unit of noise
 
     @property
     def background(self) -> np.ndarray:
-        if isinstance(self.ground, Unrendered):
-            self.ground = self.ground.render()
-        return self.ground
+        if isinstance(self._background, Background):
+            self._background = render(self._background, self.noise.photometry.format, np.float32)
+        return self._background
 
     def in_noise(self, noise: Noise) -> "Residual":
         """The same two pictures, with their distances in another noise."""
@@ -88,14 +88,18 @@ class Residual:
 
     def share_beyond(self, distance: float) -> float:
         """The share of the picture that is more than `distance` times its noise away."""
-        return share_above(self.distances, int(distance * kernels.STEPS))
+        some = self.distances[::4, ::4]
+        return np.count_nonzero(some > int(distance * STEPS)) / some.size
 
     def difference(self, smooth: bool = True, out: np.ndarray | None = None) -> np.ndarray:
         """Frame minus background, in levels; `smooth` as its noise is measured."""
         photometry = self.noise.photometry
         picture = np.empty((3, *photometry.shape), np.float32) if out is None else out
-        layout = kernels.Layout.of(photometry.format)
-        kernels.subtract(self.samples, self.background, layout, 1 / photometry.level, picture)
+        planes = unflatten(self.samples - self.background, photometry.format)
+        for plane, place in zip(planes, picture, strict=False):
+            plane *= 1 / photometry.level
+            place[:] = plane if plane.shape == place.shape else doubled(plane, place.shape)
+        picture[len(planes) :] = 0
         if smooth:
             smoothed(picture[0], picture[0])
         return picture
@@ -148,8 +152,11 @@ def measure_noise(
         noise = residual.noise
         if sums is None:
             sums = np.zeros((7, *noise.photometry.shape), np.float32)
-        limit = _CLIPPING * kernels.STEPS
-        kernels.add_products(residual.difference(), residual.distances, limit, weights, sums)
+        planes = residual.difference()
+        planes *= cv2.LUT(residual.distances, _CLIPPED) * np.sqrt(weights, dtype=np.float32)
+        for total, a, b in zip(sums, *np.tril_indices(3), strict=False):
+            cv2.accumulateProduct(planes[a], planes[b], total)
+        cv2.accumulate(weights, sums[6])
     assert sums is not None
     pooled = np.stack([cv2.blur(total, _POOLING) for total in sums])
     pooled[[0, 2, 5]] += 0.5 / np.square(noise.whitening[[0, 2, 5]])

@@ -12,7 +12,6 @@ from functools import cache
 import cv2
 import numpy as np
 
-from bgsub.masks.reduction import shrunk
 from bgsub.video import PictureFormat, Planes, evenly_spaced
 from bgsub.video.geometry import resize
 
@@ -40,14 +39,20 @@ def flatten(
     if out is None:
         out = np.empty(format.samples, np.result_type(*planes[: len(format.plane_shapes)]))
     for plane, place in zip(planes, unflatten(out, format), strict=False):
-        shrunk(plane, place.shape, place)
+        place[:] = resize(plane, place.shape)
     return out
 
 
 def in_each_plane(plane: np.ndarray, format: PictureFormat) -> Planes:
     """One plane at the size of each of the format's."""
-    sized = {shape: shrunk(plane, shape) for shape in set(format.plane_shapes)}
+    sized = {shape: resize(plane, shape) for shape in set(format.plane_shapes)}
     return tuple(sized[shape] for shape in format.plane_shapes)
+
+
+def doubled(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Halved chroma at luma's `shape`, with each sample repeated."""
+    twice = cv2.resize(plane, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+    return twice[: shape[0], : shape[1]]
 
 
 def flatten_mask(mask: np.ndarray, format: PictureFormat) -> np.ndarray:

@@ -1,24 +1,28 @@
 """The part of the picture that the user cares about."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from bgsub.errors import InputError, UsageError
-from bgsub.options import Options
 from bgsub.video import PictureFormat, read_image
 
+Region = Path | tuple[tuple[float, float], ...]  # a mask image, or a polygon in the input's pixels
 
-def watched_area(format: PictureFormat, options: Options) -> np.ndarray | None:
+
+def watched_area(
+    format: PictureFormat, roi: Sequence[Region], ignore: Sequence[Region], scale: float
+) -> np.ndarray | None:
     """255 inside `roi` and outside `ignore`, at the processed size; None if that is everywhere."""
-    if not options.roi and not options.ignore:
+    if not roi and not ignore:
         return None
-    watched = np.full((format.height, format.width), not options.roi)
-    for region in options.roi:
-        watched |= _cover(region, format, options.scale)
-    for region in options.ignore:
-        watched &= ~_cover(region, format, options.scale)
+    watched = np.full((format.height, format.width), not roi)
+    for region in roi:
+        watched |= _cover(region, format, scale)
+    for region in ignore:
+        watched &= ~_cover(region, format, scale)
     if not watched.any():
         raise UsageError(
             f"roi and ignore leave nothing of the {format.width}×{format.height} picture"
@@ -26,9 +30,7 @@ def watched_area(format: PictureFormat, options: Options) -> np.ndarray | None:
     return watched.astype(np.uint8) * np.uint8(255)
 
 
-def _cover(
-    region: Path | tuple[tuple[float, float], ...], format: PictureFormat, scale: float
-) -> np.ndarray:
+def _cover(region: Region, format: PictureFormat, scale: float) -> np.ndarray:
     if isinstance(region, Path):
         return _painted(region, format, scale)
     # Corners lie between pixels; a pixel is covered if its centre is. The even-odd rule by rows.

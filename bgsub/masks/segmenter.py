@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from bgsub.masks.labels import BACKGROUND, OBJECT, SHADOW
 from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import smoothed, unflatten
 from bgsub.masks.threshold import label_by_threshold
-from bgsub.options import Options
 
 # Takes a change, its neighbours and a strictness. Gives a label map, or None if nothing changed.
 Method = Callable[[Residual, Sequence[np.ndarray], float], np.ndarray | None]
@@ -20,9 +19,9 @@ Method = Callable[[Residual, Sequence[np.ndarray], float], np.ndarray | None]
 _SIGNS = {"darker": -1, "brighter": 1}
 
 
-def method_of(options: Options) -> Method:
-    """The method that the options choose. Bad weights are refused here, before any work."""
-    if options.segmenter == "threshold" or (options.segmenter is None and options.plain):
+def method_named(name: str) -> Method:
+    """The threshold or the network. Bad weights are refused here, before any work."""
+    if name == "threshold":
         return label_by_threshold
     return network.Network.read(network.SHIPPED_WEIGHTS)
 
@@ -35,10 +34,6 @@ class Segmenter:
     sensitivity: float = 0.5
     shadows: Literal["remove", "keep"] = "remove"
     polarity: Literal["darker", "brighter", "both"] = "both"
-
-    @classmethod
-    def of(cls, options: Options) -> Self:
-        return cls(method_of(options), options.sensitivity, options.shadows, options.polarity)
 
     @property
     def strictness(self) -> float:

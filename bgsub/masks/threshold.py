@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT
-from bgsub.masks.noise import Residual, noise_factor
+from bgsub.masks.noise import STEPS, Residual, noise_factor
 from bgsub.masks.photometry import square
 
 _THRESHOLD = 5.0  # in noise

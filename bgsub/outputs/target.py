@@ -11,7 +11,7 @@ from bgsub.options import Options
 from bgsub.outputs.frames.contrast import ContrastStretch
 from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.store.names import output_files
-from bgsub.runtime.threads import thread_count
+from bgsub.runtime.cores import share_cores
 from bgsub.video import PictureFormat, Source, VideoKind, VideoWriter, join_videos
 
 
@@ -62,7 +62,7 @@ class Target:
         audio = None if segment else self._audio(name)
         # Encoders that run side by side already fill the cores; more threads only add overhead.
         videos = sum(names[0].endswith((".mp4", ".mkv", ".mov")) for names in self.files.values())
-        threads = -(-thread_count() // (videos + 1))
+        threads = share_cores(videos + 1)
         path = self.folder.stage(name)
         with VideoWriter(
             path,

@@ -1,14 +1,16 @@
 """How many jobs share a recording, and where it is divided."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsub.learning.budget import memory_needed
 from bgsub.options import Options
+from bgsub.runtime.cores import share_cores
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import thread_count
+from bgsub.settings import memory_settings
 from bgsub.video import PictureFormat, Source
 
 # Roughly what separating costs on one core, in seconds. A busy scene takes twice that.
@@ -38,7 +40,7 @@ def count_jobs(source: Source, options: Options, asked: int | None, progress: Pr
             cause = "cannot be sought" if source.files else "is in this process's memory"
             progress.note(f"{source.path} {cause}, so one job does it all")
         return 1
-    alone = options.model_copy(update={"threads": 1, "plain": False})
+    alone = replace(memory_settings(options), threads=1, plain=False)
     needed = memory_needed(source.format, None, alone)
     fitting = max(1, options.max_memory // needed)
     if options.plain:  # its fit may take the whole budget
@@ -50,7 +52,7 @@ def count_jobs(source: Source, options: Options, asked: int | None, progress: Pr
         return min(asked, fitting, max(1, len(timeline) // _FEWEST_FRAMES))
     worthwhile = int(len(timeline) * _seconds_per_frame(source.format) / _WORTH_A_JOB)
     groups = len(np.unique(timeline.keys))
-    return max(1, min(thread_count(), fitting, worthwhile, groups // 2))
+    return max(1, min(share_cores(), fitting, worthwhile, groups // 2))
 
 
 def divide(

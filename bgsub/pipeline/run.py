@@ -1,6 +1,5 @@
 """One separation from start to finish: learn the background, apply it, write the results."""
 
-import threading
 import time
 from contextlib import closing
 from itertools import chain, islice
@@ -8,12 +7,11 @@ from pathlib import Path
 
 from bgsub.errors import InputError
 from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings
-from bgsub.learning.opening import Opened, open_for_jobs
 from bgsub.learning.solver import Fit
 from bgsub.model.file import write_model
 from bgsub.model.model import Model
 from bgsub.options import Options
-from bgsub.outputs.frames.layers import check_sizes, open_layers
+from bgsub.outputs.frames.layers import DETECTION_LOG, check_sizes
 from bgsub.outputs.frames.stills import write_plate
 from bgsub.outputs.reports import plots
 from bgsub.outputs.reports.analytics import write_analytics
@@ -24,20 +22,20 @@ from bgsub.outputs.store.names import FILES, file_names
 from bgsub.outputs.store.run_record import InputFacts, Run, describe_input, describe_run
 from bgsub.outputs.target import Target
 from bgsub.pipeline.plan import count_jobs
-from bgsub.pipeline.segmented import Separated, separate_in_segments
+from bgsub.pipeline.segment import NoFrames, Separated, separate_range
+from bgsub.pipeline.segmented import separate_in_segments
 from bgsub.runtime.computing import computing
-from bgsub.runtime.jit import on_compile
 from bgsub.runtime.progress import Progress
-from bgsub.separation.rehearsal import rehearse_full_size
-from bgsub.separation.stream import MaskSettings, crew_for, separate_frames
+from bgsub.separation.stream import MaskSettings
 from bgsub.separation.unreliable import UnreliableIntervals
+from bgsub.settings import make_learner, mask_settings, open_input
 from bgsub.video import Frame, Input
 
 _HEAD_START = 256 << 20  # bytes of frames: about what an idle core decodes during a fit
 
 
 def run_separation(
-    input: Input | Opened,
+    input: Input,
     output: Path | None,
     options: Options,
     progress: Progress | None = None,
@@ -46,13 +44,12 @@ def run_separation(
     scheduler: str | None = None,
 ) -> Run:
     """`jobs` share the input; None is as many as make it faster, or as the `scheduler` has."""
-    source, opening, early = input if isinstance(input, Opened) else open_for_jobs(input, options)
-    began, progress = time.perf_counter() - opening, progress or Progress()
-    compiled = threading.Event()
-    with computing(options.threads, progress), on_compile(compiled.set):
+    began, progress = time.perf_counter(), progress or Progress()
+    with computing(options.threads, progress):
+        source = open_input(input, options)
         facts = describe_input(source, options)
-        learner = Learner(source, options, progress, early)
-        settings = MaskSettings.of(options, source.format)
+        learner = make_learner(source, options, progress)
+        settings = mask_settings(options, source.format)
         if scheduler is None:
             jobs = count_jobs(source, options, jobs, progress)
         folder = ResultFolder(
@@ -70,54 +67,38 @@ def run_separation(
                     f"{folder.path}: without --outputs, the earlier {names} will be removed"
                 )
             opened = time.perf_counter()
-            if jobs == 1 and scheduler is None and not options.resume:
-                separated = _in_one_pass(target, learner, settings, progress)
-            else:
-                separated = separate_in_segments(
-                    target, folder, facts, learner, settings, jobs, scheduler, progress
-                )
-            if compiled.is_set():
-                rehearse_full_size()
+            try:
+                if jobs == 1 and scheduler is None and not options.resume:
+                    separated = _as_one_segment(target, learner, settings, progress)
+                else:
+                    separated = separate_in_segments(
+                        target, folder, facts, learner, settings, jobs, scheduler, progress
+                    )
+            except NoFrames:
+                raise InputError(f"{source.path}: no frame can be decoded") from None
             run = _finish(target, folder, facts, separated, (began, opened), progress)
             folder.commit(run)
     return run
 
 
-def _in_one_pass(
+def _as_one_segment(
     target: Target, learner: Learner, settings: MaskSettings, progress: Progress
 ) -> Separated:
-    source, unreliable = target.source, UnreliableIntervals()
+    """Straight into the result's folder, with no join. Windows are learned as they are reached."""
     # A fit leaves the other cores mostly idle, so they decode meanwhile.
-    decoded = source.frames(room=min(learner.plan.spare, _HEAD_START) * (len(learner.windows) == 1))
-    first: list[Frame] = []
+    spare = min(learner.plan.spare, _HEAD_START) if len(learner.windows) == 1 else 0
+    decoded, first = target.source.frames(spare=spare), list[Frame]()
     learned = learner.spans(on_sampled=lambda: first.extend(islice(decoded, 1)))
     with closing(learned), closing(decoded):
-        # The first window is learned now, and the others as they are needed.
-        spans = chain(iter(list(islice(learned, 1))), learned)
+        spans = chain(iter(list(islice(learned, 1))), learned)  # iter lets go of the list
         if learner.latest is None:
-            raise InputError(f"{source.path}: no frame can be decoded")
+            raise NoFrames
         if "convergence" in target.files:
             plots.preload()
-        progress.stage("separating", source.count_hint)
-        frames = chain(first, decoded)
-        separations = separate_frames(
-            frames, source.format, spans, settings, crew_for(source.format)
-        )
-        with open_layers(target) as layers, closing(separations):
-            for separation in separations:
-                layers.write(separation)
-                unreliable.add(separation)
-                progress.advance()
-    return Separated(
-        files=layers.files,
-        logs=[layers.detection_log.path] if layers.detection_log else [],
-        frames=layers.frames,
-        foreground_pixels=layers.foreground_pixels,
-        unreliable=unreliable,
-        reports=learner.reports,
-        model=learner.latest,
-        seconds={"learn": learner.seconds},
-    )
+        progress.stage("separating", target.source.count_hint)
+        segment = separate_range(target, settings, chain(first, decoded), spans, progress)
+    logs = [log] if (log := target.folder.scratch(DETECTION_LOG)).exists() else []
+    return Separated([segment], logs, learner.reports, learner.latest, {"learn": learner.seconds})
 
 
 def _finish(
@@ -134,15 +115,19 @@ def _finish(
     """
     began, opened = times
     applied, source, fits = time.perf_counter(), target.source, fits_of(separated.reports)
+    segments, unreliable = separated.segments, UnreliableIntervals()
+    for segment in segments:
+        unreliable.extend(segment.unreliable)
+    frames = sum(segment.frames for segment in segments)
     analytics = write_analytics(target, separated.logs, separated.model.plate, progress)
-    files = separated.files | _write_model_outputs(target, folder, separated.model, fits)
+    files = segments[0].files | _write_model_outputs(target, folder, separated.model, fits)
     files |= analytics.files
     warnings = [*source.warnings, *learning_warnings(separated.reports)]
-    warnings += [*separated.unreliable.warnings(), *analytics.warnings]
+    warnings += [*unreliable.warnings(), *analytics.warnings]
     if "report" in target.files:
         files["report"] = write_report(target, analytics, files, warnings)
     ended = time.perf_counter()
-    pixels = separated.frames * source.format.width * source.format.height
+    pixels = frames * source.format.width * source.format.height
     return describe_run(
         source,
         target.options,
@@ -151,8 +136,8 @@ def _finish(
         fits=fits,
         view_changes=changes_of(separated.reports),
         files=files,
-        frames=separated.frames,
-        foreground_share=separated.foreground_pixels / max(1, pixels),
+        frames=frames,
+        foreground_share=sum(each.foreground_pixels for each in segments) / pixels,
         warnings=warnings,
         seconds={
             "open": opened - began,

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import sys
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
@@ -20,20 +19,17 @@ from bgsub.errors import OutputError
 from bgsub.learning.learner import Learner
 from bgsub.model.file import read_model, write_model
 from bgsub.model.model import Model, Span
-from bgsub.outputs.frames.layers import Layers, open_layers
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.pipeline.checkpoint import SegmentRecord, Store, StoredSpan, TaskRecord, WindowRecord
 from bgsub.pipeline.plan import Segment, models_for
-from bgsub.runtime.computing import computing
-from bgsub.runtime.kernel_cache import preload
-from bgsub.runtime.memory import release_freed_memory
+from bgsub.pipeline.segment import NoFrames, ShortLead, separate_range
+from bgsub.runtime.computing import computing, release_freed_memory
 from bgsub.runtime.progress import Progress
-from bgsub.separation.stream import REACH, MaskSettings, crew_for, separate_frames
+from bgsub.separation.stream import REACH, MaskSettings
 from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import Frame
 
 _ASK_EVERY = 256  # frames, whether the run that gave a worker its task is still there
-_PER_FRAME = ("bgsub.masks", "bgsub.model", "bgsub.analysis")  # whose kernels a segment runs
 
 
 class Learn(NamedTuple):
@@ -46,14 +42,6 @@ class Separate(NamedTuple):
 
 
 Task = Learn | Separate
-
-
-class _ShortLead(Exception):
-    """Damage took some of the frames before a segment."""
-
-
-class _NoFrames(Exception):
-    """Damage took all of a segment's frames."""
 
 
 @dataclass
@@ -123,51 +111,28 @@ class Work:
         stored = [(window, span) for window in task.windows for span in window.spans]
         middles = [(span.first + span.last) // 2 for _, span in stored]
         if not stored:
-            raise _NoFrames
+            raise NoFrames
         for row in models_for(middles, *self.reach(task.segment)):
             window, span = stored[row]
             yield Span(self.model(window, span), span.first, span.last, span.ends_shot)
 
     def _separate(self, task: Separate, folder: Path, progress: Progress) -> SegmentRecord:
-        target, start = self.target.in_folder(SegmentFolder(folder)), task.segment.start - self.lead
+        target, (start, stop) = self.target.in_folder(SegmentFolder(folder)), task.segment
+        own, context = range(self.indices[start], self.indices[stop - 1] + 1), self.lead
         while True:
+            row = max(0, start - context)
             try:
-                with open_layers(target) as layers:
-                    spots = self._write(task, max(0, start), layers, progress)
-            except _ShortLead:
-                start -= task.segment.start - start
-            except _NoFrames:
-                return SegmentRecord(*task.segment, 0, 0, UnreliableIntervals(), {})
+                with closing(self._frames(int(self.indices[row]), task.segment)) as frames:
+                    lead, spans = self.lead if row else 0, self._spans(task)
+                    record = separate_range(
+                        target, self.settings, frames, spans, progress, own, lead
+                    )
+            except ShortLead:
+                context *= 2
+            except NoFrames:
+                return SegmentRecord(start, stop, 0, 0, UnreliableIntervals(), {})
             else:
-                counts = layers.frames, layers.foreground_pixels
-                return SegmentRecord(*task.segment, *counts, spots, layers.files)
-
-    def _write(
-        self, task: Separate, start: int, layers: Layers, progress: Progress
-    ) -> UnreliableIntervals:
-        """Separate from the row `start` on, and write the segment's own frames."""
-        first, last = self.indices[task.segment.start], self.indices[task.segment.stop - 1]
-        spots, before, format = UnreliableIntervals(), 0, self.target.source.format
-        frames = self._frames(int(self.indices[start]), task.segment)
-        spans = self._spans(task)
-        separations = separate_frames(frames, format, spans, self.settings, crew_for(format))
-        with closing(frames), closing(separations):
-            for separation in separations:
-                index = separation.frame.index
-                if index < first:
-                    before += 1
-                    layers.remember(separation)
-                elif index <= last:
-                    if before < self.lead and start:
-                        raise _ShortLead
-                    layers.write(separation)
-                    spots.add(separation)
-                    progress.advance()
-                if index >= last:
-                    break
-        if not layers.frames:
-            raise _NoFrames
-        return spots
+                return replace(record, start=start, stop=stop)
 
     def _frames(self, first: int, segment: Segment) -> Generator[Frame, None, None]:
         """Up to REACH frames after the segment, which lie further on if damage took some."""
@@ -197,8 +162,7 @@ class JobFile(NamedTuple):
 
 def prepare(job_file: JobFile, _progress: Progress) -> None:
     """In a worker: get ready, so that no task waits for this."""
-    if len(_unpack(job_file).learner.windows) == 1:  # there is no task until that is learned
-        preload([module for name, module in sys.modules.items() if name.startswith(_PER_FRAME)])
+    _unpack(job_file)
 
 
 def do_task(job_file: JobFile, task: Task, threads: int, progress: Progress) -> TaskRecord:

@@ -1,13 +1,15 @@
 """How a process is set up while it learns or separates."""
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import cv2
 
+from bgsub.runtime.cores import limit_threads, serial_blas
 from bgsub.runtime.jit import compiling_note, on_compile
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import limit_threads, serial_blas
 
 
 @contextmanager
@@ -24,3 +26,9 @@ def computing(threads: int | None, progress: Progress) -> Iterator[None]:
             yield
     finally:
         cv2.setNumThreads(opencv_threads)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what each thread has freed for it, where the next stage cannot use it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

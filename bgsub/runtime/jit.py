@@ -1,69 +1,47 @@
-"""How kernels are compiled: lazily, without the GIL, and once for each installation."""
+"""How numba compiles kernels: lazily, without the GIL, and once for each installation."""
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import compiler, event
-
-from bgsub.runtime.kernel_cache import KernelCache, unwritable
+from numba.core import event
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
-
-
-class _ArraysApart(compiler.Compiler):
-    """Or else a vector loop begins by comparing addresses, and falls back where ranges meet."""
-
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
+unwritable: set[Path] = set()  # the folders of kernels for which numba found nowhere to write
 
 
 def kernel(
     function: Callable[..., Any] | None = None,
     *,
     allocates: bool = True,
-    inline: bool = False,
     inner: bool = False,
-    apart: bool = False,
+    inline: bool = False,
 ) -> Any:
     """Compile a function with numba on its first call. Use as `@kernel` or `@kernel(...)`.
 
-    `allocates=False` drops reference counting, from a kernel that creates no array.
-    `inner=True` marks one that only other kernels call, and `inline=True` a small one of those.
-    `apart=True` promises that what it writes through one array is reached through no other.
-    Division by zero behaves as in NumPy, and indices are not checked. A kernel may not use dicts
-    or sets, and may call only inner ones from its own file or from its own `kernels` folder: the
-    cache knows of nothing else.
+    `allocates=False` drops reference counting, from a kernel that creates no array. `inner` marks
+    one that only kernels call, and `inline` a small one of those. Division by zero behaves as in
+    NumPy. Indices are checked only with NUMBA_BOUNDSCHECK=1.
+
+    A kernel may call those of its own file and of any `kernels` folder, since the cache watches no
+    other source.
     """
     if function is None:
-        return partial(kernel, allocates=allocates, inline=inline, inner=inner, apart=apart)
-    inner |= inline
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": _FAST_MATH,
-        "error_model": "numpy",
-        "forceinline": inline,
-        "no_cpython_wrapper": inner,
-        "no_cfunc_wrapper": True,
-        "_nrt": allocates,
-        "pipeline_class": _ArraysApart if apart else compiler.Compiler,
-    }
-    compiled: Any = numba.njit(**options)(function)
-    if not inner:
-        # Without its source file, or with locators of the user's choice, there may be no cache.
-        with suppress(RuntimeError, OSError):
-            compiled._cache = KernelCache(function)
-    return compiled
+        return partial(kernel, allocates=allocates, inner=inner, inline=inline)
+    njit = partial(
+        numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=inline
+    )
+    try:
+        from bgsub.runtime.kernel_cache import cached_kernel
 
-
-# A step of a larger kernel. Each call from Python would let go of the GIL, and wait to get it back.
-# Its arrays are `apart`, so it cannot work in place through two of them.
-stage = kernel(allocates=False, inner=True, apart=True)
+        return cached_kernel(njit, function, allocates=allocates, inner=inner or inline)
+    except Exception:  # numba's internals have moved, or the source file is not there
+        return njit(function)
 
 
 def compiling_note() -> str:

@@ -2,33 +2,48 @@
 
 numba's own files fail a run when they are damaged or the disk is full, and their shared index can
 point at the wrong code after a race. Here each specialisation is one file with a checksum.
+This uses numba's internals; without them, `jit.kernel` compiles in every run.
 """
 
 import hashlib
 import inspect
 import pickle
 import sys
-import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Self
 
-import llvmlite.binding as llvm
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.environment import Environment
+from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
-from numba.core.typing import Signature
+
+from bgsub.runtime import jit
+from bgsub.runtime.files import replacing
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LOCATORS: list[Any] = CompileResultCacheImpl._locator_classes
 
-# The folders of kernels for which numba found nowhere to write.
-unwritable: set[Path] = set()
+_PACKAGE = Path(__file__).parents[1]
+
+
+def cached_kernel(
+    njit: Callable[..., Any], function: Callable[..., Any], *, allocates: bool, inner: bool
+) -> Any:
+    """`njit(function)` with this cache, and without the wrappers that it will not use.
+
+    Raises some error if numba no longer has what this relies on.
+    """
+    private = {"no_cpython_wrapper": inner, "no_cfunc_wrapper": True, "_nrt": allocates}
+    for option in private:
+        getattr(CPUTargetOptions, option)  # numba would object only when it compiles
+    compiled = njit(function, **private)
+    if not inner:
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 class _ReadOnlyLocator:
@@ -40,7 +55,7 @@ class _ReadOnlyLocator:
     @classmethod
     def from_function(cls, _function: object, source: str) -> Self:
         locator = cls(source)
-        unwritable.add(locator._folder)
+        jit.unwritable.add(locator._folder)
         return locator
 
     def get_cache_path(self) -> str:
@@ -69,10 +84,10 @@ class KernelCache(FunctionCache):
         super().__init__(function)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        path = self._path(sig, target_context.codegen())
         # Whoever installed bgsub may have filled a cache that this user can only read.
-        for file in dict.fromkeys([path, _first_choice(self._source) / path.name]):
+        for folder in dict.fromkeys([Path(self.cache_path), _first_choice(self._source)]):
             with suppress(Exception):
+                file = folder / self._path(sig, target_context.codegen()).name
                 if (payload := self._read(file)) is not None:
                     # Loading needs only numba's runtime. Its whole compiler would import SciPy too.
                     rtsys.initialize(target_context)
@@ -80,29 +95,11 @@ class KernelCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
-            return
-        payload = dumps(tuple(map(_for_calling, self._impl.reduce(data))))
-        path = self._path(sig, data.codegen)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
-        with suppress(OSError):
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(self._checksum(payload) + payload)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
-
-    def signatures(self, codegen: Any) -> list[Any]:
-        """Those that are stored for this source and this machine."""
-        found = []
-        for file in Path(self.cache_path).glob(f"{self._stem}.*.nbc"):
-            with suppress(Exception):
-                if (payload := self._read(file)) is not None:
-                    parts = pickle.loads(payload)
-                    signature = next(part for part in parts if isinstance(part, Signature)).args
-                    found += [signature] * (self._path(signature, codegen) == file)
-        return found
+        with suppress(Exception):  # a full disk, or internals that have moved
+            if self._impl.check_cachable(data):
+                payload = dumps(self._impl.reduce(data))
+                with replacing(self._path(sig, data.codegen)) as partial:
+                    partial.write_bytes(self._checksum(payload) + payload)
 
     def _read(self, file: Path) -> bytes | None:
         stored = file.read_bytes()
@@ -112,38 +109,13 @@ class KernelCache(FunctionCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         # Numbers that a kernel closes over are compiled into it, so they are part of its name.
         closure = [cell.cell_contents for cell in self._py_func.__closure__ or ()]
-        key = repr((signature, closure, codegen.magic_tuple(), sys.implementation.cache_tag))
+        machine = codegen.magic_tuple(), sys.implementation.cache_tag
+        key = repr((signature, closure, machine, getattr(numba.config, "BOUNDSCHECK", None)))
         digest = hashlib.sha256(key.encode()).hexdigest()[:16]
         return Path(self.cache_path) / f"{self._stem}.{digest}.nbc"
 
     def _checksum(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._stamp + payload).digest()
-
-
-def preload(modules: Iterable[ModuleType]) -> None:
-    """Load what is stored of these modules' kernels, ahead of their use. Nothing is compiled."""
-    members = (member for module in modules for member in vars(module).values())
-    kernels: set[Any] = {member for member in members if isinstance(member, Dispatcher)}
-    for kernel in kernels:
-        if isinstance(kernel._cache, KernelCache):
-            for signature in kernel._cache.signatures(kernel.targetctx.codegen()):
-                kernel.compile(signature)
-
-
-def _for_calling(part: Any) -> Any:
-    """A part of a stored kernel, without what only linking it into another would need.
-
-    That is half of the time of loading: its bitcode, and the modules of numba that it inlined from.
-    """
-    match part:
-        case (str(name), "object", (bytes(code), bytes(bitcode))):
-            # numba also learns from the bitcode which functions there are, so their names stay.
-            names = (f.name for f in llvm.parse_bitcode(bitcode).functions if not f.is_declaration)
-            empty = "\n".join(f'define void @"{each}"() {{ ret void }}' for each in names)
-            return name, "object", (code, llvm.parse_assembly(empty).as_bitcode())
-        case (Environment(), *_):
-            return tuple(each for each in part if each.consts)
-    return part
 
 
 def _first_choice(source: Path) -> Path:
@@ -154,9 +126,15 @@ def _first_choice(source: Path) -> Path:
 
 
 def _stamp(source: Path) -> bytes:
-    """Changes with numba, our compiler options, and any file that the kernel may inline from."""
-    files = sorted(source.parent.glob("*.py")) if source.parent.name == "kernels" else [source]
-    stamp = hashlib.sha256(numba.__version__.encode())
-    for file in [*files, Path(__file__), Path(__file__).with_name("jit.py")]:
+    """Changes with numba, our compiler options, and any file that the kernel may call into."""
+    beside = sorted(source.parent.glob("*.py")) if source.parent.name == "kernels" else [source]
+    stamp = hashlib.sha256(numba.__version__.encode() + _shared_source())
+    for file in beside:
         stamp.update(file.read_bytes())
     return stamp.digest()
+
+
+@cache
+def _shared_source() -> bytes:
+    files = [*sorted(_PACKAGE.glob("*/kernels/*.py")), Path(__file__), Path(jit.__file__)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

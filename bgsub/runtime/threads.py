@@ -1,112 +1,91 @@
-"""The threads that run kernels, and the limits on them and on BLAS."""
+"""An ordered parallel map and a read-ahead, both bounded and built on `ThreadPoolExecutor`.
+
+With one core, both work in the caller's thread: handing items over would cost a tenth of a run.
+"""
 
 import os
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
-from bgsub.errors import UsageError
+from bgsub.runtime.cores import share_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Makes a generator, which ends soon after the event is set even if it has nothing to yield.
+Producer = Callable[[threading.Event], Generator[Item, None, None]]
 
-_MOST_HELPERS = 256  # The pool starts a thread only when none is idle.
-_limits: dict[object, int] = {}
-_blas_lock = threading.Lock()
-_blas_limit = ExitStack()
-_blas_users = 0
-
-
-def thread_count() -> int:
-    """The latest limit still in force, or else the cores that this process may use."""
-    if limits := list(_limits.values()):
-        return limits[-1]
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_END: Any = object()
+_this_thread = threading.local()
 
 
-@contextmanager
-def limit_threads(count: int | None) -> Iterator[None]:
-    """Run each `parallel_map` in this process on `count` threads. None changes nothing."""
-    if count is None:
-        yield
+def lazy_map(
+    function: Callable[[Item], Result], items: Iterable[Item], ahead: int
+) -> Generator[Result, None, None]:
+    """`map(function, items)` on the process's thread pool, up to `ahead` items beyond the reader.
+
+    Only the caller's thread advances `items`, so maps may be chained. A map within `function` runs
+    serially. An error is raised in its item's turn.
+    """
+    threads = share_cores()
+    if threads == 1 or not ahead or hasattr(_this_thread, "is_in_pool"):
+        yield from map(function, items)
         return
-    if count < 1:
-        raise UsageError(f"threads must be at least 1, not {count}")
-    owner = object()  # Limits set by different threads need not end in the order they began.
-    _limits[owner] = count
+    pending: deque[Future[Result]] = deque()
     try:
-        yield
+        for item in items:
+            pending.append(_pool(threads).submit(function, item))
+            del item  # so that it is freed when its call ends
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
-        del _limits[owner]
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread: its idle threads spin, and its sums depend on their number."""
-    global _blas_users
-    with _blas_lock:
-        if _blas_users == 0:
-            _blas_limit.enter_context(_native_pools().limit(limits=1, user_api="blas"))
-        _blas_users += 1
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if _blas_users == 0:
-                _blas_limit.close()
+        for future in pending:
+            future.cancel()
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`[function(item) for item in items]`, shared among `thread_count()` threads.
+    """All results of a `lazy_map` at once."""
+    items = list(items)
+    return list(lazy_map(function, items, ahead=len(items) - 1))
 
-    The caller works too and never waits for a helper to start, so calls may nest or overlap.
+
+def read_ahead(
+    produce: Producer[Item], ahead: int, head_start: int = 0
+) -> Generator[Item, None, None]:
+    """Run a generator in a thread of its own, up to `ahead` items beyond the reader.
+
+    At first it may get `head_start` items ahead. Close the result to stop it.
     """
-    waiting = deque(enumerate(items))
-    results: dict[int, Result] = {}
-
-    def work() -> None:
-        while True:
-            try:
-                index, item = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                results[index] = function(item)
-            except BaseException:
-                waiting.clear()
-                raise
-
-    helpers = [_pool().submit(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
+    stop = threading.Event()
+    items = produce(stop)
+    if share_cores() == 1:
+        yield from items
+        return
+    thread = ThreadPoolExecutor(1, "bgsub-read")
     try:
-        work()
+        pending = deque(thread.submit(next, items, _END) for _ in range(max(1, ahead, head_start)))
+        while (item := pending.popleft().result()) is not _END:
+            if len(pending) < max(1, ahead):
+                pending.append(thread.submit(next, items, _END))
+            yield item
     finally:
-        waiting.clear()
-        errors = [helper.exception() for helper in helpers if not helper.cancel()]
-    for error in errors:
-        if error is not None:
-            raise error
-    return [results[index] for index in range(len(results))]
+        stop.set()
+        # The collector may close an abandoned generator in that very thread, or as Python exits.
+        with suppress(RuntimeError):
+            thread.shutdown(wait=not sys.is_finalizing(), cancel_futures=True)
+            items.close()
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_MOST_HELPERS, thread_name_prefix="bgsub-kernel")
-
-
-@cache
-def _native_pools() -> ThreadpoolController:
-    import numpy  # noqa: F401  (the controller sees only libraries that are loaded)
-
-    return ThreadpoolController()
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "bgsub-map", setattr, (_this_thread, "is_in_pool", True))
 
 
 if hasattr(os, "register_at_fork"):

@@ -6,8 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.masks.kernels import STEPS
-from bgsub.masks.noise import Residual
+from bgsub.masks.noise import STEPS, Residual
 from bgsub.masks.photometry import flatten_mask, square
 from bgsub.model.model import Model, Span
 from bgsub.video import Frame

@@ -4,31 +4,28 @@ A frame's mask depends only on the models and on the frames of its shot within R
 """
 
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 
 import cv2
 import numpy as np
 
-from bgsub.masks.blanks import blanks_of
+from bgsub.learning.budget import batching
 from bgsub.masks.features import NEIGHBOURS
-from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT, SHADOW
-from bgsub.masks.noise import Residual
+from bgsub.masks.noise import STEPS, Residual
 from bgsub.masks.photometry import square
 from bgsub.masks.refinement import Box, boxes_of, drop_small, full_size_mask
-from bgsub.masks.regions import watched_area
 from bgsub.masks.segmenter import Segmenter, neighbours_of
 from bgsub.model.model import Model, Span
-from bgsub.options import Options
-from bgsub.runtime.crew import Crew, crew_size
+from bgsub.runtime.threads import lazy_map
 from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.crossfade import ModelPair, with_models
 from bgsub.separation.result import Separation
 from bgsub.video import Frame, PictureFormat, Planes, convert
-from bgsub.video.threads import batch_length
 
 REACH = max(NEIGHBOURS)  # frames
 
@@ -41,10 +38,6 @@ class MaskSettings:
     segmenter: Segmenter
     min_area: int | None
     watched: np.ndarray | None  # from `watched_area`
-
-    @classmethod
-    def of(cls, options: Options, format: PictureFormat) -> "MaskSettings":
-        return cls(Segmenter.of(options), options.min_area, watched_area(format, options))
 
 
 @dataclass(frozen=True)
@@ -59,28 +52,32 @@ class _Compared:
     residual: Residual
 
 
-def crew_for(format: PictureFormat) -> Crew:
-    """On the cores that this job may use."""
-    return Crew(crew_size(), batch_length(format))
-
-
 def separate_frames(
     frames: Iterable[Frame],
     format: PictureFormat,
     spans: Iterable[Span],
     settings: MaskSettings,
-    crew: Crew | None = None,
+    *,
+    threaded: bool = False,
 ) -> Generator[Separation, None, None]:
     """One separation for each frame, REACH frames late.
 
-    A `crew` works on several frames at once, and so reads further ahead. Close it to stop that.
+    If `threaded`, batches of frames are worked on side by side, which reads further ahead.
     """
-    separate = partial(_separate, settings, Backgrounds(format))
-    with crew or Crew() as crew:
-        compared = crew.map_batches(partial(_compare, format), with_models(frames, spans))
+    size, ahead = batching(format) if threaded else (1, 0)
+    backgrounds = Backgrounds(format)
+
+    def separate(batch: list[tuple[_Compared, list[np.ndarray]]]) -> list[Separation]:
+        return [_separate(settings, backgrounds, *each) for each in batch]
+
+    def in_batches(function: Callable[[list], list], items: Iterator) -> Iterator:
+        results = lazy_map(function, iter(lambda: list(islice(items, size)), []), ahead)
+        return chain.from_iterable(stack.enter_context(closing(results)))
+
+    with ExitStack() as stack:
+        compared = in_batches(partial(_compare, format), with_models(frames, spans))
         shots = (shot for _, shot in groupby(compared, lambda each: each.pair.shot))
-        surrounded = chain.from_iterable(map(_with_neighbours, shots))
-        yield from crew.map(lambda pair: separate(*pair), surrounded)
+        yield from in_batches(separate, chain.from_iterable(map(_with_neighbours, shots)))
 
 
 def _separate(
@@ -153,11 +150,9 @@ def _mask(
     if labels.shape == shape:
         mask = cv2.threshold(labels, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
     else:
-        mask, boxes = blanks_of(shape).take()
-        differences = model.differences(
-            model.moved(now.planes, now.motion, undo=True), now.coefficients
-        )
-        boxes += full_size_mask(labels, model.noise, model.fine_noise, differences, mask)
+        aligned = model.moved(now.planes, now.motion, undo=True)
+        noises, background = (model.noise, model.fine_noise), model.unrendered(now.coefficients)
+        mask, boxes = full_size_mask(labels, *noises, aligned, model.format, background)
     if now.motion is not None:
         (moved,), boxes = model.moved((mask,), now.motion), None
         mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]

@@ -11,7 +11,7 @@ from typing import Any, cast
 import av
 from av.container import InputContainer
 
-from bgsub.errors import InputError
+from bgsub.errors import InputError, cause
 from bgsub.video.geometry import MAX_PIXELS
 
 # Decoders count their padding too, so theirs is a little above the stated limit.
@@ -38,12 +38,6 @@ def family(container: InputContainer) -> str:
 def may_jump(container: InputContainer) -> bool:
     """Whether the format's clock may jump and restart, as a transport stream's does."""
     return bool(container.format.flags & _DISCONTINUOUS) or family(container) == "hls"
-
-
-def cause(error: BaseException) -> str:
-    """What went wrong, on one line, without the error number and file name."""
-    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return text.splitlines()[0]
 
 
 def read_head(path: Path) -> bytes:

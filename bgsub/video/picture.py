@@ -14,6 +14,7 @@ Planes = tuple[np.ndarray, ...]
 # Ranges of a picture's rows, which may overlap.
 Strips = Sequence[range]
 
+_QUEUE_BYTES = 32 << 20
 UNSPECIFIED = 2  # H.273's code for unknown primaries or transfer
 
 
@@ -63,6 +64,11 @@ class PictureFormat:
     @property
     def bytes(self) -> int:
         return self.samples * self.dtype.itemsize
+
+    @property
+    def queue_length(self) -> int:
+        """How many frames may wait between two threads: sixteen small ones, or two of 4K."""
+        return max(2, min(16, _QUEUE_BYTES // self.bytes))
 
     @cached_property
     def black(self) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from threading import Event
 import numpy as np
 
 from bgsub.errors import InputError
+from bgsub.runtime.threads import read_ahead
 from bgsub.video.colour import convert
 from bgsub.video.encode.sound import Audible, SoundPart
 from bgsub.video.find.recording import Input
@@ -26,7 +27,6 @@ from bgsub.video.selection import (
     decoding_is_minor,
     evenly_spaced,
 )
-from bgsub.video.threads import queue_length, read_ahead
 from bgsub.video.timeline import Timeline, paced
 
 Frames = Generator[Frame, None, None]
@@ -62,6 +62,7 @@ class Source:
         )
         check_size(path, self.format.width, self.format.height)
         self.rate = reader.rate / selection.every
+        self.every = selection.every  # the step between the indices of the selected frames
         self.codec = reader.codec
         self._reader = reader
         self._notices = notices
@@ -148,13 +149,15 @@ class Source:
             return float(self.rate)
         return paced(float(self.rate), np.diff(times))
 
-    def frames(self, first: int | None = None, last: int | None = None, *, room: int = 0) -> Frames:
+    def frames(
+        self, first: int | None = None, last: int | None = None, *, spare: int = 0
+    ) -> Frames:
         """A fresh pass over the selected frames, decoded ahead. Close it to stop early.
 
         `first` and `last` bound their indices, and are included. With a timeline this seeks.
-        During a pause after the first, as many are decoded as fit in `room` bytes.
+        During a pause after the first, as many are decoded as fit in `spare` bytes.
         """
-        return self._ahead(partial(self._range, first, last), room)
+        return self._ahead(partial(self._range, first, last), spare)
 
     def sample(
         self, first: int | None = None, last: int | None = None, most: int = 128, *, keep: int = 0
@@ -167,8 +170,8 @@ class Source:
         """
         return self._ahead(partial(self._sample, first, last, most, keep))
 
-    def _ahead(self, produce: Callable[[Event], Frames], room: int = 0) -> Frames:
-        head_start = min(room // self.largest_frame, _LONGEST_HEAD_START)
+    def _ahead(self, produce: Callable[[Event], Frames], spare: int = 0) -> Frames:
+        head_start = min(spare // self.largest_frame, _LONGEST_HEAD_START)
 
         def converted(stop: Event) -> Frames:
             with closing(produce(stop)) as frames:
@@ -178,7 +181,7 @@ class Source:
                         load = partial(tuple, load())
                     yield Frame(frame.index, frame.time, load)
 
-        return read_ahead(converted, queue_length(self._reader.format), head_start)
+        return read_ahead(converted, self._reader.format.queue_length, head_start)
 
     def _range(self, first: int | None, last: int | None, stop: Event) -> Frames:
         if (timeline := self.timeline()) is None:

@@ -1,14 +1,12 @@
-"""Running calls on a Dask cluster whose workers see the same files under the same paths."""
+"""The executor's Dask form, for a cluster whose workers see the same files under the same paths."""
 
 import logging
-import math
 import pickle
 import queue
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from bgsub._version import __version__
 from bgsub.errors import BgsubError, UsageError
 from bgsub.runtime.code import code_digest
 from bgsub.runtime.progress import Progress
+from bgsub.workers.executor import Call, Executor
 from bgsub.workers.pool import WorkerLost, WorkerPool
 from bgsub.workers.registry import WorkerRegistry, check_worker
 
@@ -23,27 +22,14 @@ from bgsub.workers.registry import WorkerRegistry, check_worker
 # has malloc hand memory back at once, which would make a job fault in every frame anew.
 _POOL = WorkerPool(without=["MALLOC_TRIM_THRESHOLD_"])
 _ROLL_CALL_SECONDS = 1.0  # between looks at who has joined or left
-_MOST_LOSSES = 4  # of the workers that hold a call, as Dask itself allows by default
-_KILLER = "every Dask worker that took this file died"
-
-Ended = Iterator[tuple[Any, Any]]  # each call's `tag`, with its result or its exception
+_DEADLY = "every Dask worker that took this file died"
 
 
-@dataclass(frozen=True, eq=False)
-class Call:
-    """`function(*arguments, progress)`, on a worker that can read `inputs`."""
-
-    tag: Any
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    inputs: list[Path]
-
-
-class Dispatch:
+class DaskExecutor(Executor):
     """Leaves the choice of worker to Dask until one fails a check, and from then on limits it.
 
-    Dask hands on the calls of a worker that dies. `inputs` and `marker` are as for
-    `WorkerRegistry`. `has_failed` knows a result that may be the fault of its worker.
+    `inputs` and `marker` are as for `WorkerRegistry`. Up to `at_once` calls are submitted, or else
+    one for each thread of the workers. `has_failed` knows a result that may be its worker's fault.
     """
 
     def __init__(
@@ -55,84 +41,81 @@ class Dispatch:
         at_once: int | None = None,
         has_failed: Callable[[Any], bool] = lambda _: False,
     ) -> None:
-        self._client, self._marker, self._progress = client, marker, progress
-        self._at_once, self._has_failed = at_once or math.inf, has_failed
+        super().__init__(progress)
+        self._client, self._marker = client, marker
+        self._at_once, self._has_failed = at_once, has_failed
         self._registry = WorkerRegistry(client, inputs, marker, progress.warn)
         self._registry.refresh()
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._losses: Counter[Call] = Counter()
-        self._waiting: deque[Call] = deque()
+        self._held: deque[Call] = deque()  # taken, but not with Dask
         self._running: dict[Any, tuple[Call, list[str] | None]] = {}  # with the workers allowed
-        self._was_idle = False
-
-    def __len__(self) -> int:
-        """The calls that have not ended."""
-        return len(self._waiting) + len(self._running)
 
     @property
     def threads(self) -> int:
         """Of all the workers that are there now."""
         return sum(self._registry.threads.values())
 
-    def add(self, call: Call) -> None:
-        self._waiting.append(call)
+    def _execute(self) -> None:
+        while True:
+            self._submit()
+            if self._is_over:
+                return
+            if not self.threads or not self._running:
+                address = self._client.scheduler.address
+                self._progress.note(f"waiting for a worker to join {address}")
+            self._collect()
 
-    def advance(self) -> Ended:
-        """Start the calls that there is room for, and wait a moment for one to end."""
-        yield from self._submit()
-        is_idle = not self.threads or bool(self._waiting and not self._running)
-        if is_idle and not self._was_idle:
-            self._progress.note(f"waiting for a worker to join {self._client.scheduler.address}")
-        self._was_idle = is_idle
-        if self:
-            yield from self._collect()
-
-    def _submit(self) -> Ended:
-        """Yields the calls that no worker can take."""
-        registry, held = self._registry, []
-        # A call that waits here, and not in Dask's queue, can still go to a worker that joins.
-        most = self.threads if registry.has_doubts else self._at_once
-        while self._waiting and len(self._running) < min(most, self._at_once):
-            call = self._waiting.popleft()
+    def _submit(self) -> None:
+        registry, waiting, self._held = self._registry, self._held, deque()
+        most = self._at_once or max(1, self.threads)
+        if registry.has_doubts:  # a call that waits here can still go to a worker that joins
+            most = min(most, max(1, self.threads))
+        while len(self._running) < most and (
+            call := waiting.popleft() if waiting else self._take()
+        ):
             if not registry.has_doubts:
                 self._start(call, None)
             elif not (able := registry.able(call.inputs)):
-                cause = registry.obstacle(call.inputs)
-                yield call.tag, WorkerLost(f"no Dask worker can take it: {cause}")
+                refusal = WorkerLost(
+                    f"no Dask worker can take it: {registry.obstacle(call.inputs)}"
+                )
+                self._end(call, refusal, may_retry=False)
             elif present := [worker for worker in able if worker in registry.threads]:
                 self._start(call, present)
             else:
-                held.append(call)
-        self._waiting.extendleft(reversed(held))
+                self._held.append(call)
+        self._held += waiting
 
-    def _collect(self) -> Ended:
-        """Also takes back the calls whose workers have all left."""
-        registry = self._registry
+    def _collect(self) -> None:
+        """Wait a moment for a call to end, and take back those whose workers have all left."""
         try:
             future = self._ended.get(timeout=_ROLL_CALL_SECONDS)
         except queue.Empty:
             future = None
         if future in self._running:
-            call, allowed = self._running.pop(future)
-            result = _result(future)
-            is_suspect = not allowed and (isinstance(result, Exception) or self._has_failed(result))
-            if is_suspect:  # It may have gone to a worker that joined after the checks.
-                registry.refresh()
-            if is_suspect and registry.has_doubts:
-                self._waiting.append(call)
-            else:
-                yield call.tag, result
-        if registry.has_doubts or future is None:
-            registry.refresh()
+            self._settle(future, *self._running.pop(future))
+        if self._registry.has_doubts or future is None:
+            self._registry.refresh()
         for future, (call, allowed) in list(self._running.items()):
-            if allowed and registry.threads.keys().isdisjoint(allowed) and not future.done():
+            if allowed and self._registry.threads.keys().isdisjoint(allowed) and not future.done():
                 del self._running[future]
                 future.cancel()
-                self._losses[call] += 1
-                if self._losses[call] < _MOST_LOSSES:
-                    self._waiting.appendleft(call)
-                else:
-                    yield call.tag, WorkerLost(_KILLER)
+                self._end(call, WorkerLost("a Dask worker left"))
+
+    def _settle(self, future: Any, call: Call, allowed: list[str] | None) -> None:
+        from distributed import KilledWorker
+
+        steps, result = (0, future.exception()) if future.status == "error" else _returned(future)
+        if not allowed and (isinstance(result, Exception) or self._has_failed(result)):
+            self._registry.refresh()  # it may have gone to a worker that joined after the checks
+            if self._registry.has_doubts:
+                self._held.append(call)
+                return
+        self._progress.advance(steps)
+        if isinstance(result, KilledWorker):  # the scheduler has already tried it several times
+            self._end(call, WorkerLost(_DEADLY), may_retry=False)
+        else:
+            self._end(call, result)
 
     def _start(self, call: Call, allowed: list[str] | None) -> None:
         # As bytes, so that the scheduler and the Dask worker need not import what the call does.
@@ -172,23 +155,22 @@ def connect(address: str) -> Iterator[Any]:
             raise BgsubError(f"{address}: lost the scheduler; run again to resume") from error
 
 
-def _result(future: Any) -> Any:
-    from distributed import KilledWorker
-
-    if future.status != "error":
-        return pickle.loads(future.result())
-    error = future.exception()
-    return WorkerLost(_KILLER) if isinstance(error, KilledWorker) else error
+def _returned(future: Any) -> tuple[int, Any]:
+    steps, result = future.result()
+    return steps, pickle.loads(result)
 
 
-def _run_on_worker(request: bytes, version: str, marker: Path, code: str) -> bytes:
+def _run_on_worker(request: bytes, version: str, marker: Path, code: str) -> tuple[int, bytes]:
+    """The steps by which the call advanced, and its result."""
     if version != __version__:
         raise WorkerLost(f"the worker has bgsub {__version__}, not {version}")
     if fault := check_worker([], marker, code)[
         0
     ]:  # or the result would land on the worker's own disk
         raise WorkerLost(f"the worker {fault}")
-    return _POOL.call(_run_in_child, request, progress=_Logged())
+    progress = _Logged()
+    result = _POOL.call(_run_in_child, request, progress=progress)
+    return progress.steps, result
 
 
 def _run_in_child(request: bytes, progress: Progress) -> bytes:
@@ -197,5 +179,10 @@ def _run_in_child(request: bytes, progress: Progress) -> bytes:
 
 
 class _Logged(Progress):
+    steps = 0
+
+    def advance(self, count: int = 1) -> None:
+        self.steps += count
+
     def note(self, message: str) -> None:
         logging.getLogger(__name__).info(message)

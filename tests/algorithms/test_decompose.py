@@ -11,7 +11,7 @@ from benchmarks.planted import plant
 from bgsub.algorithms import SOLVERS
 from bgsub.algorithms.decompose import decompose
 from bgsub.errors import UsageError
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.cores import limit_threads
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from bgsub.batch.jobs import Job
-from bgsub.batch.local import default_at_once, with_share
+from bgsub.batch.runner import default_at_once, with_share
 from bgsub.batch.worker import run_job
 from bgsub.options import make_options
 from bgsub.outputs.store.run_record import read_run

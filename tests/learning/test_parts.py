@@ -15,6 +15,7 @@ from bgsub.masks.photometry import Photometry
 from bgsub.masks.sizes import working_format
 from bgsub.model.model import Model, render
 from bgsub.options import make_options
+from bgsub.settings import memory_settings
 from bgsub.video import Frame, PictureFormat
 
 HD, UHD = PictureFormat(1920, 1080), PictureFormat(3840, 2160)
@@ -66,22 +67,29 @@ def test_small_objects_raise_the_working_size():
 
 @pytest.mark.parametrize("format", [HD, UHD])
 def test_the_default_budget_holds_any_length_with_the_same_sampled_frames(format):
-    plan = plan_memory("clip", format, 10**7, make_options(), windowed=True)
-    generous = plan_memory("clip", format, 9, make_options(max_memory="9G"))
+    plan = plan_memory("clip", format, 10**7, memory_settings(make_options()), windowed=True)
+    generous = plan_memory("clip", format, 9, memory_settings(make_options(max_memory="9G")))
     assert plan.sampled_frames == generous.sampled_frames
 
 
 @pytest.mark.parametrize("options", [{"plain": True}, {"max_memory": "700M"}])
 def test_a_refusal_says_what_would_fit(options):
     with pytest.raises(InputError, match=r"^clip: needs about") as refusal:
-        plan_memory("clip", UHD, 900, make_options(**options))
+        plan_memory("clip", UHD, 900, memory_settings(make_options(**options)))
     advice = dict(re.findall(r"--(scale|every|max-memory) ([\w.]+)", str(refusal.value)))
-    plan_memory("clip", UHD, 900, make_options(**options | {"max_memory": advice["max-memory"]}))
+    plan_memory(
+        "clip",
+        UHD,
+        900,
+        memory_settings(make_options(**options | {"max_memory": advice["max-memory"]})),
+    )
     scale = float(advice["scale"])
     smaller = PictureFormat(round(3840 * scale), round(2160 * scale))
-    plan_memory("clip", smaller, 900, make_options(**options, scale=scale))
+    plan_memory("clip", smaller, 900, memory_settings(make_options(**options, scale=scale)))
     if "plain" in options:
-        plan_memory("clip", UHD, -(-900 // int(advice["every"])), make_options(**options))
+        plan_memory(
+            "clip", UHD, -(-900 // int(advice["every"])), memory_settings(make_options(**options))
+        )
 
 
 def test_copies_of_a_look_are_found_by_least_squares():

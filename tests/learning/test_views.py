@@ -3,12 +3,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bgsub.learning.learner import Learner
-from bgsub.learning.opening import open_input
 from bgsub.learning.shots.boundaries import ShotDetector
 from bgsub.learning.shots.windows import WHOLE, plan_windows
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
+from bgsub.settings import make_learner, open_input
 from bgsub.video import Source
 from tests.clips import LOSSLESS_H264, write_clip
 from tests.footage import FOOTAGE, needs_footage
@@ -43,7 +42,7 @@ def changes_in(input, **values):
         input = (input.frames + noise).clip(0, 255).astype(np.uint8)
     options = make_options(**values)
     source = open_input(input, options)
-    frames = Learner(source, options, Progress()).sample(WHOLE)
+    frames = make_learner(source, options, Progress()).sample(WHOLE)
     found = ShotDetector(source, options.every, float(source.rate)).changes(frames, None, (0, None))
     return [(change.frame, change.kind) for change in found]
 

@@ -12,8 +12,8 @@ import bgsub
 from bgsub.options import make_options
 from bgsub.pipeline.plan import Segment, count_jobs, divide
 from bgsub.pipeline.tasks import Learn, Work
+from bgsub.runtime.cores import limit_threads, share_cores
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import limit_threads, thread_count
 from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.video import PictureFormat, Timeline, open_source, write_png
 from bgsub.workers.pool import WorkerLost, WorkerPool
@@ -150,7 +150,7 @@ def test_the_last_segment_gets_all_threads_unless_it_is_brief(monkeypatch, worth
 
     counts, do = [], Work.do
     monkeypatch.setattr(WorkerPool, "call", refuse)
-    monkeypatch.setattr(Work, "do", lambda *given: counts.append(thread_count()) or do(*given))
+    monkeypatch.setattr(Work, "do", lambda *given: counts.append(share_cores()) or do(*given))
     monkeypatch.setattr("bgsub.pipeline.plan._WORTH_THREADS", worth)
     bgsub.separate(recording(), "out", outputs="mask", jobs=2, threads=4)
     assert counts[0] == 4  # the only window

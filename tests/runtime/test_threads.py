@@ -4,20 +4,21 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bgsub.errors import UsageError
-from bgsub.runtime.threads import limit_threads, parallel_map, serial_blas, thread_count
+from bgsub.runtime.cores import limit_threads, serial_blas, share_cores
+from bgsub.runtime.threads import parallel_map
 
 
 def test_limits_nest_and_may_end_in_any_order():
-    default = thread_count()
+    default = share_cores()
     first, second = limit_threads(5), limit_threads(7)
     first.__enter__()
     second.__enter__()
     with limit_threads(None):
-        assert thread_count() == 7
+        assert share_cores() == 7
     first.__exit__(None, None, None)
-    assert thread_count() == 7
+    assert share_cores() == 7
     second.__exit__(None, None, None)
-    assert thread_count() == default
+    assert share_cores() == default
     with pytest.raises(UsageError), limit_threads(0):
         pass
 

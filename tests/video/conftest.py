@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.cores import limit_threads
 
 
 @pytest.fixture(params=[1, 2], ids=["in_the_caller", "in_a_thread"])

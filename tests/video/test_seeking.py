@@ -10,11 +10,11 @@ from threading import Event
 import av
 import numpy as np
 import pytest
+from bgsub.video.threads import codec_threads
 
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.cores import limit_threads
 from bgsub.video import Timeline, open_source, selection
 from bgsub.video.decode import seeking
-from bgsub.video.threads import codec_threads
 from tests.clips import moving_scene, write_clip
 
 FRAMES, _ = moving_scene(100, 64, 48, noise=3)

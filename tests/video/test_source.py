@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from bgsub.video.threads import queue_length, read_ahead
 
 from bgsub.errors import InputError, UsageError
-from bgsub.runtime.threads import limit_threads
+from bgsub.runtime.cores import limit_threads
 from bgsub.video import PictureFormat, open_source
-from bgsub.video.threads import queue_length, read_ahead
 from tests.clips import moving_scene, write_clip
 from tests.video.helpers import difference, pictures
 

@@ -1,10 +1,10 @@
-"""A numba type for 64 numbers that move as one, so that a kernel's vector code is explicit.
+"""SIMD for kernels: a numba type for 64 or 16 numbers that move as one.
 
 LLVM splits each operation over the registers that the processor has. Its loop vectoriser would
-leave the running sums in memory, and take several times as long to compile.
+leave running sums in memory, spend short rows on checks and remainders, and compile far longer.
 
-Lanes support + - * / > and >=; a scalar on the right is spread over the lanes.
-Arrays must be C-contiguous and are indexed as if flat.
+Lanes support + - * / > and >=; a scalar on the right is broadcast. Arrays must be C-contiguous and
+are indexed as if flat. With NUMBA_BOUNDSCHECK=1, loads and stores are checked like any index.
 """
 
 import operator
@@ -20,21 +20,22 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 LANES = 64
+NARROW = 16  # for rows of pictures, which may be short
 _CACHE_LINE = 64
 _I32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def _is_float(lanes: Any) -> bool:
@@ -52,7 +53,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -
     vector = context.get_value_type(wanted)
     scalar = context.cast(builder, value, given, wanted.dtype)
     first = builder.insert_element(ir.Constant(vector, None), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, LANES), None))
+    return _shuffle(builder, first, [0] * wanted.count)
 
 
 def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -60,10 +61,18 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, width: Any = None) -> Any:
+    """Of the array and the index that are the first two arguments; `width` elements are used."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if width is not None and context.enable_boundscheck:
+        for place in (index, builder.sub(builder.add(index, width), index.type(1))):
+            cgutils.do_boundscheck(context, builder, place, array.nitems)
     return builder.gep(array.data, [index])
+
+
+def _at_most(builder: Any, width: Any, count: int) -> Any:
+    return _extreme("<")(builder, False, width, width.type(count))
 
 
 def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
@@ -71,7 +80,7 @@ def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = F
     def infer(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
             if isinstance(left, LanesType) and (right == left or isinstance(right, types.Number)):
-                return LanesType(types.boolean) if compares else left
+                return LanesType(types.boolean, left.count) if compares else left
             return None
 
         return typer
@@ -123,66 +132,94 @@ _define_operator(larger, _extreme(">"))
 _define_operator(smaller, _extreme("<"))
 
 
-@intrinsic
-def spread(typing: Any, value: Any, like: Any) -> Any:
-    """`value` in every lane, with the dtype of the array or lanes `like`."""
-    lanes = LanesType(like.dtype)
-    return lanes(value, like), lambda context, builder, signature, arguments: _as_lanes(
-        context, builder, arguments[0], signature.args[0], lanes
-    )
+def _constructors(count: int) -> tuple[Any, Any, Any]:
+    """`broadcast`, `load` and `load_first` for so many lanes."""
+
+    def broadcast(typing: Any, value: Any, like: Any) -> Any:
+        """`value` in every lane, with the dtype of the array or lanes `like`."""
+        lanes = LanesType(like.dtype, count)
+        return lanes(value, like), lambda context, builder, signature, arguments: _as_lanes(
+            context, builder, arguments[0], signature.args[0], lanes
+        )
+
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """The elements from `index` on."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            source = _address(context, builder, signature, arguments, cgutils.intp_t(count))
+            return builder.load(builder.bitcast(source, vector.as_pointer()), align=1)
+
+        return LanesType(array.dtype, count)(array, index), emit
+
+    def load_first(typing: Any, array: Any, index: Any, width: Any) -> Any:
+        """As `load`, but reads at most `width` elements. The other lanes are zero."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector, width = context.get_value_type(signature.return_type), arguments[2]
+            source = _address(
+                context, builder, signature, arguments, _at_most(builder, width, count)
+            )
+            padded = cgutils.alloca_once(builder, vector)
+            is_short = builder.icmp_signed("<", width, width.type(count))
+            with builder.if_then(is_short, likely=False):
+                builder.store(ir.Constant(vector, None), padded)
+                cgutils.raw_memcpy(builder, padded, source, width, array.dtype.bitwidth // 8)
+            whole = builder.bitcast(source, padded.type)
+            return builder.load(builder.select(is_short, padded, whole), align=1)
+
+        return LanesType(array.dtype, count)(array, index, types.intp), emit
+
+    return intrinsic(broadcast), intrinsic(load), intrinsic(load_first)
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The 64 elements from `index` on."""
+broadcast, load, load_first = _constructors(LANES)
+broadcast_narrow, load_narrow, load_first_narrow = _constructors(NARROW)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        source = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(source, vector.as_pointer()), align=1)
 
-    return LanesType(array.dtype)(array, index), emit
+def _store(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> None:
+    target = _address(context, builder, signature, arguments, cgutils.intp_t(vector.type.count))
+    builder.store(vector, builder.bitcast(target, vector.type.as_pointer()), 1)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Write the 64 elements from `index` on."""
+    """Write the lanes from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(target, arguments[2].type.as_pointer()), 1)
+        _store(context, builder, signature, arguments, arguments[2])
 
-    return types.none(array, index, LanesType(array.dtype)), emit
-
-
-@intrinsic
-def load_first(typing: Any, array: Any, index: Any, width: Any) -> Any:
-    """As `load`, but reads only `width` elements. The other lanes are zero."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        source = _address(context, builder, signature, arguments)
-        padded = cgutils.alloca_once(builder, vector)
-        is_short = builder.icmp_signed("<", arguments[2], arguments[2].type(LANES))
-        with builder.if_then(is_short, likely=False):
-            builder.store(ir.Constant(vector, None), padded)
-            cgutils.raw_memcpy(builder, padded, source, arguments[2], array.dtype.bitwidth // 8)
-        whole = builder.bitcast(source, padded.type)
-        return builder.load(builder.select(is_short, padded, whole), align=1)
-
-    return LanesType(array.dtype)(array, index, types.intp), emit
+    return types.none(array, index, LanesType(array.dtype, lanes.count)), emit
 
 
 @intrinsic
 def store_first(typing: Any, array: Any, index: Any, lanes: Any, width: Any) -> Any:
-    """As `store`, but writes only `width` elements."""
+    """As `store`, but writes at most `width` elements."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target = _address(context, builder, signature, arguments)
-        spilled = cgutils.alloca_once_value(builder, arguments[2])
-        cgutils.raw_memcpy(builder, target, spilled, arguments[3], array.dtype.bitwidth // 8)
+        _, _, vector, width = arguments
+        is_short = builder.icmp_signed("<", width, width.type(lanes.count))
+        with builder.if_else(is_short, likely=False) as (short, whole):
+            with short:
+                target = _address(context, builder, signature, arguments, width)
+                spilled = cgutils.alloca_once_value(builder, vector)
+                cgutils.raw_memcpy(builder, target, spilled, width, array.dtype.bitwidth // 8)
+            with whole:
+                _store(context, builder, signature, arguments, vector)
 
-    return types.none(array, index, LanesType(array.dtype), types.intp), emit
+    return types.none(array, index, LanesType(array.dtype, lanes.count), types.intp), emit
+
+
+@intrinsic
+def store_interleaved(typing: Any, array: Any, index: Any, even: Any, odd: Any) -> Any:
+    """Write two sets of lanes, one of each in turn."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        order = [lane // 2 + lane % 2 * even.count for lane in range(2 * even.count)]
+        both = builder.shuffle_vector(*arguments[2:], ir.VectorType(_I32, len(order))(order))
+        _store(context, builder, signature, arguments, both)
+
+    return types.none(array, index, even, even), emit
 
 
 @intrinsic
@@ -213,7 +250,7 @@ def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def nonzero(typing: Any, lanes: Any) -> Any:
     """Which integer lanes are not zero."""
-    return LanesType(types.boolean)(
+    return LanesType(types.boolean, lanes.count)(
         lanes
     ), lambda context, builder, signature, arguments: builder.icmp_unsigned(
         "!=", arguments[0], ir.Constant(arguments[0].type, None)
@@ -228,6 +265,21 @@ def count(typing: Any, condition: Any) -> Any:
         return builder.ctpop(builder.bitcast(arguments[0], ir.IntType(LANES)))
 
     return types.int64(condition), emit
+
+
+@intrinsic
+def as_bits(typing: Any, condition: Any) -> Any:
+    """A bit for each of 64 lanes, the first being the lowest."""
+    return types.int64(condition), lambda context, builder, signature, arguments: builder.bitcast(
+        arguments[0], ir.IntType(LANES)
+    )
+
+
+@intrinsic
+def trailing_zeros(typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.cttz(
+        arguments[0], cgutils.false_bit
+    )
 
 
 @intrinsic
@@ -252,11 +304,26 @@ def to_float(typing: Any, lanes: Any, like: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
         return arguments[0] if _is_float(lanes) else builder.uitofp(arguments[0], vector)
 
-    return LanesType(like.dtype)(lanes, like), emit
+    return LanesType(like.dtype, lanes.count)(lanes, like), emit
+
+
+@intrinsic
+def convert(typing: Any, lanes: Any, like: Any) -> Any:
+    """Boolean lanes, or float lanes within its range, in the dtype of the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        if not _is_float(lanes):
+            return builder.zext(arguments[0], vector)
+        if _is_float(like):
+            return arguments[0]
+        return builder.trunc(builder.fptosi(arguments[0], ir.VectorType(_I32, lanes.count)), vector)
+
+    return LanesType(like.dtype, lanes.count)(lanes, like), emit
 
 
 def _in_each_lane(operation: str, lanes: Any) -> Any:
-    name = f"llvm.{operation}.v{LANES}f{lanes.dtype.bitwidth}"
+    name = f"llvm.{operation}.v{lanes.count}f{lanes.dtype.bitwidth}"
     return lanes(lanes), lambda context, builder, signature, arguments: _call(
         builder, name, arguments[0].type, arguments[0]
     )
@@ -294,4 +361,4 @@ def sort_key(typing: Any, magnitudes: Any, like: Any) -> Any:
         steps = _extreme(">")(builder, False, steps, key(None))
         return _extreme("<")(builder, False, steps, key([2**COARSE_KEY_BITS - 1] * LANES))
 
-    return LanesType(like.dtype)(magnitudes, like), emit
+    return LanesType(like.dtype, LANES)(magnitudes, like), emit

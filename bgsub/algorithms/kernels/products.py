@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    broadcast,
     count,
     load,
     nonzero,
     prefetch,
-    spread,
     store,
     store_first,
     total,
@@ -59,9 +59,9 @@ def multiply(runs: Runs, tile: int, scratch: Tile, by: Pair, out: Products) -> N
         for slot in range(slots):
             out.DtU[frame_in(runs, tile, slot), k] += total(load(scratch.D, slot * LANES) * u)
 
-    slope = spread(0, scratch.D)
+    slope = broadcast(0, scratch.D)
     for k in range(by.V.shape[1]):
-        dv = spread(0, scratch.D)
+        dv = broadcast(0, scratch.D)
         for slot in range(slots):
             dv += load(scratch.D, slot * LANES) * by.V[frame_in(runs, tile, slot), k]
         store_first(out.DVt, k * runs.rows + tile * LANES, dv, width)
@@ -69,7 +69,7 @@ def multiply(runs: Runs, tile: int, scratch: Tile, by: Pair, out: Products) -> N
         slope += dv * dv
 
     if out.row_limits.size:
-        curvature = spread(0, scratch.D)
+        curvature = broadcast(0, scratch.D)
         for slot in range(slots):
             move = predict(scratch.basis, by.V, frame_in(runs, tile, slot))
             curvature += where_observed(load(scratch.observed, slot * LANES), move * move)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    broadcast,
     count,
     larger,
     load,
     magnitude,
-    spread,
     square_root,
     store,
     store_first,
@@ -59,9 +59,9 @@ def _weigh(
 
     `gradients`, if it has any rows, takes each row's Σ w · residual · v.
     """
-    bound = spread(threshold, scratch.D)
+    bound = broadcast(threshold, scratch.D)
     for k in range(len(gradients)):
-        store(gradients, k * LANES, spread(0, gradients))
+        store(gradients, k * LANES, broadcast(0, gradients))
     for slot in range(runs.frames.shape[1]):
         prefetch_run(runs, start_ahead(runs, tile, slot))
         frame, observed = frame_in(runs, tile, slot), read_observed(runs, tile, slot)
@@ -82,8 +82,8 @@ def _build_systems(
     h is the harmonic mean of the row's weights. It is small in a row that is far off, which should
     not be held back. Returns the sum of all weights, and how many each row has.
     """
-    rank, slots, one = V.shape[1], runs.frames.shape[1], spread(1, weights)
-    sums = seen = inverses = spread(0, weights)
+    rank, slots, one = V.shape[1], runs.frames.shape[1], broadcast(1, weights)
+    sums = seen = inverses = broadcast(0, weights)
     for slot in range(slots):
         weight = load(weights, slot * LANES)
         sums += weight
@@ -144,7 +144,7 @@ def step_rows(
                 store(moves, k * LANES, load(gradients, k * LANES))
             _eliminate(systems, moves, rank)
 
-            gradient = length = spread(0, basis)
+            gradient = length = broadcast(0, basis)
             for k in range(rank):
                 gradient += load(gradients, k * LANES) * load(gradients, k * LANES)
                 length += load(gradients, k * LANES) * load(moves, k * LANES)

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    broadcast,
     load,
     load_first,
     magnitude,
     prefetch,
-    spread,
     store,
     store_first,
     to_float,
@@ -115,7 +115,7 @@ def load_basis(runs: Runs, tile: int, Ut: Array, basis: Array) -> None:
 @helper
 def predict(basis: Array, V: Array, frame: int) -> Lanes:
     """One run of UVᵀ."""
-    run = spread(0, basis)
+    run = broadcast(0, basis)
     for k in range(V.shape[1]):
         run += load(basis, k * LANES) * V[frame, k]
     return run
@@ -136,12 +136,12 @@ def census(runs: Runs, first: int, last: int, row_counts: Array, frame_counts: A
     """Count the observed entries of these tiles' rows, and of each frame. Return Σ|Y|."""
     size = 0.0
     for tile in range(first, last):
-        counts = sizes = spread(0, row_counts)
+        counts = sizes = broadcast(0, row_counts)
         for slot in range(runs.frames.shape[1]):
             prefetch_run(runs, start_ahead(runs, tile, slot))
             observed = read_observed(runs, tile, slot)
             sizes += where_observed(observed, magnitude(read_values(runs, tile, slot, row_counts)))
-            ones = where_observed(observed, spread(1, row_counts))
+            ones = where_observed(observed, broadcast(1, row_counts))
             counts += ones
             frame_counts[frame_in(runs, tile, slot)] += int(total(ones))
         store_first(row_counts, tile * LANES, counts, tile_width(runs, tile))

@@ -5,10 +5,10 @@ Y − S is L plus the clipped residual of L, so S is rebuilt from L's factors an
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    broadcast,
     larger,
     magnitude,
     smaller,
-    spread,
     store,
     total,
 )
@@ -46,7 +46,7 @@ def shrunk_pass(
     for tile in range(first, last):
         load_basis(runs, tile, at.Ut, scratch.basis)
         load_basis(runs, tile, L.Ut, scratch.other_basis)
-        sizes = costs = spread(0, scratch.D)
+        sizes = costs = broadcast(0, scratch.D)
         for slot in range(runs.frames.shape[1]):
             prefetch_run(runs, start_ahead(runs, tile, slot))
             frame = frame_in(runs, tile, slot)

@@ -1,6 +1,6 @@
 """AᵀB for tall, thin float32 matrices. BLAS is slow at this shape, and sums in float32."""
 
-from bgsub.algorithms.kernels.lanes import LANES, load_first, spread, total
+from bgsub.algorithms.kernels.lanes import LANES, broadcast, load_first, total
 from bgsub.algorithms.kernels.runs import Array, entry_point
 
 _BLOCK = 16 * LANES  # Rows that stay in cache while every pair of columns meets.
@@ -13,7 +13,7 @@ def add_inner(At: Array, Bt: Array, out: Array) -> None:
         last = first + _BLOCK if first + _BLOCK < rows else rows
         for a in range(At.shape[0]):
             for b in range(Bt.shape[0]):
-                sums = spread(0, At)
+                sums = broadcast(0, At)
                 for row in range(first, last, LANES):
                     left = load_first(At, a * rows + row, rows - row)
                     sums += left * load_first(Bt, b * rows + row, rows - row)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from bgsub.algorithms.kernels.lanes import (
     LANES,
+    broadcast,
     count,
     larger,
     load,
     load_first,
     magnitude,
     sort_key,
-    spread,
     store,
     total,
     where,
@@ -51,11 +51,11 @@ class Quotas(NamedTuple):
 
 @helper
 def _row_cutoffs(keys: Array, quotas: Lanes, bit: int) -> Lanes:
-    cutoffs = spread(0, keys)
-    exact = spread(-1, keys)  # A cutoff that uses the whole quota, once one is known.
+    cutoffs = broadcast(0, keys)
+    exact = broadcast(-1, keys)  # A cutoff that uses the whole quota, once one is known.
     while bit and count(exact >= 0) < LANES:
         trial = cutoffs + bit
-        above = spread(0, keys)
+        above = broadcast(0, keys)
         for slot in range(keys.shape[0]):
             above = where(load(keys, slot * LANES) >= trial, above + 1, above)
         cutoffs = where(above > quotas, trial, cutoffs)
@@ -68,7 +68,7 @@ def _row_cutoffs(keys: Array, quotas: Lanes, bit: int) -> Lanes:
 def _frame_cutoff(keys: Array, first: int, last: int, quota: int, bit: int) -> int:
     cutoff = 0
     while bit:
-        trial = spread(cutoff + bit, keys)
+        trial = broadcast(cutoff + bit, keys)
         above = 0
         for run in range(first, last):
             above += count(load(keys, run * LANES) >= trial)
@@ -125,7 +125,7 @@ def trimmed_pass(
     objective = distance = 0.0
     for tile in range(first, last):
         load_basis(runs, tile, at.Ut, scratch.basis)
-        sizes = squares = spread(0, scratch.D)
+        sizes = squares = broadcast(0, scratch.D)
         for slot in range(runs.frames.shape[1]):
             prefetch_run(runs, start_ahead(runs, tile, slot))
             observed = read_observed(runs, tile, slot)

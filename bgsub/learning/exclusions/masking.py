@@ -9,9 +9,8 @@ import numpy as np
 from bgsub.learning.exclusions.captions import find_captions
 from bgsub.learning.exclusions.swaying import find_swaying
 from bgsub.learning.exclusions.switching_lights import find_switching_lights
-from bgsub.masks.kernels import STEPS
 from bgsub.masks.labels import OBJECT, SHADOW
-from bgsub.masks.noise import Noise, Residual, measure_noise, quiet_noise
+from bgsub.masks.noise import STEPS, Noise, Residual, measure_noise, quiet_noise
 from bgsub.masks.photometry import flatten_mask, in_each_plane, square, unflatten
 from bgsub.masks.segmenter import Method, Segmenter, neighbours_of
 from bgsub.model.model import Model

@@ -36,11 +36,11 @@ class _Seen(NamedTuple):
 
 
 class ShotDetector:
-    """`every` is the step between the indices of the source's frames, which come at `rate`."""
+    """Finds the shot boundaries of a source whose selected frames come at `rate` a second."""
 
-    def __init__(self, source: Source, every: int, rate: float) -> None:
+    def __init__(self, source: Source, rate: float) -> None:
         self._source = copy.copy(source)  # reading from the original would drop its kept frames
-        self._every = every
+        self._every = source.every
         self._lasting = min(max(round(_LASTING * rate), _FEWEST_FRAMES), _MOST_FRAMES)
         self._settling = round(self._lasting * _SETTLING / _LASTING)
 

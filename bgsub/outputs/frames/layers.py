@@ -8,13 +8,13 @@ from pathlib import Path
 
 from bgsub.analysis.detection_log import DetectionLogWriter
 from bgsub.errors import OutputError
-from bgsub.masks.regions import watched_area
 from bgsub.outputs.frames import pictures
 from bgsub.outputs.frames.cutout import Cutouts
 from bgsub.outputs.frames.panels import single_sheet
 from bgsub.outputs.store.names import mask_image
 from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
+from bgsub.settings import watched
 from bgsub.video import PictureFormat, Planes, Strips, VideoKind, write_png
 from bgsub.video.encode.encodings import LONGEST_SIDES, mask_format
 
@@ -58,7 +58,7 @@ def open_layers(target: Target) -> Iterator[Layers]:
     """Stage the per-frame outputs that are asked for. They are whole once this exits."""
     with ExitStack() as stack:
         writers, files, format = [], {}, target.source.format
-        cutouts = cache(lambda: Cutouts(format, watched_area(format, target.options)))
+        cutouts = cache(lambda: Cutouts(format, watched(target.options, format)))
         for output, names in target.files.items():
             if layer := _layer(output, target, cutouts):
                 writers.append(stack.enter_context(layer))

@@ -12,8 +12,8 @@ from bgsub.outputs.frames.pictures import TINT, shown_size
 from bgsub.outputs.reports.tables import write_csv
 from bgsub.outputs.store.names import event_name
 from bgsub.outputs.target import Target
+from bgsub.runtime.cores import share_cores
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import thread_count
 from bgsub.video import Frame, VideoWriter
 from bgsub.video.encode.excerpts import Cut, cut_clips, frames_at, write_jpeg
 
@@ -55,7 +55,7 @@ def write_clips(target: Target, events: Sequence[Event], folder: Path, progress:
     def clip(number: int) -> Iterator[Callable[[Frame], None]]:
         path = folder / event_name(number, ".mp4")
         with VideoWriter(
-            path, stretch.format, source.rate, "h264", audio=source, threads=thread_count()
+            path, stretch.format, source.rate, "h264", audio=source, threads=share_cores()
         ) as video:
             yield lambda frame: video.write(stretch.show(frame.planes), frame.time)
         progress.advance()

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
-from bgsub.errors import OutputError
+from bgsub.errors import OutputError, cause, explained
 
 Row = Iterable[object]
 
@@ -32,7 +32,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
 @contextmanager
 def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None]]:
     """Like `write_csv`, a row at a time."""
-    with _explained(path):
+    with explained(OutputError, path):
         file = path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
     writer = csv.writer(file)
 
@@ -41,8 +41,8 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
             writer.writerow(
                 [each if isinstance(each, _PLAIN) else _text(str(each)) for each in row]
             )
-        except OSError as error:
-            raise _output_error(path, error) from error
+        except OSError as error:  # `explained` would cost more than the row
+            raise OutputError(f"{path}: {cause(error)}") from error
 
     try:
         write_row(header)
@@ -51,7 +51,7 @@ def open_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], None
         with suppress(OSError):  # the first failure is the one to report
             file.close()
         raise
-    with _explained(path):
+    with explained(OutputError, path):
         file.close()
 
 
@@ -64,15 +64,3 @@ def without_guards(cell: str) -> str:
 def _text(value: str) -> str:
     text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], value)
     return _BEFORE_FORMULA.sub(r"\g<0>'", text)
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise _output_error(path, error) from error
-
-
-def _output_error(path: Path, error: OSError) -> OutputError:
-    return OutputError(f"{path}: {error.strerror or error}")

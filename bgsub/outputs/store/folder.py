@@ -11,7 +11,7 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
-from bgsub.errors import InputError, OutputError
+from bgsub.errors import InputError, OutputError, cause
 from bgsub.outputs.store.names import FOLDER_CONTENTS, OWN_NAMES, RUN_JSON
 from bgsub.outputs.store.run_record import RunRecord, read_run_json
 from bgsub.outputs.store.swap import UNSUPPORTED, Swap
@@ -74,13 +74,13 @@ class ResultFolder:
                 self._swap.staging.mkdir()
                 self._cleanup = cleanup.pop_all()
         except OSError as error:
-            raise OutputError(f"{self.path}: cannot write there: {_cause(error)}") from error
+            raise OutputError(f"{self.path}: cannot write there: {cause(error)}") from error
         return self
 
     def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
         self._cleanup.close()
         if isinstance(error, OSError):
-            message = f"{error.filename or self.path}: {_cause(error)}"
+            message = f"{error.filename or self.path}: {cause(error)}"
             raise OutputError(self._in_final_names(message)) from error
         if isinstance(error, OutputError):
             error.args = (self._in_final_names(str(error)),)
@@ -192,10 +192,6 @@ def _not_ours(path: Path) -> OutputError:
         f"{path}: is not part of an earlier result and will not be replaced; "
         "move it or choose another folder"
     )
-
-
-def _cause(error: OSError) -> str:
-    return error.strerror or str(error)
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

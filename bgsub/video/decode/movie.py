@@ -1,8 +1,8 @@
 """Reading a video file or GIF with FFmpeg."""
 
 import math
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -13,7 +13,8 @@ from threading import Event
 import av
 import numpy as np
 
-from bgsub.errors import InputError
+from bgsub.errors import InputError, explained
+from bgsub.runtime.cores import MOST_FRAME_THREADS, share_cores
 from bgsub.video.avframes import format_of, orientation_of, planes_of
 from bgsub.video.colour import convert
 from bgsub.video.decode.clock import Clock
@@ -22,10 +23,9 @@ from bgsub.video.decode.index import Scan, scan
 from bgsub.video.decode.seeking import Indexed, Seeker
 from bgsub.video.decode.track import Track
 from bgsub.video.encode.sound import SoundPart
-from bgsub.video.files import cause, open_container
+from bgsub.video.files import open_container
 from bgsub.video.picture import Frame, Planes
 from bgsub.video.reader import Notices, Wanted
-from bgsub.video.threads import codec_threads
 from bgsub.video.timeline import Position, Timeline
 
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
@@ -79,14 +79,14 @@ class Movie:
         timeline, seeker = (self._scan or self._scanned(None)).timeline, self._seeker
         assert timeline is not None and seeker is not None
         frames = self._progressive(seeker, len(timeline), indices, stop)
-        with self._explained(), closing(frames):
+        with self._decoding(), closing(frames):
             for index, frame in frames:
                 yield self._frame(index, timeline.time(index), frame)
 
     def read(self, wanted: Wanted, stop: Event) -> Generator[Frame, None, None]:
         clock = self._track.clock()
-        decoded = self._track.frames(codec_threads(self._threads), stop)
-        with self._explained(), closing(decoded):
+        decoded = self._track.frames(share_cores(of=self._threads, most=MOST_FRAME_THREADS), stop)
+        with self._decoding(), closing(decoded):
             for index, (frame, ticks) in enumerate(deinterlaced(clock.repair(decoded))):
                 self._report_breaks(clock)
                 time = index / self.rate if self._steady_rate else ticks * clock.tick
@@ -117,7 +117,7 @@ class Movie:
     def _scanned(self, end: Position | None) -> Scan:
         if self._scan is not None and self._scan.end in (None, end):
             return self._scan
-        with self._explained():
+        with self._decoding():
             found = scan(self._track, self._steady_rate, end)
         if found.end is None:
             self.count_hint = found.packets or self.count_hint
@@ -137,12 +137,8 @@ class Movie:
                 f"{float(clock.breaks[0][1]):.2f} s; the frames are timed as if it ran on",
             )
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (av.FFmpegError, OSError) as error:
-            raise InputError(f"{self._path}: cannot be decoded ({cause(error)})") from error
+    def _decoding(self) -> AbstractContextManager[None]:
+        return explained(InputError, self._path, av.FFmpegError, wording="cannot be decoded ({})")
 
     def _frame(self, index: int, time: Fraction, frame: av.VideoFrame) -> Frame:
         width, height = self._stored.width, self._stored.height

@@ -11,8 +11,9 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from bgsub.errors import cause
 from bgsub.video.decode.parameter_sets import ParameterSetFinder, ParameterSets, attach
-from bgsub.video.files import DECODER_LIMIT, cause, family, open_container, ratio
+from bgsub.video.files import DECODER_LIMIT, family, open_container, ratio
 from bgsub.video.reader import Notices
 
 NO_STAMP = np.iinfo(np.int64).min

@@ -5,11 +5,11 @@ beginning. So it starts at a key frame, and is first given the settings that are
 Where the stamps leave the order in doubt there is no index, and the file is decoded from its start.
 """
 
+import heapq
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing
-from functools import partial
+from contextlib import ExitStack, closing
 from itertools import chain, pairwise
 from operator import itemgetter
 from threading import Event
@@ -18,11 +18,12 @@ import av
 import numpy as np
 from av.video.frame import PictureType
 
+from bgsub.runtime.cores import MOST_FRAME_THREADS, share_cores
+from bgsub.runtime.threads import read_ahead
 from bgsub.video.decode.index import FrameIndex
 from bgsub.video.decode.packets import Cursor
 from bgsub.video.decode.track import Track
 from bgsub.video.reader import Notices
-from bgsub.video.threads import codec_threads, read_merged
 
 Indexed = tuple[int, av.VideoFrame]
 
@@ -33,8 +34,19 @@ _SCATTERED = 1 / 3  # of the frames in a range, at most
 _WAITING_BYTES = 96 << 20  # of frames that one decoder has ready before another
 
 
-class _Surprise(Exception):
+class _IndexMismatch(Exception):
     """The decoder did not give what the index foretold."""
+
+
+class _Either(Event):
+    """Is set when any of some events is."""
+
+    def __init__(self, *events: Event) -> None:
+        super().__init__()
+        self._events = events
+
+    def is_set(self) -> bool:
+        return any(event.is_set() for event in self._events)
 
 
 class Seeker:
@@ -61,7 +73,7 @@ class Seeker:
         A decoder's own threads gain little where it skips and seeks. So scattered frames get a
         decoder on each thread, and these take the groups of pictures in turn.
         """
-        threads = codec_threads(self._threads)
+        threads = share_cores(of=self._threads, most=MOST_FRAME_THREADS)
         if threads > 1 and len(indices) and len(indices) <= _SCATTERED * np.ptp(indices):
             _, groups, sizes = np.unique(
                 self._entries[indices], return_inverse=True, return_counts=True
@@ -69,10 +81,21 @@ class Seeker:
             largest = int(sizes.max())
             count = min(threads, len(sizes), _WAITING_BYTES // (largest * self._frame_bytes))
             if count > 1:
-                shares = (indices[groups % count == turn] for turn in range(count))
-                decoders = [partial(self._decode, share, 1) for share in shares]
-                return read_merged(decoders, itemgetter(0), largest, stop)
+                shares = [indices[groups % count == turn] for turn in range(count)]
+                return self._side_by_side(shares, largest, stop)
         return self._decode(indices, threads, stop)
+
+    def _side_by_side(
+        self, shares: list[np.ndarray], ahead: int, stop: Event
+    ) -> Generator[Indexed, None, None]:
+        """The frames of all shares in order, each share from a decoder on a thread of its own."""
+
+        def start(share: np.ndarray) -> Iterator[Indexed]:
+            frames = read_ahead(lambda own: self._decode(share, 1, _Either(own, stop)), ahead)
+            return stack.enter_context(closing(frames))
+
+        with ExitStack() as stack:
+            yield from heapq.merge(*map(start, shares), key=itemgetter(0))
 
     def _decode(
         self, indices: np.ndarray, threads: int, stop: Event
@@ -80,20 +103,20 @@ class Seeker:
         while len(indices) and not stop.is_set():
             done = 0
             try:
-                with closing(self._quickly(indices, threads, stop)) as frames:
+                with closing(self._decode_intact(indices, threads, stop)) as frames:
                     for frame in frames:
                         done += 1
                         yield frame
                 return
-            except _Surprise:
+            except _IndexMismatch:
                 indices = indices[done:]
             if len(indices):
                 entries = self._entries[indices]
                 count = np.searchsorted(entries, entries[0], "right")
-                done = yield from self._carefully(indices[:count], stop)
+                done = yield from self._decode_damaged(indices[:count], stop)
                 indices = indices[done:]
 
-    def _quickly(
+    def _decode_intact(
         self, indices: np.ndarray, threads: int, stop: Event
     ) -> Generator[Indexed, None, None]:
         """Up to the first sign of damage."""
@@ -114,23 +137,23 @@ class Seeker:
         entered, previous, done = entry == 0, -1, 0
         for frame in decoded:
             if frame is None:
-                raise _Surprise
+                raise _IndexMismatch
             index = self._index_of(frame)
             if index < key:
                 continue
             entered = entered or _is_sound_key(frame, entry)
             if not entered or frame.is_corrupt or index <= previous:
-                raise _Surprise
+                raise _IndexMismatch
             previous = index
             if done < len(indices) and index == indices[done]:
                 done += 1
                 yield index, frame
             elif done < len(indices) and index > indices[done]:
-                raise _Surprise
+                raise _IndexMismatch
         if done < len(indices):
-            raise _Surprise
+            raise _IndexMismatch
 
-    def _carefully(self, indices: np.ndarray, stop: Event) -> Generator[Indexed, None, int]:
+    def _decode_damaged(self, indices: np.ndarray, stop: Event) -> Generator[Indexed, None, int]:
         """Frames of one group, on one thread, which loses none. Returns how many are dealt with.
 
         It begins a group early, since damage is hidden with what came before.
@@ -141,7 +164,7 @@ class Seeker:
         for _ in range(_KEYS_TO_TRY):
             start = int(entries[max(0, int(np.searchsorted(entries, start)) - 1)])
             entered, damaged, found = start == 0, False, []
-            for frame in self._alone(start, last, stop):
+            for frame in self._decode_serially(start, last, stop):
                 damaged = damaged or frame is None or frame.is_corrupt
                 if frame is not None:
                     entered = entered or _is_sound_key(frame, start)
@@ -158,7 +181,7 @@ class Seeker:
         if (lost := wanted - set(found)) and not stop.is_set():
             self._notices.lost_packets(lost)
         due, early = deque(sorted(wanted - lost)), {}
-        frames = (frame for frame in self._alone(start, last, stop) if frame is not None)
+        frames = (frame for frame in self._decode_serially(start, last, stop) if frame is not None)
         for index, frame in zip(labels, frames, strict=False):
             if index in wanted:
                 early[index] = frame
@@ -168,7 +191,9 @@ class Seeker:
                 yield due[0], early.pop(due.popleft())
         return len(indices)
 
-    def _alone(self, first: int, last: int, stop: Event) -> Iterator[av.VideoFrame | None]:
+    def _decode_serially(
+        self, first: int, last: int, stop: Event
+    ) -> Iterator[av.VideoFrame | None]:
         with closing(self._cursor(1, first)) as cursor:
             for frame in self._run(cursor, first, last, stop):
                 if frame is None or self._index_of(frame) >= 0:

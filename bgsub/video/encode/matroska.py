@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cache
 from typing import BinaryIO
 
-from bgsub.video.encode.encodings import Coded, Encoding, ticks_between
+from bgsub.video.encode.encodings import Coded, Encoding
 
 _IDS = {
     "EBML": 0x1A45DFA3,
@@ -86,7 +86,7 @@ class MatroskaFile:
 
     def write(self, frame: Coded, time: Fraction) -> None:
         self._origin = time if self._origin is None else self._origin
-        self._ticks = max(self._ticks + 1, ticks_between(self._origin, time, self._tick))
+        self._ticks = max(self._ticks + 1, round((time - self._origin) / self._tick))
         if (
             len(self._blocks) >= _CLUSTER_FRAMES
             or self._cluster_bytes >= _CLUSTER_BYTES

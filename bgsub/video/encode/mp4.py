@@ -6,7 +6,7 @@ from fractions import Fraction
 import av
 from av.container import OutputContainer
 
-from bgsub.video.encode.encodings import Coded, Encoding, ticks_between
+from bgsub.video.encode.encodings import Coded, Encoding
 from bgsub.video.encode.sound import SoundTrack, has_packets
 from bgsub.video.source import Source
 
@@ -46,10 +46,10 @@ class Mp4File:
         if self._origin is None:
             self._origin = time
             self._begin_sound(time)
-        ticks = ticks_between(self._origin, time, self._tick)
+        ticks = round((time - self._origin) / self._tick)
         if ticks - self._ticks > _LONGEST_FRAME:
             self._origin += self._shorten_gap(self._origin + self._ticks * self._tick, time)
-            ticks = ticks_between(self._origin, time, self._tick)
+            ticks = round((time - self._origin) / self._tick)
         if self._sound:
             self._sound.write_until(time)
         self._ticks = max(self._ticks + 1, ticks)

@@ -1,16 +1,19 @@
 """Writing planes to a video file, at the times that they had in the input."""
 
 import operator
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import av
 import numpy as np
 
-from bgsub.errors import OutputError
+from bgsub.errors import OutputError, explained
+from bgsub.runtime.cores import MOST_FRAME_THREADS, share_cores
 from bgsub.video.colour import convert
 from bgsub.video.encode import segments
 from bgsub.video.encode.bilevel import BilevelEncoder
@@ -26,10 +29,8 @@ from bgsub.video.encode.encodings import (
 from bgsub.video.encode.h264 import H264Encoder
 from bgsub.video.encode.matroska import MatroskaFile
 from bgsub.video.encode.mp4 import Mp4File
-from bgsub.video.files import cause
 from bgsub.video.picture import PictureFormat, Planes, Strips
 from bgsub.video.source import Source
-from bgsub.video.threads import Consumer, codec_threads, queue_length, write_behind
 
 _TEN_BIT_ALPHA = np.rint(np.arange(256) * 1023 / 255).astype(np.uint16)
 
@@ -62,26 +63,36 @@ class VideoWriter:
         self._encoding = encoding_for(kind, format, _storable(Fraction(rate)))
         self._audio = audio
         self._source = source
-        self._threads = codec_threads(threads)
+        self._threads = share_cores(of=threads, most=MOST_FRAME_THREADS)
         self._segment = segment
         self._expected = [(shape, self._format.dtype) for shape in self._format.plane_shapes]
         if kind == "alpha":
             self._expected.append(((format.height, format.width), np.dtype(np.uint8)))
 
     def __enter__(self) -> Self:
-        with _explained(self.path):
-            self.path.write_bytes(b"")  # the thread would not find out until the first frame
-        is_light = self._encoding.kind == "mask"  # encoded sooner than it is handed to a thread
-        self._worker = write_behind(
-            self._write_file(), 0 if is_light else queue_length(self._format)
-        )
+        with _writing(self.path):
+            self.path.write_bytes(b"")  # or the first frame would be the first to find out
+        self._open_files = ExitStack()
+        self._last: Planes = ()
+        self._pending: deque[Future[None]] = deque()
+        # A mask is encoded sooner than it is handed to a thread.
+        is_threaded = self._encoding.kind != "mask" and share_cores() > 1
+        self._thread = ThreadPoolExecutor(1, "bgsub-encode") if is_threaded else None
         return self
 
-    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        if error_type is None:
-            self._worker.finish()
-        else:
-            self._worker.abandon()
+    def __exit__(self, *failure: Any) -> None:
+        if failure[0] is not None:
+            self._stop_thread()
+            with suppress(Exception):  # the caller's failure is the one to report
+                self._open_files.__exit__(*failure)
+            return
+        with _writing(self.path), self._open_files:
+            try:
+                self._wait_until(0)
+            finally:
+                self._stop_thread()
+        if not self._last:
+            raise OutputError(f"{self.path}: there are no frames to write")
 
     def write(self, planes: Planes, time: Fraction, changed: Strips | None = None) -> None:
         """Queue the planes. They are not copied, so the caller must never change them.
@@ -94,26 +105,34 @@ class VideoWriter:
             raise ValueError(f"{self.path}: expected planes {self._expected}, not {given}")
         if self._format.chroma == "444" != self._encoding.format.chroma:
             changed = None  # halving the chroma carries a change into the rows around
-        self._worker.put((tuple(planes), time, changed))
+        if self._thread is None:
+            self._encode(tuple(planes), time, changed)
+        else:
+            self._pending.append(self._thread.submit(self._encode, tuple(planes), time, changed))
+            self._wait_until(self._format.queue_length)
 
-    def _write_file(self) -> Consumer[tuple[Planes, Fraction, Strips | None]]:
-        picture = yield
-        if picture is None:
-            raise OutputError(f"{self.path}: there are no frames to write")
-        with _explained(self.path):
-            encoder = _encoder(self._encoding, self._threads)
-            with _open_sink(
-                self.path, self._encoding, encoder.header, self._audio, self._source, self._segment
-            ) as sink:
-                last: Planes = ()
-                while picture is not None:
-                    planes, time, changed = picture
-                    if last and all(map(operator.is_, planes, last)):
-                        frame = encoder.repeat()
-                    else:
-                        frame = encoder.encode(self._stored(planes), changed)
-                    sink.write(frame, time)
-                    last, picture = planes, (yield)
+    def _wait_until(self, most_pending: int) -> None:
+        """Raises the first error that encoding has met."""
+        while self._pending and (len(self._pending) > most_pending or self._pending[0].done()):
+            self._pending.popleft().result()
+
+    def _stop_thread(self) -> None:
+        if self._thread:
+            self._thread.shutdown(cancel_futures=True)
+
+    def _encode(self, planes: Planes, time: Fraction, changed: Strips | None) -> None:
+        with _writing(self.path):
+            if not self._last:
+                self._encoder = _encoder(self._encoding, self._threads)
+                header, sound = self._encoder.header, (self._audio, self._source)
+                sink = _open_sink(self.path, self._encoding, header, *sound, self._segment)
+                self._sink = self._open_files.enter_context(sink)
+            if self._last and all(map(operator.is_, planes, self._last)):
+                frame = self._encoder.repeat()
+            else:
+                frame = self._encoder.encode(self._stored(planes), changed)
+            self._sink.write(frame, time)
+            self._last = planes
 
     def _stored(self, planes: Planes) -> Planes:
         if self._encoding.kind != "alpha":
@@ -139,10 +158,10 @@ def join_videos(
         raise OutputError(f"{path}: there are no frames to write")
     described = []
     for file in files:
-        with _explained(file):
+        with _writing(file):
             described.append(segments.read_encoding(file))
     encoding = described[0][0]
-    with _explained(path):
+    with _writing(path):
         header = _encoder(encoding, 1).header
         for file, description in zip(files, described, strict=True):
             if description != (encoding, header):
@@ -205,9 +224,5 @@ def _open_sink(
     output.close()
 
 
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (av.FFmpegError, OSError) as error:
-        raise OutputError(f"{path}: {cause(error)}") from error
+def _writing(path: Path) -> AbstractContextManager[None]:
+    return explained(OutputError, path, av.FFmpegError)

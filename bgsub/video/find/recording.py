@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.errors import InputError, UsageError
-from bgsub.video.files import Kind, cause, kind_of_file
+from bgsub.errors import InputError, UsageError, cause
+from bgsub.video.files import Kind, kind_of_file
 from bgsub.video.find import names
 from bgsub.video.find.counters import in_order_taken
 from bgsub.video.find.names import BITMAP_SUFFIXES, IMAGE_SUFFIXES, VIDEO_SUFFIXES, file_number

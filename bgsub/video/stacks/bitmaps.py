@@ -27,7 +27,7 @@ class Bitmap(PictureFile):
 
     def taken_at(self) -> str | None:
         """The EXIF time, as text that sorts by time."""
-        with self._explained():
+        with self._decoding():
             if self._image.format == "PNG" and "exif" not in self._image.info:
                 return None  # Pillow would decode the picture to look behind it
             exif = self._image.getexif()

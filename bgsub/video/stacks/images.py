@@ -5,8 +5,8 @@ from pathlib import Path
 import av
 import numpy as np
 
-from bgsub.errors import InputError, OutputError
-from bgsub.video.files import Kind, cause, kind_of, read_head
+from bgsub.errors import InputError, OutputError, cause
+from bgsub.video.files import Kind, kind_of, read_head
 from bgsub.video.stacks.arrays import ArrayFile
 from bgsub.video.stacks.axes import Choice
 from bgsub.video.stacks.bitmaps import Bitmap

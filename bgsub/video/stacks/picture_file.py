@@ -1,14 +1,12 @@
 """What the readers of images, TIFF stacks and arrays have in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from bgsub.errors import InputError
-from bgsub.video.files import cause
+from bgsub.errors import InputError, explained
 from bgsub.video.stacks.axes import ALL_SAMPLES, Choice, Contents
 
 
@@ -21,12 +19,12 @@ class PictureFile(ExitStack):
 
     def contents(self, choice: Choice) -> Contents:
         """From the headers alone. `choice` tells what an axis with a doubtful label is."""
-        with self._explained():
+        with self._decoding():
             return self._contents(choice)
 
     def picture(self, page: int = 0, repeat: int = 0, sample: int = ALL_SAMPLES) -> np.ndarray:
         """H×W or H×W×3, upright and without alpha, in an array of its own; see `axes.PICTURE`."""
-        with self._explained():
+        with self._decoding():
             pixels = self._pixels(page, repeat)
             if pixels.ndim not in (2, 3) or not pixels.size:
                 raise ValueError("it has no pixels")
@@ -42,7 +40,7 @@ class PictureFile(ExitStack):
 
     def indexed(self, page: int) -> tuple[np.ndarray, np.ndarray] | None:
         """A palette image's H×W indices and its 256×3 colours; None for any other kind."""
-        with self._explained():
+        with self._decoding():
             return self._indexed(page)
 
     @abstractmethod
@@ -55,12 +53,7 @@ class PictureFile(ExitStack):
     def _indexed(self, page: int) -> tuple[np.ndarray, np.ndarray] | None:
         return None
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # the decoders raise a dozen unrelated types on bad data
-            reason = cause(error.__cause__ or error)
-            raise InputError(f"{self.path}: not an image that can be read ({reason})") from error
+    def _decoding(self) -> AbstractContextManager[None]:
+        """The decoders raise a dozen unrelated types of error on bad data."""
+        wording = "not an image that can be read ({})"
+        return explained(InputError, self.path, Exception, wording=wording)

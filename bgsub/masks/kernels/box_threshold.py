@@ -1,15 +1,21 @@
-"""Decide each pixel of a box at full size. `enlarging.py` says what a cell is."""
+"""Threshold each pixel of a box at full size. `masks/refinement.py` says what a cell is."""
 
 import numpy as np
 
-from bgsub.masks.kernels.intrinsics import BLOCK, most
-from bgsub.masks.kernels.runs import find_runs
-from bgsub.masks.kernels.vectors import WIDTH, load, spread, store, store_greater
-from bgsub.runtime.jit import kernel, stage
+from bgsub.algorithms.kernels.lanes import (
+    NARROW,
+    broadcast_narrow,
+    convert,
+    larger,
+    load_narrow,
+    store,
+)
+from bgsub.runtime.jit import kernel
 
 _F = np.float32  # a plain number would make a whole expression float64, at half the speed
 _U = np.uint64  # an index that may be negative is tested at each use, which stops vectorising
-_0, _1, _NEXT, _ALWAYS = _F(0), _F(1), _U(1), _F(-1)
+_0, _1, _NEXT = _F(0), _F(1), _U(1)
+_ALWAYS = _F(-1)  # a threshold that every pixel passes
 
 _RIM, _EDGE, _INSIDE, _SOLID = 1, 2, 3, 4  # what a cell is to the objects; 0 is none of these
 # By that role, how far a pixel must be from its background: in noise, and as a share of the largest
@@ -28,7 +34,7 @@ def _by_role(role: int, values: tuple[float, ...]) -> float:
     return values[_INSIDE] if role >= _INSIDE else values[_EDGE] if role == _EDGE else outer
 
 
-@stage
+@kernel(inner=True, allocates=False)
 def _limit_cells(
     roles: np.ndarray,
     per_noise: np.ndarray,
@@ -42,14 +48,14 @@ def _limit_cells(
     for j in range(count):
         role, peak, per = roles[j], peaks[j], per_noise[j]
         noise = level * np.sqrt(_1 / (per * per) + fine_variance)
-        limit = most(_by_role(role, _NOISES) * noise, _by_role(role, _PEAKS) * peak)
+        limit = max(_by_role(role, _NOISES) * noise, _by_role(role, _PEAKS) * peak)
         # The segmenter enclosed a part that looks like the background: nothing here can say better.
         passes = (role == _SOLID) | ((role == _INSIDE) & (peak < _ALIKE * limit))
         out[0, j] = _ALWAYS if passes else limit
         out[1, j] = _ALWAYS if passes else _by_role(role, _BLUR)
 
 
-@stage
+@kernel(inner=True, allocates=False)
 def threshold(
     lengths: np.ndarray,
     cells: tuple[int, int, int, int],
@@ -62,13 +68,12 @@ def threshold(
     peaks: np.ndarray,
     lines: np.ndarray,
     found: np.ndarray,
-    starts: np.ndarray,
-) -> tuple[int, float]:
-    """Hold the pixels of each cell to the limits of its role, its noise and the peak around it.
+) -> float:
+    """Set `found`, the box with a margin of one, to 1 where a pixel passes its cell's thresholds.
 
-    `lengths` is from `box_lengths`, for this box of `cells`. `tops` and `lefts` say where each cell
-    begins. `starts` takes the runs of what passes, with a margin of one. Returns how many there
-    are, and the greatest length. `peaks`, `lines` and `found` are scratch.
+    Those depend on the cell's role, its noise and the peak around it. `lengths` is from
+    `box_lengths`, for this box of `cells`. `tops` and `lefts` say where each cell begins. `peaks`
+    and `lines` are scratch. Returns the greatest length.
     """
     left, top, columns, rows = cells
     xs, ys = lefts[left:], tops[top:]
@@ -80,27 +85,28 @@ def threshold(
         peaks[place] = 0
     greatest = _0
     for i in range(rows):
-        for x in range(0, width, WIDTH):
-            some = spread(0)
+        for x in range(0, width, NARROW):
+            some = broadcast_narrow(0, lengths)
             for row in range(ys[i] - ys[0], ys[i + 1] - ys[0]):
-                some = most(load(lengths, (row + 2) * width + 2 + x), some)
+                some = larger(load_narrow(lengths, (row + 2) * width + 2 + x), some)
             store(upright, x, some)
         own, start = roles[top + i], _U(0)
         for j in range(columns):
             peak, end = _0, _U(xs[j + 1] - xs[0])
             while start < end:
-                peak, start = most(upright[start], peak), start + _NEXT
+                peak, start = max(upright[start], peak), start + _NEXT
             peaks[_U((i + 1) * across + 1 + j)] = peak if own[_U(left + j)] else _0
-            greatest = most(peak, greatest)
+            greatest = max(peak, greatest)
 
-    for place in range(width + 1):
-        found[place] = 0
+    for x in range(width):
+        found[0, x] = 0
+    found[1, 0] = 0
     fine = _F(fine_noise * fine_noise)
     for i in range(rows):
-        for j in range(0, columns, WIDTH):
-            some = spread(0)
+        for j in range(0, columns, NARROW):
+            some = broadcast_narrow(0, lengths)
             for k in range(9):
-                some = most(load(peaks, (i + k // 3) * across + j + k % 3), some)
+                some = larger(load_narrow(peaks, (i + k // 3) * across + j + k % 3), some)
             store(upright, j, some)
         own, noises = roles[top + i, left:], per_noise[top + i, left:]
         _limit_cells(own, noises, upright, columns, _F(level), fine, of_cells)
@@ -108,26 +114,25 @@ def threshold(
             limit, blur = of_cells[0, j], of_cells[1, j]
             x = xs[j] - xs[0]
             while x < xs[j + 1] - xs[0]:  # the next cell overwrites what is too much
-                store(limits, x, spread(limit))
-                store(blurs, x, spread(blur))
-                x += WIDTH
-        store(limits, width - 2, spread(np.inf))
-        store(limits, width, spread(np.inf))
+                store(limits, x, broadcast_narrow(limit, lengths))
+                store(blurs, x, broadcast_narrow(blur, lengths))
+                x += NARROW
+        store(limits, width - 2, broadcast_narrow(np.inf, lengths))
+        store(limits, width, broadcast_narrow(np.inf, lengths))
 
         for row in range(ys[i] - ys[0], ys[i + 1] - ys[0]):
-            for x in range(0, width + 2, WIDTH):
-                some = spread(0)
+            for x in range(0, width + 2, NARROW):
+                some = broadcast_narrow(0, lengths)
                 for k in range(5):
-                    some = most(load(lengths, (row + k) * width + x), some)
+                    some = larger(load_narrow(lengths, (row + k) * width + x), some)
                 store(upright, x, some)
-            for x in range(0, width, WIDTH):
-                some = spread(0)
+            for x in range(0, width, NARROW):
+                some = broadcast_narrow(0, lengths)
                 for k in range(5):
-                    some = most(load(upright, x + k), some)
-                some = most(load(blurs, x) * some, load(limits, x))
+                    some = larger(load_narrow(upright, x + k), some)
+                some = larger(load_narrow(blurs, x) * some, load_narrow(limits, x))
                 place = (row + 1) * width + 1 + x
-                store_greater(found, place, load(lengths, place + width + 1), some)
-    size = (tall + 2) * width + BLOCK
-    for place in range((tall + 1) * width, size):
-        found[place] = 0
-    return find_runs(found[:size], starts), float(greatest)
+                store(found, place, convert(load_narrow(lengths, place + width + 1) > some, found))
+    for x in range(width):
+        found[tall + 1, x] = 0
+    return float(greatest)
