@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.masks.cells import Crop
-from bgsub.masks.features import inputs_of, unit_contrast
+from bgsub.masks.features import BACKGROUND, DISTANCE, FRAME, OTHER_FRAMES, inputs_of, unit_contrast
 from bgsub.masks.noise import STEPS
 from bgsub.masks.photometry import square
 from training.drawing.chance import Chance, blurred
@@ -75,12 +75,12 @@ def _patch(example: Example, kind: str, chance: Chance) -> Patch:
         example.truth[box] / np.float32(255),
     )
     planes = [
-        *inputs.frame,
-        *inputs.neighbours,
-        *inputs.background,
+        *inputs[FRAME],
+        *inputs[OTHER_FRAMES],
+        *inputs[BACKGROUND],
         *whitening,
         *truth,
-        inputs.distance,
+        inputs[DISTANCE],
     ]
     stack = np.array([cv2.resize(plane, (side, side)) for plane in planes], np.float32)
     stack = np.rot90(stack, chance.integer(1, 3) * chance(0.12), (1, 2))

@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from bgsub.masks.cells import CELL, active_cells
-from bgsub.masks.features import NEIGHBOURS, Inputs, features_of
+from bgsub.masks.features import NEIGHBOURS, features_of
+from bgsub.masks.kernels.features import MARGIN
 from bgsub.masks.noise import STEPS, Noise
 from bgsub.masks.photometry import Photometry, square
 from bgsub.video import PictureFormat
@@ -94,7 +95,8 @@ class Patch:
         photometry = Photometry(PictureFormat(self.side, self.side, "444"), 0, 1, 1)
         residual = Noise(photometry, self.whitening).compare(frames[:3].ravel(), background.ravel())
         distance = residual.distances * np.float32(1 / STEPS)
-        inputs = Inputs(frames[:3], background, frames[3:], distance, self.whitening[0])
+        inputs = np.float32([*frames[:3], *background, *frames[3:], distance, self.whitening[0]])
+        inputs = np.pad(inputs, ((0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)), "reflect")
 
         active = active_cells(residual.distances)
         if active is None:

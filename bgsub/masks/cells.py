@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 import cv2
 import numpy as np
 
+from bgsub.masks.kernels.features import MARGIN
 from bgsub.masks.noise import STEPS
 from bgsub.masks.photometry import square
 
 CELL = 16  # pixels on a side: one pixel of the network's coarsest level
-MARGIN = CELL // 2  # pixels beyond an active cell that its features may depend on
 
 _CHANGED = 2.9  # in noise: the mean of 3 × 3 pixels
 _LONE = 5.5  # in noise: a single pixel
@@ -54,15 +54,6 @@ class Crop(NamedTuple):
     def around(cls, active: np.ndarray, shape: tuple[int, ...]) -> Self:
         (cell_rows, rows), (cell_columns, columns) = (_kept(active.max(axis)) for axis in (1, 0))
         return cls(shape, rows, columns, active.take(cell_rows, 0).take(cell_columns, 1))
-
-    def take(self, planes: list[np.ndarray]) -> np.ndarray:
-        """Planes of the picture's size or of half that, cropped: (planes, h, w) float32."""
-        out = np.empty((len(planes), len(self.rows), len(self.columns)), np.float32)
-        halved = self.rows // 2, self.columns // 2
-        for plane, cropped in zip(planes, out, strict=True):
-            rows, columns = (self.rows, self.columns) if plane.shape == self.shape else halved
-            cropped[:] = plane.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
-        return out
 
     def put(self, labels: np.ndarray) -> np.ndarray:
         """The whole picture's map from that of the crop less its margin. It is 0 elsewhere."""

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
+from bgsub.masks.cells import CELL, Crop, active_cells
 from bgsub.masks.features import PROMINENCE, RESIDUAL, features_of, inputs_of
 from bgsub.masks.labels import OBJECT, SHADOW, SOLID
 from bgsub.masks.noise import Residual, noise_factor
@@ -68,7 +68,6 @@ class Network:
             return None
         crop = Crop.around(active, residual.distances.shape)
         features = features_of(inputs_of(residual, neighbours, crop, strictness))
-        features = features[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
         objects, either = self.log_odds(features, crop.active)
         is_active = cv2.resize(crop.active, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
         least = _LEAST + _STRICTER * math.log(strictness)
@@ -86,7 +85,7 @@ class Network:
         `features` is (16, h, w), and `active` has a 0 or a 1 for each of its cells.
         """
         net = self._net()
-        net.setInput(np.ascontiguousarray(features[None]), "features")
+        net.setInput(features[None], "features")
         net.setInput(active[None, None].astype(np.float32), "active")
         return net.forward()[0]
 

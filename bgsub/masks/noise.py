@@ -63,14 +63,14 @@ class Residual:
 
     noise: Noise
     samples: np.ndarray
-    _background: np.ndarray | Background  # that of a quiet frame is never rendered
+    unrendered: np.ndarray | Background  # until `background` is asked for
     distances: np.ndarray  # (h, w) uint8, in STEPS per unit of noise
 
     @property
     def background(self) -> np.ndarray:
-        if isinstance(self._background, Background):
-            self._background = render(self._background, self.noise.photometry.format, np.float32)
-        return self._background
+        if isinstance(self.unrendered, Background):
+            self.unrendered = render(self.unrendered, self.noise.photometry.format, np.float32)
+        return self.unrendered
 
     def in_noise(self, noise: Noise) -> "Residual":
         """The same two pictures, with their distances in another noise."""

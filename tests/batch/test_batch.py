@@ -169,16 +169,14 @@ def three_clips():
     return [small_clip(Path(f"in/{name}.mp4"), count=40).name for name in "abc"]
 
 
-def test_a_crashed_worker_fails_only_its_file(three_clips):
+def test_the_file_of_a_crashed_worker_is_tried_again(three_clips):
     with started(*COMMAND, *BATCH) as batch:
-        worker, folder = wait_for(lambda: freeze_busy_worker(batch))
+        worker, _ = wait_for(lambda: freeze_busy_worker(batch))
         assert [each.net_connections() for each in (batch, worker)] == [[], []]
         worker.kill()
-        batch.communicate()
-    assert batch.returncode == 1
-    victim = folder.name.removesuffix("_bgsub")
-    assert statuses() == dict.fromkeys(three_clips, "done") | {victim: "failed"}
-    assert "the worker crashed" in summary()[victim]["error"]
+        assert "the worker crashed" in batch.communicate()[1]
+    assert batch.returncode == 0
+    assert statuses() == dict.fromkeys(three_clips, "done")
 
 
 def test_workers_die_with_a_killed_batch_which_then_resumes(three_clips):

@@ -41,6 +41,7 @@ def test_a_batch_of_all_outputs_stays_finished_when_there_are_more(
     assert batch("--dry-run").json["inputs"][0]["reason"] == "changed"
     path = out / "a.mp4_bgsub" / "run.json"
     record = json.loads(path.read_text())
+    record["bgsub_version"] = "0.1.0"
     for newer in unknown:
         del record["options"][newer]
     path.write_text(json.dumps(record))

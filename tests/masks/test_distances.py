@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.masks.differences import Background, basis_dtype
-from bgsub.masks.distances import distance_maps
-from bgsub.masks.photometry import planes_of, unflatten
+from bgsub.masks.noise import Noise
+from bgsub.masks.photometry import Photometry, planes_of, unflatten
+from bgsub.masks.rendering import as_background, render
 from bgsub.video import PictureFormat
 
 
@@ -26,8 +26,8 @@ def test_distances_are_whitened_lengths_of_the_smoothed_difference(chroma, depth
     factor[np.tril_indices(3)] = whitening
     lengths = np.linalg.norm(np.einsum("abij,bij->aij", factor, difference), axis=0)
 
-    stacks = (np.array([each[::-1], each, each[::-1]]) for each in (samples, background))
-    found = distance_maps(*stacks, format, whitening, 5.0)[1]
+    noise = Noise(Photometry(format, 0, 8 / 5, 100), whitening)
+    found = noise.compare(samples, background).distances
     np.testing.assert_allclose(found + 0.5, np.minimum(5 * lengths, 255), atol=0.501)
 
 
@@ -38,16 +38,18 @@ def test_a_background_may_come_as_its_parts(chroma, depth, size, rank):
     format, rng = PictureFormat(*size, chroma, depth), np.random.default_rng(rank)
     samples = rng.integers(0, 256, (3, format.samples)).astype(format.dtype)
     whitening = rng.uniform(-0.1, 0.1, (6, format.height, format.width)).astype(np.float32)
-    basis = rng.integers(-100, 100, (rank, format.samples)).astype(basis_dtype(format))
+    basis = rng.uniform(-100, 100, (rank, format.samples)).astype(np.float32)
     planes = planes_of(np.arange(format.samples), format)
-    coefficient_rows = np.hstack(
-        [rng.normal(size=(3, rank)), rng.normal(120, 30, (3, len(planes)))]
-    )
-    rendered = (coefficient_rows @ np.vstack([basis, planes])).clip(0, 255).astype(np.float32)
+    rows = np.hstack([rng.normal(size=(3, rank)), rng.normal(120, 30, (3, len(planes)))])
+    rendered = (rows @ np.vstack([basis, planes])).clip(0, 2**depth - 1).astype(np.float32)
 
-    found = distance_maps(
-        samples, Background(coefficient_rows, basis, 255.0), format, whitening, 5.0
+    background = as_background(rows[0], basis, format)
+    np.testing.assert_allclose(render(background, format, np.float32), rendered[0], atol=1e-3)
+    np.testing.assert_allclose(render(background, format, format.dtype), rendered[0], atol=0.501)
+    noise = Noise(Photometry(format, 0, 8 / 5, 100), whitening)
+    found = noise.distances(samples, as_background(rows, basis, format))
+    expected = np.int32(
+        [noise.compare(*pair).distances for pair in zip(samples, rendered, strict=True)]
     )
-    expected = distance_maps(samples, rendered, format, whitening, 5.0)
-    assert np.abs(found - expected.astype(int)).max() <= 1
+    assert np.abs(found - expected).max() <= 1
     assert np.mean(found != expected) < 0.01

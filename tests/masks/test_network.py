@@ -2,43 +2,24 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import cv2
 import numpy as np
 import pytest
 
 from bgsub.masks import network
 from bgsub.masks.cells import CELL, MARGIN, Crop, active_cells
-from bgsub.masks.features import FEATURES, features_of, inputs_of
+from bgsub.masks.features import features_of, inputs_of
 from bgsub.masks.labels import OBJECT
-from bgsub.masks.noise import least_noise
-from bgsub.masks.photometry import Photometry, unflatten
 from bgsub.masks.segmenter import neighbours_of
-from bgsub.video import PictureFormat
 from tests import kinds
 from tests.cli.helpers import bgsub
+from tests.masks.helpers import scattered
 
 NETWORK = network.Network.read(network.SHIPPED_WEIGHTS)
 TRIM = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
-def scattered(seed, count=4):
-    """A change with a few objects, of any size and chroma, its neighbours, and the true mask."""
-    rng = np.random.default_rng(seed)
-    format = PictureFormat(*rng.integers(150, 260, 2).tolist(), ("gray", "420", "444")[seed % 3])
-    background, shape = np.full(format.samples, 128, np.float32), format.plane_shapes[0]
-    unflatten(background, format)[0][:] += 12 * kinds.mottle(shape, 2, seed)
-    frames = background + rng.normal(0, 1, (5, format.samples))
-    places = rng.uniform(0, 1, (count, 2)) * shape[::-1]
-    truths = [kinds.ellipses(shape, places + step, (7, 9)).any(axis=0) for step in range(5)]
-    for luma, truth in zip(unflatten(frames, format)[0], truths, strict=True):
-        luma[truth] = 30
-    frames = frames.round().astype(np.uint8)
-    noise = least_noise(Photometry(format, 20.0, 1.2, 85.0), background)
-    return noise.compare(frames[2], background), neighbours_of(frames, 2), truths[2]
-
-
 def log_odds(residual, neighbours, crop):
-    return NETWORK.log_odds(features_of(inputs_of(residual, neighbours, crop))[TRIM], crop.active)
+    return NETWORK.log_odds(features_of(inputs_of(residual, neighbours, crop)), crop.active)
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -65,7 +46,8 @@ def test_a_crop_is_put_back_where_it_was_taken(seed):
     active = np.uint8(rng.random([-(-side // CELL) for side in picture.shape]) < 0.1)
     active[-1, 0] = 1
     crop = Crop.around(active, picture.shape)
-    kept = crop.take([picture])[0][TRIM] * crop.active.repeat(CELL, 0).repeat(CELL, 1)
+    kept = picture.take(crop.rows, 0, mode="clip").take(crop.columns, 1, mode="clip")[TRIM]
+    kept = kept * crop.active.repeat(CELL, 0).repeat(CELL, 1)
     covered = active.repeat(CELL, 0).repeat(CELL, 1)[: len(picture), : picture.shape[1]]
     np.testing.assert_array_equal(crop.put(kept.astype(np.uint8)), picture * covered)
 
@@ -76,35 +58,6 @@ def test_the_network_is_not_run_on_a_quiet_frame():
         residual.background.round().astype(np.uint8), residual.background
     )
     assert network.Network(b"not a network")(quiet, neighbours, 1) is None
-
-
-def test_features_are_what_their_names_say():
-    residual, neighbours, truth = scattered(2)
-    whole = Crop(truth.shape, *map(np.arange, truth.shape), None)
-    features = dict(zip(FEATURES, features_of(inputs_of(residual, neighbours, whole)), strict=True))
-    frame, background = (
-        residual.noise.photometry.in_levels(each) / 85
-        for each in (residual.samples, residual.background)
-    )
-    per_noise = residual.noise.whitening[0] * 85
-
-    def compressed(values):
-        return 3 * values / (1 + np.abs(values))
-
-    before = residual.noise.photometry.in_levels(neighbours[1])[0] / 85
-    for name, expected in {
-        "distance": np.log1p(residual.distances / 8) - 1,
-        "residual_y": compressed(3 * (frame - background)[0]),
-        "residual_v": compressed(10 * (frame - background)[2]),
-        "log_gain": compressed(2 * np.log((frame[0] + 0.05) / (background[0] + 0.05))),
-        "log_noise": np.log(50 / per_noise),
-        "motion_before": compressed(np.abs(before - frame[0]) * per_noise / 6),
-    }.items():
-        np.testing.assert_allclose(features[name], expected, atol=1e-4, err_msg=name)
-    inside, outside = (cv2.erode(np.uint8(each), np.ones((9, 9))) > 0 for each in (truth, ~truth))
-    for name in ("prominence", "novelty"):
-        assert features[name][inside].mean() > features[name][outside].mean() + 1
-    assert features["texture_kept"][outside].mean() > features["texture_kept"][inside].mean() + 0.5
 
 
 def test_threads_do_not_disturb_each_other():

@@ -1,22 +1,18 @@
 """The kernel cache saves compilations, and its troubles never fail a run."""
 
 import errno
-import importlib
-import pkgutil
+import os
 import runpy
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from types import SimpleNamespace
 
 import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
-from numba.core.dispatcher import Dispatcher
 
-import bgsub
-from bgsub.runtime import kernel_cache
+from bgsub.runtime import jit
 from bgsub.runtime.jit import compiling_note, on_compile
 
 SOURCE = """
@@ -37,7 +33,7 @@ def module(tmp_path, monkeypatch):
     path.parent.mkdir()
     path.write_text(SOURCE)
     yield path
-    kernel_cache.unwritable.clear()
+    jit.unwritable.clear()
 
 
 def compiles(module):
@@ -48,22 +44,6 @@ def compiles(module):
         assert (double(2), double(0.25)) == (4, 0.5)
     assert len(calls) <= 1
     return bool(calls)
-
-
-def test_preloading_takes_what_is_stored_for_this_source_and_machine(module, monkeypatch):
-    def preloaded():
-        loaded = SimpleNamespace(**runpy.run_path(str(module)))
-        with on_compile(pytest.fail):
-            kernel_cache.preload([loaded])
-        return {str(argument) for (argument,) in loaded.double.signatures}
-
-    assert not preloaded() and compiles(module)
-    assert preloaded() == {"int64", "float64"}
-    with monkeypatch.context() as patch:
-        patch.setattr(JITCPUCodegen, "magic_tuple", lambda _: ("another", "processor", ""))
-        assert not preloaded()
-    module.write_text(SOURCE + "\n")
-    assert not preloaded()
 
 
 def test_compiles_once_and_again_when_the_source_changes(module):
@@ -118,7 +98,7 @@ def test_a_read_only_cache_is_used(module, tmp_path, monkeypatch, cache_dir, hom
 
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
     assert not compiles(module)
-    assert bool(kernel_cache.unwritable) != home_is_writable
+    assert bool(jit.unwritable) != home_is_writable
 
 
 @pytest.mark.parametrize("part", [1, 2], ids=["model", "features"])
@@ -165,12 +145,32 @@ def test_a_stored_kernel_runs_in_a_new_process(module):
     assert list(map(int, hits)) == [0, 1]
 
 
-def test_kernels_call_only_inner_kernels():
-    """The cache drops what linking the others would need, so that would fail only now and then."""
-    names = (each.name for each in pkgutil.walk_packages(bgsub.__path__, "bgsub."))
-    members = (member for name in names for member in vars(importlib.import_module(name)).values())
-    kernels = {member.py_func for member in members if isinstance(member, Dispatcher)}
-    named = [each.__globals__.get(name) for each in kernels for name in each.__code__.co_names]
-    called = {each for each in named if isinstance(each, Dispatcher)}
-    assert len(called) > 30
-    assert not [each for each in called if not each.targetoptions["no_cpython_wrapper"]]
+@pytest.mark.parametrize(
+    "move",
+    [
+        "del numba.core.caching.CacheImpl._locator_classes",
+        "del numba.core.cpu.CPUTargetOptions.__bases__[0].no_cfunc_wrapper",
+        "numba.core.caching.CompileResultCacheImpl.reduce = None",
+    ],
+)
+def test_kernels_run_when_numbas_internals_have_moved(module, move):
+    setup = "import numba.core.caching, numba.core.cpu\n" + move
+    module.write_text(f"{setup}\n{SOURCE}print(double(21))")
+    assert subprocess.check_output([sys.executable, module], text=True) == "42\n"
+    assert not list(module.parent.glob("__pycache__/*.nbc"))
+
+
+def test_bounds_are_checked_on_request_even_with_a_filled_cache(module):
+    module.write_text(
+        "import numpy as np\nfrom bgsub.runtime.jit import kernel\n"
+        "from bgsub.algorithms.kernels.lanes import load, total\n"
+        "@kernel\ndef read(x):\n    return total(load(x, 1))\nread(np.ones(99)[:64])"
+    )
+    subprocess.run(
+        [sys.executable, module], check=True, env=os.environ | {"NUMBA_BOUNDSCHECK": "0"}
+    )
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    assert (
+        b"IndexError"
+        in subprocess.run([sys.executable, module], env=checked, capture_output=True).stderr
+    )

@@ -123,8 +123,8 @@ def test_an_untouched_patch_has_the_features_that_the_product_computes(scene, mo
     change, neighbours, _ = scene.separated[9]
     sample = crops.Crops([scene._replace(separated=[scene.separated[9]])]).patch(Chance(0, 96))
     crop = Crop(change.distances.shape, np.arange(96), np.arange(96), None)
-    expected = features_of(inputs_of(change, neighbours, crop))
-    differences = np.abs(sample.sample().features - expected)[:, :-1, :-1]
+    expected = features_of(inputs_of(change, neighbours, crop))  # without a margin of 8
+    differences = np.abs(sample.sample().features[:, 8:-8, 8:-8] - expected)
     assert differences[1:].max() < 0.01
     assert differences[0].mean() < 0.005  # distances are rounded
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bgsub.video import PictureFormat, VideoWriter, from_rgb
+from bgsub.video.encode import encodings
 from bgsub.video.encode.encodings import Codec
 from tests.clips import backdrop
 from tests.video.helpers import difference
@@ -65,21 +66,15 @@ def test_a_held_picture_is_encoded_once_and_stays_exactly_still(tmp_path, encode
     assert len(encoded_rows) == 6
 
 
-@pytest.mark.parametrize("size", [(640, 480), (651, 487)])
-def test_only_the_bands_that_change_are_encoded(tmp_path, encoded_rows, size):
-    format, rng = PictureFormat(*size), np.random.default_rng(0)
-    scene = from_rgb(backdrop(*size), format)
-    pictures = []
-    for index in range(60):
-        luma = np.full_like(scene[0], 16)
-        top = 0 if index % 20 == 19 else index * 29 % (size[1] - 10)
-        rows = slice(top, size[1] if index == 39 else top + 40)
-        left = rng.integers(0, size[0] - 20)
-        luma[rows, left : left + 50] = scene[0][rows, left : left + 50]
-        pictures += [(luma, *scene[1:])] * (1 + index % 2)
-    lumas, packets = written(tmp_path / "a.mp4", format, pictures)
-    errors = [difference(luma, planes[0]) for luma, planes in zip(lumas, pictures, strict=True)]
-    assert max(error.max() for error in errors) < 30
-    assert max(error.mean() for error in errors) < 0.3
-    assert sum(encoded_rows) < 0.5 * 60 * size[1]
-    assert sum(packet.is_keyframe for packet in packets) == 2
+@pytest.mark.parametrize("size", [(64, 48), (65, 47)])
+@pytest.mark.parametrize("is_baseline", [True, False])
+def test_an_equal_picture_is_skipped_unless_x264_writes_another_profile(
+    tmp_path, monkeypatch, encoded_rows, size, is_baseline
+):
+    if not is_baseline:
+        monkeypatch.setitem(encodings._X264, "x264-params", "keyint=infinite:cabac=1")
+    format = PictureFormat(*size)
+    pictures = [from_rgb(backdrop(*size) + np.uint8(9 * (n // 4)), format) for n in range(12)]
+    lumas, _ = written(tmp_path / "a.mp4", format, pictures)
+    assert max(difference(a, b[0]).mean() for a, b in zip(lumas, pictures, strict=True)) < 2
+    assert len(encoded_rows) == (3 if is_baseline else 12)

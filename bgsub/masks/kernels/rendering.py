@@ -47,9 +47,11 @@ class Layout(NamedTuple):
 def rendered(background: Background, plane: int, at: int) -> Lanes:
     """NARROW samples of a plane, from the place `at` in the flattened frame."""
     coefficients, basis, peak = background
-    total, left = broadcast_narrow(coefficients[len(basis) + plane], basis), basis.shape[1] - at
+    total = broadcast_narrow(coefficients[len(basis) + plane], coefficients)
+    left = basis.shape[1] - at
     for k in range(len(basis)):
-        total += load_first_narrow(basis, k * basis.shape[1] + at, left) * coefficients[k]
+        component = load_first_narrow(basis, k * basis.shape[1] + at, left)
+        total += to_float(component, coefficients) * coefficients[k]
     return smaller(larger(total, 0), peak)
 
 

@@ -3,18 +3,17 @@ import numpy as np
 import pytest
 
 from bgsub.masks import refinement
-from bgsub.masks.blanks import Blanks
-from bgsub.masks.differences import Background, Differences
-from bgsub.masks.kernels import outlines as kernel
-from bgsub.masks.kernels.differences import box_lengths
-from bgsub.masks.kernels.enlarging import assign_roles
-from bgsub.masks.kernels.specks import paint_tidied
+from bgsub.masks.kernels import box_threshold as kernel
+from bgsub.masks.kernels.box_residuals import box_lengths
+from bgsub.masks.kernels.boxes import paint_tidied
+from bgsub.masks.kernels.runs import find_runs, label_runs
 from bgsub.masks.labels import OBJECT, SOLID
 from bgsub.masks.noise import Noise
 from bgsub.masks.photometry import Photometry, square, unflatten
+from bgsub.masks.rendering import as_background
 from bgsub.masks.sizes import working_format
 from bgsub.video import PictureFormat
-from tests.masks.stages import standalone
+from tests.masks.helpers import standalone
 
 
 def scratch(*shape, dtype=np.float32):
@@ -27,37 +26,43 @@ def as_map(lengths):
     return np.pad(np.pad(lengths, ((2, 2), (2, 0))).ravel(), (0, 2))
 
 
-def tidied_by_outlines(found, sizes, hole, crumb, faint):
-    outlines, family = cv2.findContours(found, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_NONE)
-    _, parts = cv2.connectedComponents(found)
-    mask = np.zeros_like(found)
-    for outline, (*_, parent) in zip(outlines, family[0], strict=True):
-        outer = outline if parent < 0 else outlines[parent]
-        part = parts == parts[outer[0, 0, 1], outer[0, 0, 0]]
-        if cv2.contourArea(outer) >= crumb or sizes[part].max() >= faint:
-            mask[part] = 255
-            if parent >= 0 and cv2.contourArea(outline) < hole:
-                cv2.drawContours(mask, [outline], 0, (255,), cv2.FILLED)
-    return mask
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("of_zeros", [False, True])
+def test_components_of_runs_are_opencvs(seed, of_zeros):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 40), (1, 63, 64, 65, 128, 150)[seed % 6]
+    mask = np.uint8(rng.random(shape) < rng.choice([0.05, 0.5, 0.95])) * np.uint8(128)
+    runs = find_runs(mask, of_zeros)
+    labels, count = label_runs(runs, not of_zeros)
+    found = np.zeros(shape, int)
+    for (row, start, end), label in zip(runs, labels, strict=True):
+        found[row, start:end] = label + 1
+    wanted = np.uint8((mask == 0) == of_zeros)
+    total, expected = cv2.connectedComponents(wanted, connectivity=4 if of_zeros else 8)
+    assert count == total - 1
+    np.testing.assert_array_equal(found > 0, wanted)
+    assert len(set(zip(found[found > 0], expected[found > 0], strict=True))) == count
+
+
+def plainly_tidied(found, sizes, hole, crumb, faint):
+    _, gaps, stats, _ = cv2.connectedComponentsWithStats(1 - found, connectivity=4)
+    filled = found | (stats[gaps, cv2.CC_STAT_AREA] < hole) & (gaps != gaps[0, 0])
+    _, parts, stats, _ = cv2.connectedComponentsWithStats(filled)
+    is_kept = (stats[parts, cv2.CC_STAT_AREA] >= crumb) | np.isin(parts, parts[sizes >= faint])
+    return 255 * filled * is_kept
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_holes_and_crumbs_are_those_of_opencvs_outlines(seed):
+def test_small_holes_are_filled_and_faint_crumbs_dropped(seed):
     rng = np.random.default_rng(seed)
     grain = cv2.GaussianBlur(rng.normal(size=(41, 67)), (0, 0), rng.uniform(0.3, 1.5))
-    found = grain > np.quantile(grain, rng.uniform(0.25, 0.7))
+    found = np.pad(np.uint8(grain > np.quantile(grain, rng.uniform(0.25, 0.7))), 1)
     sizes = rng.random(found.shape, np.float32)
     limits = float(rng.integers(3, 20)), float(rng.integers(2, 30)), 0.97
-
-    mask = np.zeros((50, 80), np.uint8)
-    pixels = np.pad(found, 1).ravel()
-    starts = np.int32([0, *np.flatnonzero(np.diff(pixels)) + 1, len(pixels)])
-    runs = starts, found.shape[1] + 2, np.pad(sizes, 1).ravel()
-    standalone(paint_tidied)(*runs, limits, mask, 9, 2, 255)
-
-    expected = tidied_by_outlines(found.view(np.uint8), sizes, *limits)
+    mask, expected = np.zeros((50, 80), np.uint8), plainly_tidied(found, sizes, *limits)
     assert not np.array_equal(expected > 0, found)
-    np.testing.assert_array_equal(mask, np.pad(expected, ((9, 0), (2, 11))))
+    standalone(paint_tidied)(found, sizes.ravel(), limits, mask, 9, 2)
+    np.testing.assert_array_equal(mask, np.pad(expected[1:-1, 1:-1], ((9, 0), (2, 11))))
 
 
 @pytest.mark.parametrize(("seed", "ninths"), [(0, 37), (1, 37), (2, 18), (3, 36), (4, 170)])
@@ -68,9 +73,10 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     sizes = rng.exponential(6, (np.ptp(tops), np.ptp(lefts))).astype(np.float32)
     nearby, noise = cv2.dilate(sizes, np.ones((5, 5))), rng.uniform(0.3, 5, roles.shape)
 
-    lengths, starts = np.append(as_map(sizes), scratch(64)), scratch(2 * sizes.size, dtype=np.int32)
+    lengths = np.append(as_map(sizes), scratch(64))
+    found = scratch(len(sizes) + 6, sizes.shape[1] + 2, dtype=np.uint8)
     corner = (2, 0), (3, 0)  # cells above the box, and to its left
-    runs, largest = standalone(kernel.threshold)(
+    largest = standalone(kernel.threshold)(
         lengths,
         (3, 2, 13, 9),
         *(np.pad(edges, before) for edges, before in zip((tops, lefts), corner, strict=True)),
@@ -80,10 +86,8 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
         1.5,
         scratch(len(lengths)),
         scratch(5, sizes.shape[1] + 64),
-        scratch(len(lengths), dtype=np.uint8),
-        starts,
+        found,
     )
-    found = (np.arange(runs) % 2).repeat(np.diff(starts[: runs + 1]))
 
     def enlarged(values):
         return values.repeat(np.diff(tops), 0).repeat(np.diff(lefts), 1)
@@ -102,7 +106,7 @@ def test_each_pixel_is_held_to_the_limits_of_its_working_pixel(seed, ninths):
     passes = sizes > np.maximum(enlarged(limits), enlarged(blurs) * nearby)
     passes |= enlarged((roles == kernel._INSIDE) & (peaks < 3 * limits) | (roles == kernel._SOLID))
     expected = np.pad(passes & enlarged(roles > 0), 1)
-    np.testing.assert_array_equal(np.flatnonzero(found), np.flatnonzero(expected))
+    np.testing.assert_array_equal(found[: len(expected)], expected)
     assert largest == sizes.max()
 
 
@@ -121,12 +125,11 @@ def ragged_labels(seed, shape):
 @pytest.mark.parametrize("shape", [(45, 70), (1, 40), (40, 1)])
 def test_roles_are_those_of_dilating_and_eroding(shape):
     labels = ragged_labels(0, shape)
-    roles, near = np.zeros_like(labels), np.pad(np.zeros_like(labels), 1)
-    standalone(assign_roles)(labels, scratch(shape[1] + 2, dtype=np.uint8), roles, near.ravel())
     objects = np.uint8(labels >= OBJECT)
     beside, inside = cv2.dilate(objects, square(3)), cv2.erode(objects, square(3))
-    np.testing.assert_array_equal(roles, objects + beside + inside + inside * (labels == SOLID))
-    np.testing.assert_array_equal(near, np.pad(beside, 1))
+    roles = refinement.roles_of(labels)
+    for role, where in enumerate([beside, objects, inside, inside * (labels == SOLID)], 1):
+        np.testing.assert_array_equal(roles >= role, where)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -135,26 +138,12 @@ def test_there_is_a_box_for_each_cluster_of_objects(seed):
     noise = Noise(
         Photometry(PictureFormat(70, 45, "gray"), 0, 1.0, 100), np.ones((6, 45, 70), "f4")
     )
-    black = Background(np.zeros(2), np.ones((1, format.samples), np.float32), 255.0)
-    mask, white = np.zeros((90, 140), np.uint8), np.full((90, 140), 255, np.uint8)
-    boxes = refinement.full_size_mask(labels, noise, 1.0, Differences((white,), black), mask)
+    black = as_background(np.zeros(2), np.ones((1, format.samples), np.float32), format)
+    white = np.full((90, 140), 255, np.uint8)
+    _, boxes = refinement.full_size_mask(labels, noise, 1.0, (white,), format, black)
     near = cv2.dilate(np.uint8(labels >= OBJECT), square(3))
     expected = 2 * cv2.connectedComponentsWithStats(near)[2][1:, :4]
     assert sorted(boxes) == sorted(map(tuple, expected.tolist())) and len(boxes) > 3
-
-
-def test_a_blank_serves_again_only_when_no_view_of_it_is_left():
-    blanks = Blanks((20, 30))
-    mask, boxes = blanks.take()
-    mask[2:7, 3:9] = mask[15:, 25:] = 255
-    boxes += [(3, 2, 6, 5), (25, 15, 5, 5)]
-    view, address = mask[2:].reshape(-1)[:10], mask.ctypes.data
-    del mask
-    other, _ = blanks.take()
-    assert other.ctypes.data != address and view.any()
-    del view
-    again, _ = blanks.take()
-    assert again.ctypes.data == address and not again.any()
 
 
 @pytest.mark.parametrize("chroma", ["gray", "420", "444"])
@@ -166,14 +155,10 @@ def test_an_outline_is_found_to_the_pixel(chroma):
     planes[0][truth > 0] = 60
     labels = cv2.resize(truth, photometry.shape[::-1], interpolation=cv2.INTER_AREA) // 128 * OBJECT
 
-    grey = Background(np.array([128.0, 0, 0, 0]), np.ones((1, format.samples), np.float32), 255.0)
-    noise, mask = (
-        Noise(photometry, np.ones((6, *photometry.shape), np.float32)),
-        np.zeros_like(truth),
-    )
-    ((left, top, wide, tall),) = refinement.full_size_mask(
-        labels, noise, 1.0, Differences(planes, grey), mask
-    )
+    grey = as_background(128 * np.eye(4)[0], np.ones((1, format.samples), np.float32), format)
+    noise = Noise(photometry, np.ones((6, *photometry.shape), np.float32))
+    mask, boxes = refinement.full_size_mask(labels, noise, 1.0, planes, format, grey)
+    ((left, top, wide, tall),) = boxes
     np.testing.assert_array_equal(mask, truth)
     assert mask[top : top + tall, left : left + wide].sum() == mask.sum()
 
@@ -199,11 +184,9 @@ def test_lengths_are_those_of_the_difference_with_chroma_enlarged(chroma, depth,
 
     padded = np.pad(planes[0], ((0, 0), (0, 9)))[:, :-9]  # as a decoder's are
     stored = [padded, *map(np.asfortranarray, planes[1:2]), *planes[2:]]
-    differences = Differences(stored, Background(coefficients, basis, float(peak)))
     expected, (rows, columns) = np.hypot(luma[box], colour[box]), box
     lengths = scratch(len(as_map(expected)) + 64)
     place = columns.start, rows.start, *expected.shape[::-1]
-    standalone(box_lengths)(
-        differences.picture(), differences.background, place, scratch(4, 71 + 64), lengths
-    )
+    pictures = refinement.as_picture(stored, format), as_background(coefficients, basis, format)
+    standalone(box_lengths)(*pictures, place, scratch(4, 71 + 64), lengths)
     np.testing.assert_allclose(lengths[:-64], as_map(expected), atol=0.01)
