@@ -1,6 +1,8 @@
 PYTHON ?= python3
 
-.PHONY: demo test clean
+PYTEST = .venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+.PHONY: demo test test-all clean
 
 demo: .venv-demo/.installed
 	.venv-demo/bin/bgsub separate sample_data/clip.mp4 -o demo --overwrite \
@@ -9,7 +11,10 @@ demo: .venv-demo/.installed
 	@echo "Open demo/report.html in a browser."
 
 test: .venv-test/.installed
-	.venv-test/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 .venv-demo/.installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)

@@ -81,8 +81,8 @@ def test_the_seed_decides_the_sample():
 )
 def test_any_real_dtype_and_order(dtype):
     L = np.outer(np.arange(70) % 9, np.arange(30) % 7).astype(dtype)
-    evenly_spaced = np.repeat(L, 2, axis=0)[::2]
-    for Y in (L, np.asfortranarray(L), evenly_spaced, L[::-1]):
+    spaced = np.repeat(L, 2, axis=0)[::2]
+    for Y in (L, np.asfortranarray(L), spaced, L[::-1]):
         before = Y.copy()
         result = decompose(Y, rank=1)
         assert result.converged

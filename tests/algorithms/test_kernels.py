@@ -101,7 +101,7 @@ def test_census(case):
 @pytest.mark.parametrize("gamma", [0.0, 0.1, 0.45])
 def test_trimmed_gradient(case, gamma):
     L, by = case.factors(), case.factors()
-    residual = case.difference(L)
+    residual = case.residual(L)
     D = trim(residual, case.used, gamma, coarse_size if case.data.is_integer else np.abs)
     gradient = Trimmed(case.data, gamma).gradient(L, *by)
     case.check(gradient, D, by)
@@ -113,12 +113,12 @@ def test_trimmed_gradient(case, gamma):
 def test_shrunk_gradient(case, moved):
     L, by, threshold = case.factors(), case.factors(), 40 * case.data.scale
     at = case.factors() if moved else L
-    S = -np.sign(case.difference(L)) * np.maximum(np.abs(case.difference(L)) - threshold, 0)
-    D = case.difference(at) + S
+    S = -np.sign(case.residual(L)) * np.maximum(np.abs(case.residual(L)) - threshold, 0)
+    D = case.residual(at) + S
     gradient = Sparse(case.data, L, threshold).gradient(at, *by)
     case.check(gradient, D, by)
     case.assert_close(gradient.objective, (D**2).sum() / 2 + threshold * np.abs(S).sum())
-    case.assert_close(gradient.distance, np.abs(case.difference(at)).sum())
+    case.assert_close(gradient.distance, np.abs(case.residual(at)).sum())
 
 
 def test_frame_grams(case):

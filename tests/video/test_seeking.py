@@ -10,9 +10,8 @@ from threading import Event
 import av
 import numpy as np
 import pytest
-from bgsub.video.threads import codec_threads
 
-from bgsub.runtime.cores import limit_threads
+from bgsub.runtime.cores import limit_threads, share_cores
 from bgsub.video import Timeline, open_source, selection
 from bgsub.video.decode import seeking
 from tests.clips import moving_scene, write_clip
@@ -216,12 +215,12 @@ def test_a_sample_is_spread_and_cheap(group, share, every):
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="no affinity on this system")
-def test_codec_threads_follow_the_cores_that_may_be_used(monkeypatch):
+def test_threads_follow_the_cores_that_may_be_used(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0})
-    assert (codec_threads(None), codec_threads(3)) == (1, 3)
+    assert (share_cores(), share_cores(of=3)) == (1, 3)
     with limit_threads(2):
-        assert codec_threads(None) == 2
+        assert share_cores() == 2
 
 
 def test_a_pass_frees_its_decoder_without_the_collector(clip):
