@@ -144,13 +144,17 @@ def test_one_frame_is_refused(tmp_path):
     assert not (tmp_path / "result").exists()
 
 
-@pytest.mark.parametrize("options", [{}, {"rank": 5}, {"plain": True}])
 @pytest.mark.parametrize("count", [2, 3])
-def test_two_or_three_frames_work(tmp_path, count, options):
+def test_two_or_three_frames_work(tmp_path, count):
     scene = Scene(count).walk()
-    result = scene.separate(tmp_path, **options)
-    assert len(result.masks) == count >= result.run.windows[0].rank
-    assert options or result.f(scene.truth) > 0.9
+    assert scene.separate(tmp_path).f(scene.truth) > 0.9
+
+
+@pytest.mark.parametrize("options", [{"rank": 5}, {"plain": True}])
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_rank_is_cut_down_to_the_number_of_frames(tmp_path, count, options):
+    result = Scene(count).walk().separate(tmp_path, **options)
+    assert len(result.masks) == count == result.run.windows[0].rank
 
 
 STILLS = {

@@ -137,7 +137,7 @@ def _plan(
 
     rank = MOST_RANK if settings.rank == "auto" else settings.rank
     needed += 4 * rank * working.samples * (_SOLVER_COPIES + 2)
-    needed += windowed * _LATER_WINDOWS
+    needed += _LATER_WINDOWS if windowed else 0
     # Neither count depends on the budget, so the masks do not.
     sampled, full_size = SAMPLED_FRAMES, 0
     while sampled > _FEWEST_SAMPLED_FRAMES and sampled * working.samples > _MOST_MATRIX_ENTRIES:

@@ -1,4 +1,4 @@
-"""What is normal at each pixel, and how far a frame is from that."""
+"""Each pixel's noise covariance, and a frame's Mahalanobis distances from its background."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ _LUMA_FLOOR, _CHROMA_FLOOR = 0.9, 1.1
 _JITTER = 0.1  # pixels by which any edge may tremble
 _POOLING = (11, 11)  # pixels; where a few dozen frames saw no gust, the next may reach
 _DISTRICTS = (16, 12)  # across and down; five by five of them are a place's surroundings
-_EDGE_NOISE = 0.25
+_EDGE_NOISE = 0.25  # of the gradient: how far an edge may exceed the noise of its surroundings
 _WIDELY, _WIDELY_CHANGED = 0.25, 3.0  # a share of the picture, and a distance in noise
 _RELIT = 0.75  # of that share, at most, is left once the light is made up for
-_OFTEN, _SELDOM = 1.15, 2.2
+_OFTEN, _SELDOM = 1.15, 2.2  # from the 30% and 5% quantiles of a residual's size to its σ
 _CLIPPING = 5.0  # in noise: an object that was missed counts for no more than this
 _CLIPPED = np.minimum(1, _CLIPPING * STEPS / np.maximum(np.arange(256), 1)).astype(np.float32)
 
@@ -51,7 +51,7 @@ class Noise:
         return out
 
     def blind_to(self, places: np.ndarray) -> "Noise":
-        """The same, but as noisy at these places, (h, w) bool, as objects are strong."""
+        """A copy whose σ at these places, (h, w) bool, is the contrast, so nothing shows there."""
         whitening = self.whitening.copy()
         whitening[:, places] = np.array([[1], [0], [1], [0], [0], [1]]) / self.photometry.contrast
         return Noise(self.photometry, whitening)
@@ -135,17 +135,17 @@ def quiet_noise(residuals: Sequence[Residual], plate: np.ndarray, reach: float) 
     # For Gaussian noise these would be about 0.6 σ and 0.5 σ; waves and leaves come in gusts.
     often, seldom = (sizes[:, int(share * len(residuals))] for share in (0.3, 0.05))
     covariance = np.zeros((6, *photometry.shape), np.float32)
-    for plane, spread in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
-        covariance[plane] = np.square(resize(spread, photometry.shape))
+    for plane, sigma in zip((0, 2, 5), np.minimum(_OFTEN * often, _SELDOM * seldom), strict=True):
+        covariance[plane] = np.square(resize(sigma, photometry.shape))
     return _from_covariance(covariance, photometry, plate, reach)
 
 
 def measure_noise(
     examples: Iterable[tuple[Residual, np.ndarray]], plate: np.ndarray, reach: float
 ) -> Noise:
-    """Each pixel's covariance, from changes that each come with their pixels' uint8 weights.
+    """Each pixel's covariance, from residuals that each come with their pixels' uint8 weights.
 
-    Where hardly anything is left, the noise that the changes were measured in stays.
+    Where hardly anything is left, the noise that the residuals were measured in stays.
     """
     sums = None
     for residual, weights in examples:
@@ -172,10 +172,10 @@ def _gradient(photometry: Photometry, plate: np.ndarray) -> np.ndarray:
 def _from_covariance(
     covariance: np.ndarray, photometry: Photometry, plate: np.ndarray, reach: float = 1
 ) -> Noise:
-    gradient, spread = _gradient(photometry, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
-    around = cv2.medianBlur(cv2.resize(spread, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
+    gradient, sigma = _gradient(photometry, plate), np.sqrt(np.maximum(covariance[0], 1e-6))
+    around = cv2.medianBlur(cv2.resize(sigma, _DISTRICTS, interpolation=cv2.INTER_AREA), 5)
     limit = reach * cv2.resize(around, photometry.shape[::-1]) + _EDGE_NOISE * gradient
-    covariance = covariance * np.square(np.minimum(limit / spread, 1))
+    covariance = covariance * np.square(np.minimum(limit / sigma, 1))
     yy, uy, uu, vy, vu, vv = covariance
     a = np.sqrt(yy + _LUMA_FLOOR**2 + (_JITTER * gradient) ** 2)
     b, d = uy / a, vy / a

@@ -1,4 +1,4 @@
-"""The size and units in which pictures are segmented.
+"""Flattened frames, and the photometric scale in which they are segmented.
 
 A *flattened frame* is a picture's planes end to end, in the input's own values: one column of the
 matrix. A picture *in levels* is (3, h, w) float32, with black and neutral chroma at 0. One level is
@@ -85,6 +85,8 @@ def square(side: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Photometry:
+    """A picture format, and the photometric scale that was measured on the footage."""
+
     format: PictureFormat
     black: float  # the luma value at level 0
     level: float  # values per level
@@ -92,7 +94,7 @@ class Photometry:
 
     @classmethod
     def measure(cls, samples: np.ndarray, format: PictureFormat) -> "Photometry":
-        """The units of frames × samples, from how successive frames differ.
+        """Estimate the scale of frames × samples from the differences of successive frames.
 
         Only what changes is looked at, so a border or a patch that never does has no say.
         """

@@ -13,7 +13,7 @@ from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import smoothed, unflatten
 from bgsub.masks.threshold import label_by_threshold
 
-# Takes a change, its neighbours and a strictness. Gives a label map, or None if nothing changed.
+# Takes a residual, its neighbours and a strictness. Gives a label map, or None if nothing changed.
 Method = Callable[[Residual, Sequence[np.ndarray], float], np.ndarray | None]
 
 _SIGNS = {"darker": -1, "brighter": 1}

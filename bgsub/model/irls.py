@@ -1,4 +1,8 @@
-"""The kernels of a projection."""
+"""Iteratively reweighted least squares with the Geman-McClure loss, for `projection.py`.
+
+Values at the sample points are in units of the inlier threshold, less those of the mean background.
+In NumPy a frame's fit would be a few hundred small calls. `tests/model/test_irls.py` has that form.
+"""
 
 import numpy as np
 
@@ -11,41 +15,36 @@ _F = np.float32
 # Scales of the loss, in inliers: from a good start, and then from none.
 _SCALES, _NEARBY = np.array([2, 1, 200, 24, 10, 4, 2, 1, 1], _F), 2
 _SETTLED = 0.97  # with this share of inliers no other explanation is looked for
-_RIDGE = (
-    3.0 / INLIER**2
-)  # three sample points' worth of belief that the light is as in the sampled frames
-_NEAR, _MOSTLY_NEAR = (
-    2.0,
-    0.8,
-)  # inliers, and the share of the sample points at which two looks are so
-# A fit goes on from a known look if that explains this share of the sample points, and it that of
-# those.
+_RIDGE = 3.0 / INLIER**2  # the prior on the unknowns weighs as much as three points
+# A hypothesis continues its start if it is _NEAR that at most points. Or else the start must have
+# had _EXPLAINED of the points as inliers, and the hypothesis keep _STILL_EXPLAINED of those.
+_NEAR, _MOSTLY_NEAR = 2.0, 0.8
 _EXPLAINED, _STILL_EXPLAINED = 0.5, 0.7
 
 
 @kernel(allocates=False)
-def probe(
+def sample_points(
     samples: np.ndarray,
     taps: np.ndarray,
     per_noise: np.ndarray,
     expected: np.ndarray,
-    looks: np.ndarray,
-    seen: np.ndarray,
+    sampled_values: np.ndarray,
+    frame: np.ndarray,
 ) -> int:
-    """Fill `seen` with how the smoothed samples differ from what is expected.
+    """Fill `frame` with the smoothed samples at the points, given the (points, 9) `taps`.
 
-    Returns the row of `looks` that most of it is close to.
+    Returns the row of `sampled_values` that is nearest, by a truncated L1 loss.
     """
-    for i in range(len(seen)):
+    for i in range(len(frame)):
         total = _F(0)
         for tap in range(9):
             total += SMOOTHING[tap] * _F(samples[taps[i, tap]])
-        seen[i] = total * per_noise[i] - expected[i]
+        frame[i] = total * per_noise[i] - expected[i]
     best, least = 0, _F(np.inf)
-    for row in range(len(looks)):
-        look, loss = looks[row], _F(0)
-        for i in range(len(seen) // 2):
-            loss += min(abs(look[i] - seen[i]), _F(_NEAR))
+    for row in range(len(sampled_values)):
+        start_values, loss = sampled_values[row], _F(0)
+        for i in range(len(frame) // 2):
+            loss += min(abs(start_values[i] - frame[i]), _F(_NEAR))
         if loss < least:
             best, least = row, loss
     return best
@@ -54,46 +53,49 @@ def probe(
 @kernel
 def fit_hypotheses(
     design: np.ndarray,
-    seen: np.ndarray,
-    known: np.ndarray,
-    look: np.ndarray,
-    rivals: np.ndarray,
+    frame: np.ndarray,
+    start: np.ndarray,
+    start_values: np.ndarray,
+    hypotheses: np.ndarray,
     errors: np.ndarray,
 ) -> tuple[int, bool, bool]:
-    """Fit `seen` from the `known` unknowns, which have that `look`: nearby, and then from afar.
+    """Fit `frame` (n,) by `z @ design` (k, n), from the unknowns `start` that give `start_values`.
 
-    The two fits fill the rows of `rivals` and `errors`. Returns the row that has more inliers, or
-    -1 if the first settled it; and for each, whether it only goes on from the known look.
+    The first hypothesis keeps the robust scale small. If few points then agree, a second anneals
+    it from far above. They fill the rows of `hypotheses` (2, k) and `errors` (2, n).
+
+    Returns the row with more inliers, or -1 if the first sufficed; and for each row, whether it
+    continues the start instead of jumping from it.
     """
     unknowns, count = design.shape
     system, work = np.empty((unknowns, unknowns + 1)), np.empty((2, count), _F)
-    nearby_inliers, nearby_goes_on, inliers, goes_on = 0, False, 0, False
+    nearby_inliers, nearby_continues, inliers, continues = 0, False, 0, False
     for row in range(2):
-        z, error = rivals[row], errors[row]
+        z, error = hypotheses[row], errors[row]
         for k in range(unknowns):
-            z[k] = rivals[0, k] if row else known[k]
+            z[k] = hypotheses[0, k] if row else start[k]
         step, end = (_NEARBY, len(_SCALES)) if row else (0, _NEARBY)
         while True:
-            _subtract(design, z, seen, error)
+            _subtract(design, z, frame, error)
             if step == end:
                 break
             _reweighted_step(design, error, _SCALES[step], work[0], work[1], system, z)
             step += 1
-        inliers, goes_on = _assess(seen, look, error)
+        inliers, continues = _assess(frame, start_values, error)
         if not row:
             if inliers >= _SETTLED * count:
-                return -1, goes_on, False
-            nearby_inliers, nearby_goes_on = inliers, goes_on
-    return int(inliers > nearby_inliers), nearby_goes_on, goes_on
+                return -1, continues, False
+            nearby_inliers, nearby_continues = inliers, continues
+    return int(inliers > nearby_inliers), nearby_continues, continues
 
 
 @kernel(inline=True, allocates=False)
-def _subtract(design: np.ndarray, z: np.ndarray, seen: np.ndarray, errors: np.ndarray) -> None:
-    for i in range(len(seen)):
-        errors[i] = seen[i]
+def _subtract(design: np.ndarray, z: np.ndarray, frame: np.ndarray, errors: np.ndarray) -> None:
+    for i in range(len(frame)):
+        errors[i] = frame[i]
     for k in range(len(z)):
         weight, line = _F(z[k]), design[k]
-        for i in range(len(seen)):
+        for i in range(len(frame)):
             errors[i] -= weight * line[i]
 
 
@@ -102,7 +104,7 @@ def _reweighted_step(
     design: np.ndarray,
     errors: np.ndarray,
     scale: float,
-    trust: np.ndarray,
+    weights: np.ndarray,
     weighted: np.ndarray,
     system: np.ndarray,
     z: np.ndarray,
@@ -111,13 +113,13 @@ def _reweighted_step(
     unknowns, count = design.shape
     for i in range(count):
         relative = errors[i] / scale
-        spread = _F(1) + relative * relative
-        trust[i] = _F(1) / (spread * spread)
+        denominator = _F(1) + relative * relative
+        weights[i] = _F(1) / (denominator * denominator)
     for k in range(unknowns):
-        pull = _F(0)
+        gradient = _F(0)
         for i in range(count):
-            weighted[i] = trust[i] * design[k, i]
-            pull += weighted[i] * errors[i]
+            weighted[i] = weights[i] * design[k, i]
+            gradient += weighted[i] * errors[i]
         for other in range(k + 1):
             total = _F(0)
             for i in range(count):
@@ -125,7 +127,7 @@ def _reweighted_step(
             system[k, other] = system[other, k] = total
         # The second term outweighs the rounding of float32 sums.
         system[k, k] += _RIDGE + 1e-6 * system[k, k]
-        system[k, unknowns] = pull - _RIDGE * z[k]
+        system[k, unknowns] = gradient - _RIDGE * z[k]
     for pivot in range(unknowns):  # Gauss-Jordan; numba's own solver would need SciPy
         for k in range(unknowns):
             factor = (k != pivot) * system[k, pivot] / system[pivot, pivot]
@@ -136,15 +138,15 @@ def _reweighted_step(
 
 
 @kernel(inline=True, allocates=False)
-def _assess(seen: np.ndarray, look: np.ndarray, errors: np.ndarray) -> tuple[int, bool]:
-    """A fit's inliers, and whether it is near the known look or keeps most of that one's."""
+def _assess(frame: np.ndarray, start_values: np.ndarray, errors: np.ndarray) -> tuple[int, bool]:
+    """A fit's inliers, and whether it continues its start."""
     inliers = near = before = both = 0
-    for i in range(len(seen)):
-        known_error = seen[i] - look[i]
-        is_inlier, was_inlier = abs(errors[i]) < _F(1), abs(known_error) < _F(1)
+    for i in range(len(frame)):
+        start_error = frame[i] - start_values[i]
+        is_inlier, was_inlier = abs(errors[i]) < _F(1), abs(start_error) < _F(1)
         inliers += is_inlier
         before += was_inlier
         both += is_inlier & was_inlier
-        near += abs(known_error - errors[i]) < _F(_NEAR)
-    keeps = before > _EXPLAINED * len(seen) and both > _STILL_EXPLAINED * before
-    return inliers, keeps or near > _MOSTLY_NEAR * len(seen)
+        near += abs(start_error - errors[i]) < _F(_NEAR)
+    keeps = before > _EXPLAINED * len(frame) and both > _STILL_EXPLAINED * before
+    return inliers, keeps or near > _MOSTLY_NEAR * len(frame)

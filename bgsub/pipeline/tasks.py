@@ -59,7 +59,7 @@ class Work:
     @property
     def lead(self) -> int:
         """The frames before a segment on which its masks and its objects' changes depend."""
-        return REACH + self.target.needs_changes * MOST_FRAMES
+        return REACH + (MOST_FRAMES if self.target.needs_changes else 0)
 
     def reach(self, segment: Segment) -> tuple[int, int]:
         """The first and the last frame that are read for a segment."""
@@ -139,7 +139,8 @@ class Work:
         source, last, missing = self.target.source, self.reach(segment)[1], REACH
         with closing(source.frames(first, last)) as frames:
             for frame in frames:
-                missing -= int(frame.index > self.indices[segment.stop - 1])
+                if frame.index > self.indices[segment.stop - 1]:
+                    missing -= 1
                 yield frame
         if missing and last < self.indices[-1]:
             with closing(source.frames(last + 1)) as frames:

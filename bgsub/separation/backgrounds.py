@@ -9,25 +9,27 @@ from bgsub.masks.photometry import planes_of
 from bgsub.model.model import Model
 from bgsub.video import PictureFormat, Planes, convert
 
-_UNSEEN = 1.0  # in levels, at any sample: a smaller change of light is lost in the noise
+_INVISIBLE = 1.0  # in levels, at any sample: a smaller change of light is lost in the noise
 _SHARES = 32  # steps of a cross-fade
 _SPOT_CHECKS = 4096  # samples
 
 
-class _Held(NamedTuple):
+class _Rendered(NamedTuple):
     model: Model
-    spots: np.ndarray  # (rank + planes) × spot checks: what each part of a state adds there
+    checks: np.ndarray  # (rank + planes) × spot checks: what each coefficient adds there
     coefficients: np.ndarray
     planes: Planes
 
 
 class Backgrounds:
-    """While nothing visibly changes, the very same planes are returned again: they cost nothing to
-    render or to encode, and the video does not flicker."""
+    """Renders backgrounds, and returns the last one's arrays again while no change would show.
+
+    A repeat costs nothing to render or to encode, and the video does not flicker.
+    """
 
     def __init__(self, format: PictureFormat) -> None:
         self._format = format
-        self._held: list[_Held] = []  # of the last two models
+        self._held: list[_Rendered] = []  # of the last two models
         self._mixed: tuple[tuple[Planes, Planes, float], Planes] | None = None
 
     def render(
@@ -57,19 +59,19 @@ class Backgrounds:
     def _planes(self, model: Model, coefficients: np.ndarray) -> Planes:
         held = next((each for each in self._held if each.model is model), None)
         # The papers' recipe shows exactly what was solved for.
-        limit = 0 if model.solved else _UNSEEN * model.photometry.level
-        if held and np.abs((coefficients - held.coefficients) @ held.spots).max() <= limit:
+        limit = 0 if model.solved else _INVISIBLE * model.photometry.level
+        if held and np.abs((coefficients - held.coefficients) @ held.checks).max() <= limit:
             return held.planes
         planes = convert(model.background(coefficients), model.format, self._format)
         others = [each for each in self._held if each is not held][-1:]
         self._held = [
             *others,
-            _Held(model, held.spots if held else _spots(model), coefficients, planes),
+            _Rendered(model, held.checks if held else _spot_checks(model), coefficients, planes),
         ]
         return planes
 
 
-def _spots(model: Model) -> np.ndarray:
+def _spot_checks(model: Model) -> np.ndarray:
     """Evenly spread samples, and the one where each component is strongest."""
     format = model.photometry.format
     places = np.linspace(0, format.samples - 1, _SPOT_CHECKS).astype(int)

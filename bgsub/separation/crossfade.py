@@ -33,21 +33,24 @@ class ModelPair:
         return own.model, other.model, share
 
     def reconciled(self, residual: Residual, other: Model | None) -> Residual:
-        """Furniture that was moved is background in its old place and in its new one."""
-        if other is None or self._rearranged is None:
+        """The residual against the nearer of the two backgrounds, where the plates differ.
+
+        Furniture that was moved is thus background both in its old place and in its new one.
+        """
+        if other is None or self._plates_differ is None:
             return residual
         alternative = residual.noise.compare(
             residual.samples, other.compare(residual.samples)[0].background
         )
         ours, theirs = (cv2.blur(each.distances, (3, 3)) for each in (residual, alternative))
-        better = self._rearranged & (theirs < ours)
+        better = self._plates_differ & (theirs < ours)
         where = flatten_mask(better, residual.noise.photometry.format)
         background = np.where(where, alternative.background, residual.background)
         distances = np.where(better, alternative.distances, residual.distances)
         return Residual(residual.noise, residual.samples, background, distances)
 
     @cached_property
-    def _rearranged(self) -> np.ndarray | None:
+    def _plates_differ(self) -> np.ndarray | None:
         """Where the two plates show different objects; None if nowhere, or if the camera shakes."""
         assert self.late is not None
         early, late = self.early.model, self.late.model

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from bgsub.separation.result import Separation
 
 _FLOODED = 0.6  # of the picture
-_FEWEST_FRAMES = 10  # a shorter spell is a flash, or something that passes the lens
+_FEWEST_FRAMES = 10  # a shorter interval is a flash, or something that passes the lens
 _SHORTEST = {"dropped": 0.0, "flooded": 2.0}  # seconds
-_GAP = 3  # frames within which a spell goes on
-_NAMED = 3  # spells; the rest are counted
+_GAP = 3  # frames within which a interval goes on
+_NAMED = 3  # intervals; the rest are counted
 _ADVICE = {
     "dropped": "clear changes were taken for light, and the mask is empty {}; if something moves "
     "there, try --shadows keep, or --learn-from with a view of the empty scene",
@@ -30,7 +30,7 @@ class Interval:
 
 @dataclass
 class UnreliableIntervals:
-    """Collects the spells in a stream of separations."""
+    """Collects the intervals in a stream of separations."""
 
     intervals: list[Interval] = field(default_factory=list)
     frames: int = 0
@@ -74,7 +74,8 @@ class UnreliableIntervals:
                 if interval.kind == kind and _counts(interval)
             ]:
                 times = [f"from {_clock(s.start)} to {_clock(s.end)}" for s in intervals[:_NAMED]]
-                more = f" and {len(intervals) - _NAMED} more times" * (len(intervals) > _NAMED)
+                rest = len(intervals) - _NAMED
+                more = f" and {rest} more times" if rest > 0 else ""
                 yield advice.format(", ".join(times) + more)
 
 

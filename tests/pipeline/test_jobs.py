@@ -182,11 +182,11 @@ def test_blind_spots_do_not_depend_on_the_split(monkeypatch, seed):
     kinds = np.repeat(rng.choice(["dropped", "", "flooded"], 60), rng.integers(1, 12, 60))
 
     def collect(rows):
-        spots = UnreliableIntervals()
+        unreliable = UnreliableIntervals()
         for row in rows:
             frame = type("Frame", (), {"time": row / 4})
-            spots.add(type("Separation", (), {"kind": kinds[row], "frame": frame}))
-        return spots
+            unreliable.add(type("Separation", (), {"kind": kinds[row], "frame": frame}))
+        return unreliable
 
     merged = UnreliableIntervals()
     for rows in np.array_split(np.arange(len(kinds)), 23):

@@ -96,7 +96,7 @@ def test_without_resume_an_interrupted_run_leaves_nothing():
 def test_kept_work_outlives_a_run_without_resume_until_that_succeeds(monkeypatch):
     tasks_of_run(stop_after=1)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("bgsub.pipeline.run._in_one_pass", lambda *_: 1 / 0)
+        patch.setattr("bgsub.pipeline.run._as_one_segment", lambda *_: 1 / 0)
         bgsub.separate("in.mp4", "out", **OPTIONS)
     assert len(kept("out")) == 1
     bgsub.separate("in.mp4", "out", outputs="mask", end="9f")

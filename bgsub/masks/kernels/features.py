@@ -3,6 +3,7 @@
 In NumPy and OpenCV these took a quarter of a run. `tests/masks/test_features.py` has that form.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,7 @@ def describe(pictures: np.ndarray, maps: np.ndarray, lines: np.ndarray, out: np.
             spread = spread * (_blurred(lines, (_PRODUCTS + 2) * length + x, one) + 0.3)
             correlation = _blurred(lines, (_PRODUCTS + 1) * length + x, one) / square_root(spread)
             rest = (
-                (load_narrow(pictures, 10 * area + at) + 1) * (1 / np.e),
+                (load_narrow(pictures, 10 * area + at) + 1) * math.exp(-1),
                 (frame - background) * per_noise * (1 / 3),
                 lit,
                 share * 4 - 2,

@@ -40,8 +40,12 @@ class Cutouts:
             left, _, wide, _ = cv2.boundingRect(mask[strip.start : strip.stop])
             top, first = max(strip.start - reach, 0), max(left - reach, 0)
             box = np.s_[top : strip.stop + reach, first : left + wide + reach]
-            seen, known = (np.dstack([each[box] for each in x]) for x in (frame, background))
-            rows, columns, opacity, colours = soft_edge(seen, known, mask[box], reach, peak)
+            frame_box, background_box = (
+                np.dstack([each[box] for each in x]) for x in (frame, background)
+            )
+            rows, columns, opacity, colours = soft_edge(
+                frame_box, background_box, mask[box], reach, peak
+            )
             alpha[box][rows, columns] = np.rint(255 * opacity)
             for plane, values in zip(planes, np.rint(colours).T, strict=True):
                 plane[box][rows, columns] = values

@@ -138,7 +138,7 @@ def _reorders(track: Track, table: PacketTable) -> bool:
     if has_reordered_stamps(table):
         return True
     # Not every container stamps them, so ask the decoder wherever its settings change.
-    changes = {*table.settings.new_headers, *table.settings.side_data} - {0}
+    changes = {*table.parameter_sets.new_headers, *table.parameter_sets.side_data} - {0}
     if not changes:
         return False
     with closing(Cursor(track.path, track.stream_index, table, track.delay, 1)) as cursor:

@@ -66,7 +66,7 @@ def _stated_end(container: InputContainer, stream: av.VideoStream) -> float:
 class PacketTable:
     """A row for each packet, in the file's order. Each array is (n,)."""
 
-    settings: ParameterSets
+    parameter_sets: ParameterSets
     stamps: np.ndarray  # when it is shown, in the stream's time base, or NO_STAMP
     positions: np.ndarray  # bytes into the file, or -1
     sizes: np.ndarray  # bytes
@@ -77,9 +77,9 @@ class PacketTable:
     @classmethod
     def of(cls, packets: Iterator[av.Packet], codec: str, by_decode_time: bool) -> "PacketTable":
         stamps, positions, sizes, flags = array("q"), array("q"), array("i"), array("B")
-        previous, settings = NO_STAMP, ParameterSetFinder(codec)
+        previous, parameter_sets = NO_STAMP, ParameterSetFinder(codec)
         for row, packet in enumerate(packets):
-            settings.add(row, packet)
+            parameter_sets.add(row, packet)
             dts, position = packet.dts, packet.pos
             stamp = dts if by_decode_time else packet.pts
             stamps.append(NO_STAMP if stamp is None else stamp)
@@ -89,7 +89,9 @@ class PacketTable:
             flags.append(packet.is_keyframe | packet.is_discard << 1 | restarts << 2)
             previous = previous if dts is None else dts
         bits = (np.array(flags) & bit > 0 for bit in (1, 2, 4))
-        return cls(settings.found, np.array(stamps), np.array(positions), np.array(sizes), *bits)
+        return cls(
+            parameter_sets.found, np.array(stamps), np.array(positions), np.array(sizes), *bits
+        )
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -144,7 +146,7 @@ class Cursor:
         """Each packet with its row, up to and including the row `last`."""
         for packet in islice(self._packets, max(0, last + 1 - self._row)):
             if self._lacks_side_data:
-                attach(packet, self._table.settings.side_data_at(self._row))
+                attach(packet, self._table.parameter_sets.side_data_at(self._row))
                 self._lacks_side_data = False
             self._row += 1
             yield self._row - 1, packet

@@ -1,7 +1,7 @@
 """What a decoder needs from earlier packets, and so lacks after a seek.
 
-A key frame can be decoded alone only with the stream's *settings*: a palette, or the codec's
-parameter sets. They may change anywhere, as where recordings were joined, and come only once.
+A key frame can be decoded alone only with the stream's parameter sets, or its
+palette. They may change anywhere, as where recordings were joined, and come only once.
 The container gives them as side data, or the codec as headers at the start of a key frame.
 """
 

@@ -211,7 +211,7 @@ class Seeker:
         self, cursor: Cursor, first: int, last: int, stop: Event, needed: np.ndarray | None = None
     ) -> Iterator[av.VideoFrame | None]:
         """The frames of these rows, each with its row as its pts. None stands for an error."""
-        headers = self._index.table.settings.headers
+        headers = self._index.table.parameter_sets.headers
         latest = headers[place - 1] if (place := bisect_right(headers, first)) else first
         if latest < first and not latest < cursor.row <= first:
             for _ in self._run(cursor, latest, latest, stop):

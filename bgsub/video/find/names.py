@@ -43,21 +43,28 @@ def is_pattern(path: Path) -> bool:
 
 def pattern_files(pattern: Path) -> list[Path]:
     """The files that a glob or a name such as in%06d.jpg matches, in natural order."""
-    folder = _fixed_folder(pattern)
+    folder = fixed_folder(pattern)
     if counter := _COUNTER.search(pattern.name):
         before, after = pattern.name[: counter.start()], pattern.name[counter.end() :]
         digits = f"[0-9]{{{int(counter[1] or 1)},}}"
         name = re.compile(re.escape(before) + digits + re.escape(after))
         files = folder_files(pattern.parent)
         return [file for file in files if name.fullmatch(file.name)]
-    # Unlike Path.glob, this takes "**" anywhere in a name and stays out of hidden folders.
+    return _files_among(folder / name for name in glob_below(folder, pattern))
+
+
+def glob_below(folder: Path, pattern: Path) -> list[Path]:
+    """The matches of a pattern within its `fixed_folder`, relative to that.
+
+    Unlike `Path.glob`, this takes "**" anywhere in a name and stays out of hidden folders.
+    """
     found = glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
-    return _files_among(folder / name for name in found)
+    return list(map(Path, found))
 
 
 def pattern_name(pattern: Path) -> str:
     """A plain name for what a pattern matches: that of its folder."""
-    return _fixed_folder(pattern).resolve().name or "frames"
+    return fixed_folder(pattern).resolve().name or "frames"
 
 
 def file_number(file: Path) -> int | None:
@@ -72,7 +79,7 @@ def file_numbers(files: list[Path]) -> list[int] | None:
     return numbers if rising and len(numbers) == len(files) else None
 
 
-def _fixed_folder(pattern: Path) -> Path:
+def fixed_folder(pattern: Path) -> Path:
     """The deepest folder that exists as written, so that "[red]" in it is no wildcard."""
     return next((parent for parent in pattern.parents if parent.is_dir()), Path())
 

@@ -12,10 +12,10 @@ from bgsub.errors import InputError, UsageError, cause
 from bgsub.video.files import Kind, kind_of_file
 from bgsub.video.find import names
 from bgsub.video.find.counters import in_order_taken
-from bgsub.video.find.names import BITMAP_SUFFIXES, IMAGE_SUFFIXES, VIDEO_SUFFIXES, file_number
+from bgsub.video.find.folders import is_cdnet_scene, one_recording, without_strays
+from bgsub.video.find.names import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from bgsub.video.find.pipes import PipeCopy
 from bgsub.video.reader import Notices
-from bgsub.video.stacks.images import is_stack
 
 Name = str | os.PathLike[str]
 Input = Name | Sequence[Name] | np.ndarray | Sequence[np.ndarray] | PipeCopy
@@ -99,15 +99,17 @@ def _expand(path: Path, notices: Notices) -> tuple[str, list[Path]]:
     """A name and the files. A path that exists is never taken for a pattern."""
     if path.is_dir():
         name = path.resolve().name or "frames"
-        if (path / "input").is_dir() and (path / "groundtruth").is_dir():
-            path = path / "input"  # a CDnet scene, whose own images are not frames
-        if files := _one_kind(_without_results(names.folder_files(path)), notices):
-            return name, files if _is_video(files[0]) else _without_strays(files, notices)
+        if is_cdnet_scene(path):
+            path = path / "input"
+        if files := one_recording(_without_results(names.folder_files(path)), notices):
+            return name, files if _is_video(files[0]) else without_strays(files, notices)
         raise InputError(f"{path}: the folder holds no images, stacks or videos")
     if path.exists() or not names.is_pattern(path):
         return path.stem, [path]
     matches = names.pattern_files(path)
-    if files := _one_kind(_without_results(matches), notices) or _one_kind(matches, notices):
+    if files := one_recording(_without_results(matches), notices) or one_recording(
+        matches, notices
+    ):
         return names.pattern_name(path), files
     raise InputError(f"{path}: no such file, and no image matches it as a pattern, nor any video")
 
@@ -125,54 +127,6 @@ def _listed(paths: list[Path], notices: Notices) -> list[Path]:
     if list(unique) not in (files, sorted(files, key=str)):
         notices.warn("order", f"the files are read in natural order, from {files[0].name}")
     return files
-
-
-def _one_kind(files: list[Path], notices: Notices) -> list[Path]:
-    """The images or the videos among `files`; failing both, whatever has such content."""
-    images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
-    videos = [file for file in files if file.suffix.lower() in VIDEO_SUFFIXES]
-    if not images and not videos:
-        kinds = {file: kind_of_file(file) for file in files}
-        videos = [file for file in files if kinds[file] is Kind.VIDEO]
-        images = [file for file in files if kinds[file] in (Kind.IMAGE, Kind.TIFF)]
-        if not images and not videos:
-            images = _recorded([file for file in files if kinds[file] is Kind.ARRAY])
-    # As many images as videos are thumbnails rather than frames.
-    if len(images) > len(videos) or any(map(is_stack, images[:3])):
-        if len(videos) > 1:
-            notices.warn("videos", f"reading the images, and not the {len(videos)} videos there")
-        return images
-    if len(patterns := {names.name_pattern(file): file.name for file in videos}) > 1:
-        names = " and ".join(list(patterns.values())[:2])
-        notices.warn(
-            "names",
-            f"joining videos with unlike names, such as {names}, as one recording; "
-            "`bgsub batch` treats files separately",
-        )
-    return videos
-
-
-def _recorded(arrays: list[Path]) -> list[Path]:
-    """An array beside a recording often holds something else, such as its times."""
-    stacks = set(filter(is_stack, arrays))
-    patterns = {names.name_pattern(file) for file in stacks}
-    return [file for file in arrays if not stacks or names.name_pattern(file) in patterns]
-
-
-def _without_strays(images: list[Path], notices: Notices) -> list[Path]:
-    """Leave out previews: single images among stacks, and a few unnumbered among numbered."""
-    tiffs = [file for file in images if file.suffix.lower() not in BITMAP_SUFFIXES]
-    numbered = [file for file in images if file_number(file) is not None]
-    kept = numbered if len(numbered) > len(images) / 2 else images
-    kind = "unnumbered"
-    candidates = [file for file in kept if file.suffix.lower() not in BITMAP_SUFFIXES]
-    if len(tiffs) >= len(images) / 2 and any(map(is_stack, candidates[:3])):
-        # A recorder may number its stacks only from the second.
-        kept = [file for file in tiffs if file_number(file) is not None or is_stack(file)]
-        kind = "single"
-    if strays := sorted(file.name for file in set(images) - set(kept)):
-        notices.warn("strays", f"ignoring {len(strays)} {kind} image(s), such as {strays[0]}")
-    return kept
 
 
 def _without_results(files: list[Path]) -> list[Path]:
