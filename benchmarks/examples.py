@@ -14,7 +14,7 @@ from bgsub.model.model import Model, Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.separation import stream
-from bgsub.separation.crossfade import stretches
+from bgsub.separation.crossfade import with_models
 from bgsub.settings import make_learner, make_segmenter, open_input
 from bgsub.video import Frame, Planes, Source, evenly_spaced
 
@@ -97,10 +97,10 @@ def _examples(
 ) -> list[Example]:
     """`frames` holds each frame of `truths`, and those _NEAR it."""
     format = spans[0].model.format
-    compared = (stream._compare(format, [pair])[0] for pair in stretches(frames, spans))
+    compared = (stream._compare(format, [pair])[0] for pair in with_models(frames, spans))
     return [
-        Example(now.stretch.models(index)[0], now, neighbours, truths[index])
-        for _, view in groupby(compared, lambda each: each.stretch.view)
+        Example(now.pair.models(index)[0], now, neighbours, truths[index])
+        for _, view in groupby(compared, lambda each: each.pair.shot)
         for now, neighbours in stream._with_neighbours(view)
         if (index := now.frame.index) in truths
     ]
@@ -112,6 +112,6 @@ def f_measure(examples: Iterable[Example], **options: Any) -> float:
         stream.MaskSettings(make_segmenter(make_options(**options)), None, None),
     )
     for model, now, neighbours, truth in examples:
-        labels = settings.segmenter(now.change, neighbours)
+        labels = settings.segmenter(now.residual, neighbours)
         tally.add(stream._mask(now, model, labels, settings)[0], truth)
     return tally.scores().f_measure

@@ -11,7 +11,7 @@ from benchmarks.answers import idf1, read_tracks
 from tests.footage import FOOTAGE, marked_points, needs_footage, read_masks
 from tests.yard import misses, write_yard
 
-pytestmark = pytest.mark.usefixtures("one_thread")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_thread")]
 
 ANIMALS = FOOTAGE / "animals"
 

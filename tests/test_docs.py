@@ -30,6 +30,7 @@ def thinned_sample(tmp_path_factory):
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/usage.md", "docs/compare.md", "docs/solvers.md"]
 )
+@pytest.mark.slow
 def test_examples_run_in_order(tmp_path, monkeypatch, thinned_sample, page):
     sample = ROOT / "sample_data" if page == "README.md" else thinned_sample
     (tmp_path / "sample_data").symlink_to(sample)

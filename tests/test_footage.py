@@ -15,7 +15,7 @@ from tests.clips import read_clip
 from tests.footage import FOOTAGE, marked_points, needs_footage, read_masks
 from tests.scenes import separate
 
-pytestmark = [needs_footage, pytest.mark.usefixtures("one_thread")]
+pytestmark = [needs_footage, pytest.mark.slow, pytest.mark.usefixtures("one_thread")]
 
 MEANS = {"scenes": 0.945, "hard": 0.80, "more": 0.70}
 FLOORS = {

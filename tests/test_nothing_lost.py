@@ -192,6 +192,7 @@ def test_an_unwritable_folder_is_one_line(clips, out, unprivileged, below):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_writable_cache_works(clips, tmp_path, unprivileged):
     site = tmp_path / "site"
     no_caches = shutil.ignore_patterns("__pycache__")

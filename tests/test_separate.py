@@ -32,18 +32,22 @@ def test_the_public_names():
     assert all(hasattr(bgsub, name) for name in dir(bgsub))
 
 
-def test_a_first_run_on_a_small_grey_clip_compiles_all_that_a_large_one_needs(tmp_path):
-    small = Scene(6).walk().write(tmp_path / "small.mkv", codec="ffv1", pix_fmt="gray", options={})
-    large = Scene(6, ground(0, 700, 400)).walk().write(tmp_path / "large.mp4")
+@pytest.mark.slow
+def test_a_first_run_compiles_only_what_it_needs_and_a_second_nothing(tmp_path):
+    grey = Scene(6).walk().write(tmp_path / "grey.mkv", codec="ffv1", pix_fmt="gray", options={})
+    colour = Scene(9).walk().write(tmp_path / "colour.mp4")
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, later = (
         subprocess.run(
             [*COMMAND, "separate", clip], cwd=tmp_path, env=env, capture_output=True, check=True
         )
-        for clip in (small, large)
+        for clip in (grey, colour)
     )
     assert b"compiling" in first.stderr
     assert later.stderr == b""
+    compiled = {file.name.split(".")[1] for file in (tmp_path / "cache").rglob("*.nbc")}
+    assert "shrunk_pass" in compiled
+    assert not compiled & {"paint_objects", "trimmed_pass", "find_runs"}
 
 
 def test_default_outputs_and_folder(tmp_path, scene, monkeypatch):

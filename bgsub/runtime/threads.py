@@ -45,6 +45,11 @@ def lazy_map(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except KeyboardInterrupt:
+        # A thread that was starting just then is unknown to the pool, and would block the exit.
+        _pool(threads).shutdown(wait=False)
+        _pool.cache_clear()
+        raise
     finally:
         for future in pending:
             future.cancel()
@@ -78,7 +83,8 @@ def read_ahead(
     finally:
         stop.set()
         # The collector may close an abandoned generator in that very thread, or as Python exits.
-        with suppress(RuntimeError):
+        # And Ctrl-C may have come while the thread was starting, so that it cannot be joined.
+        with suppress(RuntimeError, ValueError):
             thread.shutdown(wait=not sys.is_finalizing(), cancel_futures=True)
             items.close()
 

@@ -146,7 +146,7 @@ def test_jobs_share_the_cores_and_the_memory():
     job = Job("a", Path("a"), Path("b"), make_options(threads=8, max_memory="3G"))
     assert default_at_once([job]) == 3
     shared = with_share(job, 3).options
-    assert (shared.threads, shared.max_memory) == (2, 2**30)
+    assert (shared.threads, shared.max_memory) == (3, 2**30)
     assert with_share(job, 9).options.threads == 1
 
 

@@ -36,6 +36,7 @@ def cluster(worker_count):
         yield json.loads(contact.read_text())["address"], scheduler, workers
 
 
+@pytest.mark.slow
 def test_losing_a_worker_changes_no_mask_and_losing_the_scheduler_is_reported(monkeypatch):
     names = [small_clip(Path(f"in/{seed}.mp4"), count=40, seed=seed).name for seed in range(4)]
     Path("in/bad.mp4").write_text("not a video")
@@ -124,6 +125,7 @@ def wait_until_registered(*workers):
         assert any("Registered to" in line for line in worker.stderr)
 
 
+@pytest.mark.slow
 def test_bad_workers_are_named_and_take_no_input(monkeypatch):
     names = [small_clip(Path(f"in/{seed}.mp4"), seed=seed).name for seed in range(3)]
     monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")  # as Dask's nanny does

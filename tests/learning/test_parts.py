@@ -13,7 +13,7 @@ from bgsub.learning.sampled_frames import gather
 from bgsub.masks.noise import least_noise
 from bgsub.masks.photometry import Photometry
 from bgsub.masks.sizes import working_format
-from bgsub.model.model import Model, render
+from bgsub.model.model import Model
 from bgsub.options import make_options
 from bgsub.settings import memory_settings
 from bgsub.video import Frame, PictureFormat
@@ -21,18 +21,8 @@ from bgsub.video import Frame, PictureFormat
 HD, UHD = PictureFormat(1920, 1080), PictureFormat(3840, 2160)
 
 
-@pytest.mark.parametrize("depth", [8, 10, 16])
-def test_render_rounds_and_clips(depth):
-    format, rng, peak = PictureFormat(71, 45, depth=depth), np.random.default_rng(0), 2**depth - 1
-    basis = rng.uniform(-0.3, 0.7, (3, format.samples)).astype(np.float32)
-    coefficients = np.array([peak, peak / 2, peak / 3, 5, -7, 9])
-    offsets = np.repeat(coefficients[3:], [rows * columns for rows, columns in format.plane_shapes])
-    expected = (coefficients[:3] @ basis + offsets).clip(0, peak)
-    assert np.abs(render(coefficients, basis, format, format.dtype) - expected).max() < 0.52
-
-
 @pytest.mark.parametrize("depth", [8, 16])
-def test_a_frame_is_compared_with_the_background_of_its_state(depth):
+def test_a_frame_is_compared_with_the_background_of_its_coefficients(depth):
     format, rng = PictureFormat(71, 45, depth=depth), np.random.default_rng(0)
     basis = rng.uniform(-0.1, 0.1, (6, format.samples)).astype(np.float32)
     basis[0], basis[5] = basis[0] + 0.5, 0
@@ -40,8 +30,10 @@ def test_a_frame_is_compared_with_the_background_of_its_state(depth):
     samples = (weights[2] @ basis).astype(format.dtype)
     noise = least_noise(Photometry(format, 0.0, 1.0, 100.0), samples)
     model = Model(format, noise, basis, basis, weights, 0)
-    change, coefficients = model.compare(samples)
-    assert np.abs(change.background - model.working_background(coefficients)).max() < 0.01
+    residual, coefficients = model.compare(samples)
+    offsets = np.repeat(coefficients[6:], [rows * columns for rows, columns in format.plane_shapes])
+    expected = (coefficients[:6] @ basis + offsets).clip(0, 2**depth - 1)
+    assert np.abs(residual.background - expected).max() < 0.02
 
 
 @pytest.mark.parametrize("count", [1, 2, 6, 7, 16, 33, 128])

@@ -43,7 +43,7 @@ def changes_in(input, **values):
     options = make_options(**values)
     source = open_input(input, options)
     frames = make_learner(source, options, Progress()).sample(WHOLE)
-    found = ShotDetector(source, options.every, float(source.rate)).changes(frames, None, (0, None))
+    found = ShotDetector(source, float(source.rate)).changes(frames, None, (0, None))
     return [(change.frame, change.kind) for change in found]
 
 

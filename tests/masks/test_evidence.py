@@ -53,9 +53,9 @@ def test_a_faint_thing_is_found_beside_a_clear_one(original):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_the_masks_do_not_depend_on(tmp_path, original, residual):
+def test_the_masks_do_not_depend_on(tmp_path, original, change):
     frames, _, result, seed = original
-    changed = CHANGES[residual](frames, np.random.default_rng(seed))
+    changed = CHANGES[change](frames, np.random.default_rng(seed))
     assert separate(changed, tmp_path, "mask").f(result.masks) > 0.99
 
 

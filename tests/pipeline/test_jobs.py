@@ -101,6 +101,7 @@ def test_a_script_needs_no_main_guard_and_a_config_may_give_the_jobs():
     assert (done.stdout, done.stderr) == ("ran\nTrue\n", "")
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing():
     recording()
     flags = ("separate", "in.mp4", "--outputs", "mask,activity", "--window", "55f", "--quiet")

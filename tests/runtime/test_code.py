@@ -5,7 +5,7 @@ import pytest
 from bgsub.runtime import code
 
 
-@pytest.mark.parametrize("name", ["masks/network.onnx", "masks/kernels/outlines.py"])
+@pytest.mark.parametrize("name", ["masks/network.onnx", "masks/kernels/boxes.py"])
 def test_the_digest_follows_the_code_and_the_weights_and_not_their_place(
     tmp_path, monkeypatch, name
 ):

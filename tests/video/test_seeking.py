@@ -91,7 +91,8 @@ def test_seeking_gives_what_a_full_decode_gives(tmp_path, name, decoded):
     timeline = source.timeline()
     assert [(index, timeline.time(index)) for index in timeline.indices] == [f[:2] for f in whole]
     assert listed(source.frames(75, 77)) == whole[75:78]
-    assert len(decoded) < 20 or name == "refresh.mp4"  # whose key frames are not whole pictures
+    has_whole_key_frames = name != "refresh.mp4"
+    assert (len(decoded) < 20) == has_whole_key_frames
     assert source.warnings == []
     assert_any_frames_match(path, whole)
 

@@ -61,10 +61,10 @@ def one_recording(files: list[Path], notices: Notices) -> list[Path]:
             notices.warn("videos", f"reading the images, and not the {len(videos)} videos there")
         return images
     if len(patterns := {names.name_pattern(file): file.name for file in videos}) > 1:
-        names = " and ".join(list(patterns.values())[:2])
+        unlike = " and ".join(list(patterns.values())[:2])
         notices.warn(
             "names",
-            f"joining videos with unlike names, such as {names}, as one recording; "
+            f"joining videos with unlike names, such as {unlike}, as one recording; "
             "`bgsub batch` treats files separately",
         )
     return videos
