@@ -7,10 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from bgsub.video.threads import queue_length, read_ahead
 
 from bgsub.errors import InputError, UsageError
 from bgsub.runtime.cores import limit_threads
+from bgsub.runtime.threads import read_ahead
 from bgsub.video import PictureFormat, open_source
 from tests.clips import moving_scene, write_clip
 from tests.video.helpers import difference, pictures
@@ -99,13 +99,13 @@ def test_a_head_start_is_made_during_the_first_pause_only():
 def test_frames_that_are_decoded_early_are_the_same(clip):
     source = open_source(clip, scale=0.5)
     with limit_threads(2):
-        early = list(source.frames(room=100 * source.format.bytes))
+        early = list(source.frames(spare=100 * source.format.bytes))
     for ours, theirs in zip(early, source.frames(), strict=True):
         assert ours.index == theirs.index and all(map(np.array_equal, ours.planes, theirs.planes))
 
 
 def test_queues_are_shorter_for_large_frames():
-    assert queue_length(PictureFormat(3840, 2160)) == 2 < queue_length(PictureFormat(1280, 720))
+    assert PictureFormat(3840, 2160).queue_length == 2 < PictureFormat(1280, 720).queue_length
 
 
 @pytest.mark.parametrize("ending", ["pass", "signal.raise_signal(signal.SIGINT)"])
