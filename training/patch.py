@@ -93,7 +93,8 @@ class Patch:
         frames[LUMAS] -= self.black
         background[0] -= self.black
         photometry = Photometry(PictureFormat(self.side, self.side, "444"), 0, 1, 1)
-        residual = Noise(photometry, self.whitening).compare(frames[:3].ravel(), background.ravel())
+        raised = frames[:3].ravel() + 8, background.ravel() + 8  # a background is clipped at 0
+        residual = Noise(photometry, self.whitening).compare(*raised)
         distance = residual.distances * np.float32(1 / STEPS)
         inputs = np.float32([*frames[:3], *background, *frames[3:], distance, self.whitening[0]])
         inputs = np.pad(inputs, ((0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)), "reflect")

@@ -34,7 +34,7 @@ class Noise:
     whitening: np.ndarray  # (6, h, w), per level: the inverse Cholesky factor of each covariance
 
     def compare(self, samples: np.ndarray, background: np.ndarray) -> "Residual":
-        """A flattened frame against its float32 background."""
+        """A flattened frame against its float32 background, clipped to the format's range."""
         parts = as_background(np.eye(1, 4), background[None], self.photometry.format)
         return Residual(self, samples, background, self.distances(samples[None], parts)[0])
 

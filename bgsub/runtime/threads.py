@@ -75,7 +75,8 @@ def read_ahead(
         return
     thread = ThreadPoolExecutor(1, "bgsub-read")
     try:
-        pending = deque(thread.submit(next, items, _END) for _ in range(max(1, ahead, head_start)))
+        at_first = max(ahead, 1 + head_start)
+        pending = deque(thread.submit(next, items, _END) for _ in range(at_first))
         while (item := pending.popleft().result()) is not _END:
             if len(pending) < max(1, ahead):
                 pending.append(thread.submit(next, items, _END))

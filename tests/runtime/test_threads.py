@@ -66,7 +66,7 @@ def test_the_map_reads_only_so_far_ahead(threads, read):
     assert next(numbers) == read
 
 
-@pytest.mark.parametrize(("head_start", "most"), [(0, 4), (20, 20)])
+@pytest.mark.parametrize(("head_start", "most"), [(0, 4), (20, 21)])
 def test_a_read_ahead_is_bounded_and_closes_its_generator(head_start, most):
     made, has_filled, before = [], threading.Event(), set(threading.enumerate())
 
