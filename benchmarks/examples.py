@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgsub.analysis.evaluation import FOREGROUND, SHADOW, Tally, truth_frames
-from bgsub.model.model import Model, Span
+from bgsub.model.model import Span
 from bgsub.options import make_options
 from bgsub.runtime.progress import Progress
 from bgsub.separation import stream
+from bgsub.separation.backgrounds import Backgrounds
+from bgsub.separation.comparison import Compared, compare
 from bgsub.separation.crossfade import with_models
 from bgsub.settings import make_learner, make_segmenter, open_input
 from bgsub.video import Frame, Planes, Source, evenly_spaced
@@ -23,9 +25,8 @@ _NEAR = range(-stream.REACH, stream.REACH + 1)
 
 
 class Example(NamedTuple):
-    model: Model
-    now: stream._Compared
-    neighbours: list[np.ndarray]
+    now: Compared
+    neighbours: list[Compared]
     truth: np.ndarray  # CDnet's labels, at full size
 
 
@@ -97,11 +98,11 @@ def _examples(
 ) -> list[Example]:
     """`frames` holds each frame of `truths`, and those _NEAR it."""
     format = spans[0].model.format
-    compared = (stream._compare(format, [pair])[0] for pair in with_models(frames, spans))
+    compared = (compare(format, [pair])[0] for pair in with_models(frames, spans))
     return [
-        Example(now.pair.models(index)[0], now, neighbours, truths[index])
-        for _, view in groupby(compared, lambda each: each.pair.shot)
-        for now, neighbours in stream._with_neighbours(view)
+        Example(now, neighbours, truths[index])
+        for _, scene in groupby(compared, lambda each: each.scene)
+        for now, neighbours in stream.with_neighbours(scene)
         if (index := now.frame.index) in truths
     ]
 
@@ -111,7 +112,7 @@ def f_measure(examples: Iterable[Example], **options: Any) -> float:
         Tally(),
         stream.MaskSettings(make_segmenter(make_options(**options)), None, None),
     )
-    for model, now, neighbours, truth in examples:
-        labels = settings.segmenter(now.residual, neighbours)
-        tally.add(stream._mask(now, model, labels, settings)[0], truth)
+    for now, neighbours, truth in examples:
+        backgrounds = Backgrounds(now.model.format)
+        tally.add(stream.separate_frame(settings, backgrounds, now, neighbours).mask, truth)
     return tally.scores().f_measure

@@ -1,4 +1,4 @@
-"""Offline background subtraction for fixed cameras, by robust PCA.
+"""Offline background subtraction by robust PCA.
 
 What `__all__` lists is public. The modules below this one are not, and change without notice.
 """

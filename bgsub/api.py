@@ -24,7 +24,7 @@ def separate(
     scheduler: str | None = None,
     **options: Any,
 ) -> Run:
-    """Split a fixed camera's video into background and foreground, and write the results.
+    """Split a video into background and foreground, and write the results.
 
     Args:
         input: A video or a stack; a folder, pattern or list of videos, stacks or images, which

@@ -12,7 +12,7 @@ from bgsub.algorithms import SOLVERS
 from bgsub.video import read_image, write_png
 from tests.cli.helpers import COMMAND
 from tests.clips import moving_scene, read_times, write_clip
-from tests.scenes import HEIGHT, WIDTH, Scene, ground, separate
+from tests.scenes import Scene, ground, separate
 
 
 @pytest.fixture
@@ -184,16 +184,12 @@ def test_when_nothing_moves_the_mask_is_empty(tmp_path, kind, options):
     assert np.abs(result.backgrounds() - scene.frames).mean(axis=(1, 2, 3)).max() < 3
 
 
-@pytest.mark.parametrize("kind", ["slow pan", "fast pan", "cut", "late cut"])
-def test_a_moving_camera_or_a_cut_is_warned_of(tmp_path, kind):
-    scene, wide = Scene(60), ground(1, 6 * WIDTH, HEIGHT)
-    if "cut" in kind:
-        scene.frames[50 if "late" in kind else 30 :] = ground(2)
-    else:
-        step = 1 if kind == "slow pan" else 12
-        scene.frames = np.array([wide[:, step * index :][:, :WIDTH] for index in range(60)])
+@pytest.mark.parametrize("at", [30, 50])
+def test_a_cut_is_warned_of(tmp_path, at):
+    scene = Scene(60)
+    scene.frames[at:] = ground(2)
     (warning,) = scene.separate(tmp_path).run.warnings
-    assert ("the view changes" if "cut" in kind else "the background is not static") in warning
+    assert "the view changes" in warning
 
 
 def test_separate_takes_an_array(tmp_path):

@@ -44,7 +44,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Split video from a fixed camera into its background and whatever moves.
+    """Split a video into its background and whatever moves.
 
     \b
     Examples:

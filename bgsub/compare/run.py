@@ -11,8 +11,9 @@ from bgsub.compare.memory import left_to_learn
 from bgsub.compare.methods import BASELINE_LABEL, Mog2, Solver, timed_fit
 from bgsub.compare.scoring import Scorer
 from bgsub.errors import UsageError
+from bgsub.learning.camera.motion import travels
+from bgsub.learning.learner import warnings_of
 from bgsub.learning.shots.windows import WHOLE
-from bgsub.learning.warnings import warnings_of
 from bgsub.options import Options, read_values
 from bgsub.outputs.frames.contrast import ContrastStretch
 from bgsub.outputs.frames.panels import Sheet, stacked_sheet
@@ -75,9 +76,8 @@ def run_comparison(
         fits = [contender.log for contender in contenders]
         models = [each.model for each in contenders]
         errors = held_out_errors(models, spared, settings.segmenter.method) + [None] * mog2
-        warnings = [
-            text for each in contenders for text in warnings_of(sampled, each.model, each.log)
-        ]
+        is_travelling = travels(sampled, source)
+        warnings = [text for each in contenders for text in warnings_of(each.log, is_travelling)]
         warnings += [_ONE_WINDOW] * (len(learner.windows) > 1)
         del sampled, spared
         learned = time.perf_counter()

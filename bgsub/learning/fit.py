@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bgsub.learning.budget import PLAIN_RANK
+from bgsub.learning.camera.motion import Stabilize, find_aligner
 from bgsub.learning.coarse import Coarse, fit_coarse, typical_row
 from bgsub.learning.exclusions.masking import with_noise
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.learning.shake import Stabilize, find_aligner
 from bgsub.learning.solver import Fit, LowRank, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
 from bgsub.masks.noise import least_noise
 from bgsub.masks.photometry import Photometry, flatten, flatten_mask, unflatten
 from bgsub.masks.segmenter import Method
 from bgsub.model.model import Model
+from bgsub.model.registration import Warp
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat
 
 # With the objects masked, few outliers are left, and the start is close.
-_WORKING = Stage("working", gamma=0.05, max_iter=10, tol=3e-4)
+WORKING = Stage("working", gamma=0.05, max_iter=10, tol=3e-4)
 _FULL = Stage("full", gamma=0.05, max_iter=6, tol=3e-4)
 _PLAIN = Stage("working", gamma=0.1, max_iter=100, tol=1e-4)
 _MISFIT = 3.0  # in noise: a full-size sample that enlarging leaves this far off is fitted itself
@@ -45,9 +46,12 @@ def fit_model(
     """The model of one window, and the solver's log. `frames` is not changed."""
     solver = Solver(settings.solver, on_iteration)
     model = (_fit_plain if settings.plain else _fit_coarse_to_fine)(frames, settings, solver)
-    reason = solver.stop_reasons.get(_WORKING.name, "max_iter")
-    span = frames.first, frames.last, len(frames.samples), len(model.basis)
-    return model, Fit(0, *span, reason == "converged", reason, tuple(solver.history))
+    return model, log_of(solver, frames.first, frames.last, model)
+
+
+def log_of(solver: Solver, first: int, last: int, model: Model) -> Fit:
+    reason, (count, rank) = solver.stop_reasons.get(WORKING.name, "max_iter"), model.weights.shape
+    return Fit(0, first, last, count, rank, reason == "converged", reason, tuple(solver.history))
 
 
 def _fit_plain(frames: SampledFrames, settings: FitSettings, solver: Solver) -> Model:
@@ -71,7 +75,7 @@ def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: So
     samples, working = frames.samples, frames.working
     photometry = Photometry.measure(samples, working)
     aligner = find_aligner(unflatten(samples, working)[0], photometry.level, settings.stabilize)
-    motions: tuple[np.ndarray | None, ...] = (None,) * len(samples)
+    motions: tuple[Warp | None, ...] = (None,) * len(samples)
     if aligner:
         rows, motions = zip(
             *parallel_map(lambda row: aligner.align(row, working), samples), strict=True
@@ -123,7 +127,7 @@ def _fit_working(
     observed = np.empty(samples.shape, bool)
     for row, excluded in zip(observed, coarse.excluded, strict=True):
         np.logical_not(flatten_mask(excluded, format), out=row)
-    return solver.fit(_WORKING, samples, len(start.basis), start, observed)
+    return solver.fit(WORKING, samples, len(start.basis), start, observed)
 
 
 def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Model:

@@ -1,5 +1,6 @@
 """Where a run's models come from: its own frames, a reference, or a file."""
 
+import copy
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -9,13 +10,16 @@ from pathlib import Path
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import MOST_KEPT, MemorySettings, plan_memory
-from bgsub.learning.fit import FitSettings, fit_model
+from bgsub.learning.camera.mosaic import fit_mosaic
+from bgsub.learning.camera.motion import travels
+from bgsub.learning.camera.stretches import divide, with_neighbours
+from bgsub.learning.camera.tracking import track
+from bgsub.learning.fit import FitSettings, fit_model, log_of
 from bgsub.learning.reference import check_same_camera, sample_reference, with_noise_of
 from bgsub.learning.sampled_frames import SampledFrames, gather
 from bgsub.learning.shots.boundaries import ShotDetector, describe_changes
 from bgsub.learning.shots.windows import WHOLE, ViewChange, Window, plan_windows
-from bgsub.learning.solver import Fit
-from bgsub.learning.warnings import warnings_of
+from bgsub.learning.solver import Fit, Solver
 from bgsub.model.file import read_model
 from bgsub.model.model import Model, Span
 from bgsub.runtime.progress import Progress
@@ -39,6 +43,7 @@ class FitReport:
     fit: Fit | None  # None for a saved model
     warnings: tuple[str, ...] = ()
     change: ViewChange | None = None  # that ends its span
+    camera_travels: bool = False  # and the model is a mosaic
 
 
 def fits_of(reports: Iterable[FitReport]) -> list[Fit]:
@@ -60,6 +65,17 @@ def learning_warnings(reports: Sequence[FitReport]) -> Iterator[str]:
         )
     for report in reports:
         yield from report.warnings
+
+
+def warnings_of(log: Fit, is_travelling: bool) -> Iterator[str]:
+    """For one fit. `is_travelling` says that the camera travels, and has not been followed."""
+    if is_travelling:
+        yield (
+            f"the background is not static: the camera moves in frames {log.first_frame} to "
+            f"{log.last_frame}, so masks will be unreliable there"
+        )
+    if log.stop_reason == "diverged":
+        yield "the solver diverged; its best iterate was used"
 
 
 class Learner:
@@ -158,9 +174,9 @@ class Learner:
             changes = self._detector(frames).changes(frames, window.following, window.bounds)
         ending = changes.pop() if changes and changes[-1].frame > last else window.pause
         if not changes:
-            learned = [self._fit(frames, first, last, ending)]
-            del frames  # neither they nor the model may outlive their use
-            yield learned.pop()
+            learned = self._learn_shot(frames, first, last, ending)
+            del frames  # they must not outlive their use
+            yield from learned
             return
         half = (last - first) // 2
         for change in changes:
@@ -168,11 +184,11 @@ class Learner:
             reach = min(first, end - half) if first == window.first else first
             del frames
             if frames := self._read_shot(first, end, max(reach, window.bounds[0]), end, window):
-                yield self._fit(frames, first, end, change)
+                yield from self._learn_shot(frames, first, end, change)
             first = change.frame
         reach = last if ending else min(max(last, first + half), window.bounds[1] or last)
         if frames := self._read_shot(first, last, first, reach, window):
-            yield self._fit(frames, first, last, ending)
+            yield from self._learn_shot(frames, first, last, ending)
 
     def _read_shot(
         self, first: int, last: int, earliest: int, latest: int, window: Window
@@ -205,19 +221,52 @@ class Learner:
             return sampled
         return replace(sampled, first=first, last=last)
 
-    def _fit(
+    def _learn_shot(
         self, frames: SampledFrames, first: int, last: int, ending: ViewChange | None
+    ) -> Iterator[tuple[Span, FitReport]]:
+        """One model from the sampled frames, or mosaics from another pass if the camera travels."""
+        settings, is_travelling = self._settings.fit, travels(frames, self._source)
+        if is_travelling and not settings.plain and settings.stabilize != "off":
+            return self._mosaics(first, last, ending)
+        learned = [self._fit(frames, first, last, ending, is_travelling)]
+        return (learned.pop() for _ in range(1))  # or the model would live as long as this does
+
+    def _mosaics(
+        self, first: int, last: int, ending: ViewChange | None
+    ) -> Iterator[tuple[Span, FitReport]]:
+        source, settings, working = self._source, self._settings.fit, self.plan.working
+        self._progress.stage("following the camera", None)
+        with closing(copy.copy(source).frames(first, last)) as frames:
+            tracked = track(self._counted(frames), working)
+            stretches = divide(tracked, working.plane_shapes[0], self.plan.full_size_frames // 4)
+            for before, own, after in with_neighbours(stretches):
+                solver = Solver(settings.solver, self._progress.advance)
+                model = fit_mosaic(before, own, after, source.format, working, settings, solver)
+                end, change = (
+                    (last, ending) if own.stop is None else (own.stop - source.every, None)
+                )
+                log = log_of(solver, own.indices[0], end, model)
+                report = FitReport(log, tuple(warnings_of(log, False)), change, camera_travels=True)
+                yield Span(model, log.first_frame, end, change is not None), report
+
+    def _fit(
+        self,
+        frames: SampledFrames,
+        first: int,
+        last: int,
+        ending: ViewChange | None,
+        is_travelling: bool,
     ) -> tuple[Span, FitReport]:
         """The model of `frames`, for the span from `first` to `last`."""
         self._progress.stage("fitting", None)
         model, log = fit_model(frames, self._settings.fit, self._progress.advance)
-        warnings = tuple(warnings_of(frames, model, log))
         log = replace(log, first_frame=first, last_frame=last)
+        warnings = tuple(warnings_of(log, is_travelling))
         return Span(model, first, last, ending is not None), FitReport(log, warnings, ending)
 
     def _from_reference(self, reference: Source, keep: int) -> tuple[Span, FitReport]:
         frames = sample_reference(reference, self._source.format, self.plan)
-        span, report = self._fit(frames, frames.first, frames.last, None)
+        span, report = self._fit(frames, frames.first, frames.last, None, travels(frames))
         del frames
         self.plan = replace(self.plan, full_size_frames=0)
         self.silence()

@@ -93,10 +93,17 @@ class Photometry:
     contrast: float  # levels: how much the strongest moving objects usually change a pixel
 
     @classmethod
-    def measure(cls, samples: np.ndarray, format: PictureFormat) -> "Photometry":
+    def measure(
+        cls,
+        samples: np.ndarray,
+        format: PictureFormat,
+        observed: np.ndarray | None = None,
+        least_contrast: float = 0,
+    ) -> "Photometry":
         """Estimate the scale of frames × samples from the differences of successive frames.
 
         Only what changes is looked at, so a border or a patch that never does has no say.
+        Nor has what is not `observed`, (frames, h, w) bool. `least_contrast` is in values.
         """
         lumas = unflatten(samples, format)[0]
         tiles = (max(1, format.width // _TILE), max(1, format.height // _TILE))
@@ -106,14 +113,18 @@ class Photometry:
             residual = np.abs(smoothed(cv2.subtract(before, after, dtype=cv2.CV_32F)))
             peaks.append(float(residual.max()))
             noises.append(cv2.resize(residual, tiles, interpolation=cv2.INTER_AREA))
+            if observed is not None:
+                unseen = np.float32(~(observed[row] & observed[row + 1]))
+                noises[-1][cv2.resize(unseen, tiles, interpolation=cv2.INTER_AREA) > 0] = np.nan
             darkest.append(float(np.minimum(before, after)[residual >= peaks[-1] / 2].min()))
         if not any(peaks):
             level = float(1 << format.depth - 8)
             return cls(format, format.black[0], level, 1 / _NOISE_PER_CONTRAST)
-        contrast = float(np.quantile([peak for peak in peaks if peak], 0.9))
+        contrast = max(least_contrast, float(np.quantile([peak for peak in peaks if peak], 0.9)))
         by_tile = np.array(noises)[np.flatnonzero(peaks)]
         # The mean difference of two Gaussians is 1.13 σ, and the quietest tiles show a little less.
-        noise = float(np.quantile(by_tile[:, by_tile.any(axis=0)], 0.05))
+        noises_seen = by_tile[(by_tile > 0).any(axis=0) & np.isfinite(by_tile)]
+        noise = float(np.quantile(noises_seen, 0.05)) if len(noises_seen) else 0
         if len(by_tile) < min(3, len(peaks) / 8):  # a jump or two in footage without any noise
             noise = 0
         level = math.hypot(max(noise, _ROUNDING_NOISE), _NOISE_PER_CONTRAST * contrast)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class Segmenter:
         return labels
 
 
-def neighbours_of(frames: Sequence[np.ndarray] | np.ndarray, row: int) -> list[np.ndarray]:
+def neighbours_of(frames: Sequence[Any] | np.ndarray, row: int) -> list[Any]:
     """The frames at the offsets NEIGHBOURS from `row`. Beyond an end, the other side serves."""
     rows = range(len(frames))
     farthest = 0 if row > rows[-1] - row else rows[-1]

@@ -13,13 +13,14 @@ from bgsub._version import __version__
 from bgsub.errors import InputError
 from bgsub.masks.noise import Noise
 from bgsub.masks.photometry import Photometry
-from bgsub.model.alignment import Aligner
+from bgsub.model.alignment import Aligner, CameraPath
 from bgsub.model.archive import Archive, open_archive
 from bgsub.model.model import Model
 from bgsub.video import PictureFormat
 from bgsub.video.geometry import check_size
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_WITHOUT_PATH = 2  # format 3 adds only a mosaic's camera path, so other models stay readable as 2
 
 _PEAK = 65535  # the largest sample value at any depth
 # Applying a model takes rank² numbers, and no fit has a rank far above its number of frames.
@@ -30,7 +31,7 @@ _V1_LEVEL, _V1_CONTRAST, _V1_FINE_NOISE = 1.6, 75.0, 1.0
 
 def write_model(path: Path, model: Model) -> None:
     header = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if model.path else _WITHOUT_PATH,
         "bgsub_version": __version__,
         "picture": asdict(model.format),
         "working_picture": asdict(model.photometry.format),
@@ -40,6 +41,8 @@ def write_model(path: Path, model: Model) -> None:
         "contrast": model.photometry.contrast,
         "fine_noise": model.fine_noise,
     }
+    if model.path:
+        header |= {"frame": asdict(model.path.format), "working_frame": asdict(model.path.working)}
     arrays: dict[str, Any] = {
         "header": json.dumps(header, default=str),
         "basis": model.full_basis,
@@ -50,11 +53,16 @@ def write_model(path: Path, model: Model) -> None:
         arrays["working_basis"] = model.basis
     if model.aligner:
         arrays["steady_reference"] = model.aligner.reference
+    if model.path:
+        arrays |= {"path_frames": model.path.indices, "path": model.path.homographies}
+    if model.path and model.path.to_previous is not None:
+        arrays["to_previous"] = model.path.to_previous
     with path.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, *, may_be_mosaic: bool = False) -> Model:
+    """Only kept work holds mosaics, which fit no frames but those that they were learned from."""
     with open_archive(path) as archive:
         fields = json.loads(archive.text("header"))
         version = fields["format_version"]
@@ -68,6 +76,8 @@ def read_model(path: Path) -> Model:
         except ValidationError as error:
             field = ".".join(map(str, error.errors()[0]["loc"]))
             raise InputError(f"{path}: damaged: its header has no usable {field!r}") from error
+        if header.frame and not may_be_mosaic:
+            raise InputError(f"{path}: is a moving camera's mosaic, and fits no other recording")
         check_size(path, header.picture.width, header.picture.height)
         return _model(header, archive)
 
@@ -102,6 +112,8 @@ class _Header(_Record):
     typical: int = Field(ge=0)
     contrast: float = Field(_V1_CONTRAST, gt=0, le=_PEAK)
     fine_noise: float = Field(_V1_FINE_NOISE, ge=0, le=_PEAK)
+    frame: _Picture | None = None  # of a mosaic, as is the next
+    working_frame: _Picture | None = None
 
     @field_validator("working_picture")
     @classmethod
@@ -131,6 +143,16 @@ def _model(header: _Header, archive: Archive) -> Model:
     weights = archive.array("key_weights", np.float64, frames, rank)
     noise = Noise(photometry, whitening)
     model = Model(format, noise, working_basis, basis, weights, header.typical, header.fine_noise)
+    if header.frame and header.working_frame:
+        (count,) = archive.shape("path_frames")
+        path = CameraPath(
+            header.frame.format(),
+            header.working_frame.format(),
+            archive.array("path_frames", np.int64, count),
+            archive.array("path", np.float64, count, 3, 3),
+            archive.array("to_previous", np.float64, 3, 3) if "to_previous" in archive else None,
+        )
+        return replace(model, path=path)
     if "steady_reference" not in archive:
         return model
     reference = archive.array("steady_reference", np.float32, *photometry.shape)

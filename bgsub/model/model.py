@@ -10,8 +10,9 @@ from bgsub.masks.kernels.rendering import Background
 from bgsub.masks.noise import Noise, Residual
 from bgsub.masks.photometry import Photometry, flatten, unflatten
 from bgsub.masks.rendering import as_background, render
-from bgsub.model.alignment import Aligner, warp
-from bgsub.model.projection import Projection
+from bgsub.model.alignment import Aligner, CameraPath
+from bgsub.model.projection import Projection, prior
+from bgsub.model.registration import Template, Warp
 from bgsub.video import PictureFormat, Planes
 
 
@@ -33,6 +34,7 @@ class Model:
     aligner: Aligner | None = None
     # Under the papers' recipe every frame was solved for: its row in `weights`, by index.
     solved: dict[int, int] | None = None
+    path: CameraPath | None = None  # of a travelling camera; the model is then a mosaic
     learning: bool = False  # not yet finished
 
     @property
@@ -43,18 +45,32 @@ class Model:
     def _project(self) -> Projection:
         return Projection(self.basis, self.weights, self.noise, learning=self.learning)
 
+    @cached_property
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        return prior(np.pad(self.weights, ((0, 0), (0, len(self.format.black)))), self.noise)
+
+    @cached_property
+    def template(self) -> Template:
+        """A mosaic's plate, for frames to be registered to."""
+        assert self.path is not None
+        luma = unflatten(self.working_plate(), self.photometry.format)[0]
+        return Template(luma, self.path.working.plane_shapes[0])
+
     def reduce(
         self, planes: Planes, out: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    ) -> tuple[np.ndarray, Warp | None]:
         """A frame as an aligned flattened frame of the working size, and the camera's motion."""
         samples, motion = flatten(planes, self.photometry.format, out), None
         if self.aligner:
             samples[:], motion = self.aligner.align(samples, self.photometry.format)
         return samples, motion
 
-    def moved(self, planes: Planes, motion: np.ndarray | None, *, undo: bool = False) -> Planes:
+    def moved(self, planes: Planes, motion: Warp | None, *, undo: bool = False) -> Planes:
         """Aligned planes of any size as the camera saw them, or the reverse."""
-        return planes if motion is None else warp(planes, motion, self.photometry.shape, undo=undo)
+        if motion is None:
+            return planes
+        warp = motion if undo else motion.inverse()
+        return warp(planes, tuple(plane.shape for plane in planes))
 
     def compare(self, samples: np.ndarray, index: int = -1) -> tuple[Residual, np.ndarray]:
         """A reduced frame's residual, and the coefficients of its background."""

@@ -46,7 +46,7 @@ class Projection:
         self._learning = learning
         photometry, format = noise.photometry, noise.photometry.format
         coefficient_rows = np.pad(weights, ((0, 0), (0, len(photometry.zeros))))
-        self._mean, self._axes = _prior(coefficient_rows, noise)
+        self._mean, self._axes = prior(coefficient_rows, noise)
         points = _sample_points(basis, weights, format)
         taps = _taps(points, format)
         self._taps = np.ascontiguousarray(taps.T, np.uint32)
@@ -134,7 +134,7 @@ def _clarity(gradients: np.ndarray) -> np.ndarray:
     return weights / (weights.sum() + 1e-9)
 
 
-def _prior(coefficient_rows: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+def prior(coefficient_rows: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     """The mean coefficients, and the axes A by which they are `mean + z @ A`."""
     photometry, mean = noise.photometry, coefficient_rows.mean(axis=0)
     rank = len(mean) - len(photometry.zeros)

@@ -29,6 +29,7 @@ OUTPUTS_BY_RELEASE = (
     (*DEFAULT_OUTPUTS, "comparison", "residual", "overlay", "cutout", "masks", "activity", "model"),
     ("events", "clips", "tracks", "report"),
     ("matte",),
+    ("panorama",),
 )
 OUTPUT_NAMES = tuple(name for added in OUTPUTS_BY_RELEASE for name in added)
 TRACK_FORMATS = ("mot", "dlc")
@@ -257,7 +258,11 @@ class Options(BaseModel):
     stabilize: Annotated[
         _Stabilize,
         _one_of(_Stabilize),
-        Help("Background", "auto|on|off", "Whether to align frames, for a camera that shakes."),
+        Help(
+            "Background",
+            "auto|on|off",
+            "Whether to align frames, for a camera that shakes, pans or zooms.",
+        ),
     ] = "auto"
 
     solver: Annotated[

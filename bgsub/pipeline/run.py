@@ -1,7 +1,9 @@
 """One separation from start to finish: learn the background, apply it, write the results."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -9,9 +11,11 @@ from bgsub.errors import InputError
 from bgsub.learning.learner import Learner, changes_of, fits_of, learning_warnings
 from bgsub.learning.solver import Fit
 from bgsub.model.file import write_model
-from bgsub.model.model import Model
+from bgsub.model.model import Span
+from bgsub.model.view import plate_of
 from bgsub.options import Options
 from bgsub.outputs.frames.layers import DETECTION_LOG, check_sizes
+from bgsub.outputs.frames.panorama import save_piece, write_panorama
 from bgsub.outputs.frames.stills import write_plate
 from bgsub.outputs.reports import plots
 from bgsub.outputs.reports.analytics import write_analytics
@@ -29,7 +33,7 @@ from bgsub.runtime.progress import Progress
 from bgsub.separation.stream import MaskSettings
 from bgsub.separation.unreliable import UnreliableIntervals
 from bgsub.settings import make_learner, mask_settings, open_input
-from bgsub.video import Frame, Input
+from bgsub.video import Frame, Input, to_rgb, write_png
 
 _HEAD_START = 256 << 20  # bytes of frames: about what an idle core decodes during a fit
 
@@ -89,8 +93,16 @@ def _as_one_segment(
     spare = min(learner.plan.spare, _HEAD_START) if len(learner.windows) == 1 else 0
     decoded, first = target.source.frames(spare=spare), list[Frame]()
     learned = learner.spans(on_sampled=lambda: first.extend(islice(decoded, 1)))
+    scratch = target.folder.scratch("")
+
+    def with_piece(span: Span) -> Span:
+        if span.model.path and "panorama" in target.files:
+            save_piece(scratch, span.model)
+        return span
+
     with closing(learned), closing(decoded):
-        spans = chain(iter(list(islice(learned, 1))), learned)  # iter lets go of the list
+        # iter lets go of the list, and so of the first model.
+        spans = map(with_piece, chain(iter(list(islice(learned, 1))), learned))
         if learner.latest is None:
             raise NoFrames
         if "convergence" in target.files:
@@ -98,7 +110,9 @@ def _as_one_segment(
         progress.stage("separating", target.source.count_hint)
         segment = separate_range(target, settings, chain(first, decoded), spans, progress)
     logs = [log] if (log := target.folder.scratch(DETECTION_LOG)).exists() else []
-    return Separated([segment], logs, learner.reports, learner.latest, {"learn": learner.seconds})
+    return Separated(
+        [segment], logs, [scratch], learner.reports, learner.latest, {"learn": learner.seconds}
+    )
 
 
 def _finish(
@@ -119,10 +133,14 @@ def _finish(
     for segment in segments:
         unreliable.extend(segment.unreliable)
     frames = sum(segment.frames for segment in segments)
-    analytics = write_analytics(target, separated.logs, separated.model.plate, progress)
-    files = segments[0].files | _write_model_outputs(target, folder, separated.model, fits)
+    analytics = write_analytics(
+        target, separated.logs, partial(plate_of, separated.model), progress
+    )
+    files = segments[0].files | _write_model_outputs(target, folder, separated, fits)
     files |= analytics.files
     warnings = [*source.warnings, *learning_warnings(separated.reports)]
+    if separated.camera_travels:
+        warnings += _travel_warnings(target, files)
     warnings += [*unreliable.warnings(), *analytics.warnings]
     if "report" in target.files:
         files["report"] = write_report(target, analytics, files, warnings)
@@ -149,16 +167,38 @@ def _finish(
     )
 
 
+def _travel_warnings(target: Target, files: dict[str, list[str]]) -> Iterator[str]:
+    """What was asked for, and does not mean with a travelling camera what it means otherwise."""
+    written = {name for names in files.values() for name in names}
+    if missing := [
+        name
+        for output in ("activity", "tracks", "measures", "model")
+        for name in target.files.get(output, ())
+        if name not in written
+    ]:
+        yield f"the camera moves, so these have no meaning and are left out: {', '.join(missing)}"
+    if target.options.roi or target.options.ignore:
+        yield "the camera moves, and roi and ignore stay with the picture, not with the scene"
+    if "tracks" in files:
+        yield "the camera moves, so tracks.csv has places in each frame's picture, not in the scene"
+
+
 def _write_model_outputs(
-    target: Target, folder: ResultFolder, model: Model, fits: list[Fit]
+    target: Target, folder: ResultFolder, separated: Separated, fits: list[Fit]
 ) -> dict[str, list[str]]:
     """The plate and the saved model are those of the last window."""
-    files = {}
+    files, model = {}, separated.model
     if "plate" in target.files:
-        files["plate"] = write_plate(folder, model.plate(), model.format)
+        files["plate"] = write_plate(folder, plate_of(model), (model.path or model).format)
     if "convergence" in target.files and fits:
         files["convergence"] = write_convergence(folder, fits)
-    if "model" in target.files:
+    if "panorama" in target.files:
+        (name,) = files["panorama"] = list(FILES["panorama"])
+        if separated.camera_travels:
+            write_panorama(folder.stage(name), separated.pieces)
+        else:
+            write_png(folder.stage(name), to_rgb(model.plate(), model.format))
+    if "model" in target.files and not model.path:
         files["model"] = list(FILES["model"])
         write_model(folder.stage(*FILES["model"]), model)
     return files

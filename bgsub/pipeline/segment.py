@@ -32,9 +32,15 @@ class Separated:
 
     segments: list[SegmentRecord]  # in order, and none empty
     logs: list[Path]  # their detection logs, if an output needs those
+    pieces: list[Path]  # the folders with the pieces of a panorama
     reports: list[FitReport]
     model: Model  # the last
     seconds: dict[str, float]  # of "learn", and of "join" if there was one
+
+    @property
+    def camera_travels(self) -> bool:
+        """At any time, far enough for a mosaic."""
+        return any(report.camera_travels for report in self.reports)
 
 
 def separate_range(

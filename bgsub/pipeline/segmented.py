@@ -148,6 +148,7 @@ def _gather(
         logs=[
             folder / DETECTION_LOG for folder in folders if DETECTION_LOG in segments[0].checksums
         ],
+        pieces=[work.store.window(window.number) for window in windows],
         reports=[span.report for _, span in spans],
         model=work.model(*spans[-1]),
         seconds={"learn": seconds * learning, "join": time.perf_counter() - began},

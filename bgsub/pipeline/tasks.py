@@ -19,6 +19,7 @@ from bgsub.errors import OutputError
 from bgsub.learning.learner import Learner
 from bgsub.model.file import read_model, write_model
 from bgsub.model.model import Model, Span
+from bgsub.outputs.frames.panorama import save_piece
 from bgsub.outputs.target import SegmentFolder, Target
 from bgsub.pipeline.checkpoint import SegmentRecord, Store, StoredSpan, TaskRecord, WindowRecord
 from bgsub.pipeline.plan import Segment, models_for
@@ -90,7 +91,7 @@ class Work:
         path = self.store.window(window.number) / Path(span.file).name
         if (model := self._models.pop(path, None)) is None:
             self._models = dict(list(self._models.items())[-1:])
-            model = read_model(path)
+            model = read_model(path, may_be_mosaic=True)
             if span.solved:
                 model = replace(model, solved={at: row for row, at in enumerate(span.solved)})
         self._models[path] = model
@@ -100,6 +101,8 @@ class Work:
         spans: list[StoredSpan] = []
         for span, report in self.learner.learn(self.learner.windows[number]):
             write_model(folder / (file := f"model-{len(spans)}.npz"), span.model)
+            if span.model.path and "panorama" in self.target.files:
+                save_piece(folder, span.model)
             solved = list(span.model.solved) if span.model.solved else None
             spans.append(StoredSpan(file, span.first, span.last, span.ends_shot, solved, report))
             if len(self.learner.windows) == 1:  # its segments come next, and need not read it

@@ -7,6 +7,7 @@ import numpy as np
 
 from bgsub.masks.photometry import planes_of
 from bgsub.model.model import Model
+from bgsub.model.registration import Warp
 from bgsub.video import PictureFormat, Planes, convert
 
 _INVISIBLE = 1.0  # in levels, at any sample: a smaller change of light is lost in the noise
@@ -37,7 +38,7 @@ class Backgrounds:
         frame: Planes,
         model: Model,
         coefficients: np.ndarray,
-        motion: np.ndarray | None,
+        motion: Warp | None,
         other: Model | None,
         other_share: float,
     ) -> Planes:

@@ -27,9 +27,11 @@ class ModelPair:
         early, late = self.early, self.late
         if late is None:
             return early.model, None, 0.0
+        own, other = (late, early) if index >= late.first else (early, late)
+        if own.model.path or other.model.path:  # mosaics share no pixels
+            return own.model, None, 0.0
         fade = max(1.0, _FADE * min(early.last - early.first, late.last - late.first))
         share = max(0.0, 0.5 - abs(index + 0.5 - late.first) / fade)
-        own, other = (late, early) if index >= late.first else (early, late)
         return own.model, other.model, share
 
     def reconciled(self, residual: Residual, other: Model | None) -> Residual:

@@ -20,6 +20,7 @@ class Separation:
     render: Callable[[], Planes]
     boxes: list[Box] | None = None  # outside which the mask is empty, if they are known
     dropped: bool = False  # a clear change was taken for light
+    is_aligned: bool = True  # False where a travelling camera could not be followed
 
     @cached_property
     def strips(self) -> list[range]:

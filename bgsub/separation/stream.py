@@ -18,14 +18,15 @@ from bgsub.masks.features import NEIGHBOURS
 from bgsub.masks.labels import OBJECT, SHADOW
 from bgsub.masks.noise import STEPS, Residual
 from bgsub.masks.photometry import square
-from bgsub.masks.refinement import Box, boxes_of, drop_small, full_size_mask
+from bgsub.masks.refinement import Box, boxes_of, drop_small
 from bgsub.masks.segmenter import Segmenter, neighbours_of
-from bgsub.model.model import Model, Span
+from bgsub.model.model import Span
 from bgsub.runtime.threads import lazy_map
 from bgsub.separation.backgrounds import Backgrounds
-from bgsub.separation.crossfade import ModelPair, with_models
+from bgsub.separation.comparison import Compared, compare
+from bgsub.separation.crossfade import with_models
 from bgsub.separation.result import Separation
-from bgsub.video import Frame, PictureFormat, Planes, convert
+from bgsub.video import Frame, PictureFormat
 
 REACH = max(NEIGHBOURS)  # frames
 
@@ -38,18 +39,6 @@ class MaskSettings:
     segmenter: Segmenter
     min_area: int | None
     watched: np.ndarray | None  # from `watched_area`
-
-
-@dataclass(frozen=True)
-class _Compared:
-    """A frame that waits for the ones after it."""
-
-    frame: Frame
-    planes: Planes  # in the model's format, which for a saved model may differ from the frame's
-    pair: ModelPair
-    motion: np.ndarray | None
-    coefficients: np.ndarray
-    residual: Residual
 
 
 def separate_frames(
@@ -67,67 +56,38 @@ def separate_frames(
     size, ahead = batching(format) if threaded else (1, 0)
     backgrounds = Backgrounds(format)
 
-    def separate(batch: list[tuple[_Compared, list[np.ndarray]]]) -> list[Separation]:
-        return [_separate(settings, backgrounds, *each) for each in batch]
+    def separate(batch: list[tuple[Compared, list[Compared]]]) -> list[Separation]:
+        return [separate_frame(settings, backgrounds, *each) for each in batch]
 
     def in_batches(function: Callable[[list], list], items: Iterator) -> Iterator:
         results = lazy_map(function, iter(lambda: list(islice(items, size)), []), ahead)
         return chain.from_iterable(stack.enter_context(closing(results)))
 
     with ExitStack() as stack:
-        compared = in_batches(partial(_compare, format), with_models(frames, spans))
-        shots = (shot for _, shot in groupby(compared, lambda each: each.pair.shot))
-        yield from in_batches(separate, chain.from_iterable(map(_with_neighbours, shots)))
+        compared = in_batches(partial(compare, format), with_models(frames, spans))
+        shots = (shot for _, shot in groupby(compared, lambda each: each.scene))
+        yield from in_batches(separate, chain.from_iterable(map(with_neighbours, shots)))
 
 
-def _separate(
-    settings: MaskSettings,
-    backgrounds: Backgrounds,
-    now: _Compared,
-    neighbours: list[np.ndarray],
+def separate_frame(
+    settings: MaskSettings, backgrounds: Backgrounds, now: Compared, neighbours: list[Compared]
 ) -> Separation:
-    model, other, share = now.pair.models(now.frame.index)
-    labels = settings.segmenter(now.residual, neighbours)
-    mask, boxes = _mask(now, model, labels, settings)
-    render = partial(
-        backgrounds.render, now.planes, model, now.coefficients, now.motion, other, share
-    )
+    labels = settings.segmenter(now.residual, list(map(now.samples_of, neighbours)))
+    mask, boxes = _mask(now, labels, settings)
     dropped = (
         not boxes and labels is not None and _has_dropped(now.residual, labels, settings.watched)
     )
-    return Separation(now.frame, mask, render, boxes, dropped)
+    render = partial(now.background, backgrounds)
+    return Separation(now.frame, mask, render, boxes, dropped, now.is_trusted(labels))
 
 
-def _compare(format: PictureFormat, batch: list[tuple[Frame, ModelPair]]) -> list[_Compared]:
-    def model_of(pair: tuple[Frame, ModelPair]) -> int:
-        return id(pair[1].models(pair[0].index)[0])
+def with_neighbours(stream: Iterable[Compared]) -> Iterator[tuple[Compared, list[Compared]]]:
+    waiting: deque[Compared] = deque()
+    past: deque[Compared] = deque(maxlen=REACH)
 
-    groups = (list(group) for _, group in groupby(batch, model_of))
-    return [each for group in groups for each in _compare_with_one_model(format, group)]
-
-
-def _compare_with_one_model(
-    format: PictureFormat, batch: list[tuple[Frame, ModelPair]]
-) -> Iterator[_Compared]:
-    indices = [frame.index for frame, _ in batch]
-    model = batch[0][1].models(indices[0])[0]
-    pictures = [convert(frame.planes, format, model.format) for frame, _ in batch]
-    samples = np.empty((len(batch), model.photometry.format.samples), model.format.dtype)
-    motions = [motion for _, motion in map(model.reduce, pictures, samples)]
-    residuals, coefficient_rows = model.compare_all(samples, indices)
-    for row, (frame, pair) in enumerate(batch):
-        residual = pair.reconciled(residuals[row], pair.models(frame.index)[1]).relit()
-        yield _Compared(frame, pictures[row], pair, motions[row], coefficient_rows[row], residual)
-
-
-def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, list[np.ndarray]]]:
-    """Each frame with the flattened frames of its neighbours."""
-    waiting: deque[_Compared] = deque()
-    past: deque[np.ndarray] = deque(maxlen=REACH)
-
-    def release() -> tuple[_Compared, list[np.ndarray]]:
-        around = neighbours_of([*past, *(each.residual.samples for each in waiting)], len(past))
-        past.append(waiting[0].residual.samples)
+    def release() -> tuple[Compared, list[Compared]]:
+        around = neighbours_of([*past, *waiting], len(past))
+        past.append(waiting[0])
         return waiting.popleft(), around
 
     for each in stream:
@@ -139,23 +99,11 @@ def _with_neighbours(stream: Iterable[_Compared]) -> Iterator[tuple[_Compared, l
 
 
 def _mask(
-    now: _Compared,
-    model: Model,
-    labels: np.ndarray | None,
-    settings: MaskSettings,
+    now: Compared, labels: np.ndarray | None, settings: MaskSettings
 ) -> tuple[np.ndarray, list[Box]]:
-    shape, boxes = now.planes[0].shape, None
     if labels is None or labels.max() < OBJECT:
-        return _empty_mask(shape), []
-    if labels.shape == shape:
-        mask = cv2.threshold(labels, OBJECT - 1, 255, cv2.THRESH_BINARY)[1]
-    else:
-        aligned = model.moved(now.planes, now.motion, undo=True)
-        noises, background = (model.noise, model.fine_noise), model.unrendered(now.coefficients)
-        mask, boxes = full_size_mask(labels, *noises, aligned, model.format, background)
-    if now.motion is not None:
-        (moved,), boxes = model.moved((mask,), now.motion), None
-        mask = cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY)[1]
+        return _empty_mask(now.planes[0].shape), []
+    mask, boxes = now.mask(labels)
     if settings.watched is not None:
         mask &= settings.watched
     if settings.min_area:

@@ -7,10 +7,12 @@ from bgsub.separation.result import Separation
 
 _FLOODED = 0.6  # of the picture
 _FEWEST_FRAMES = 10  # a shorter interval is a flash, or something that passes the lens
-_SHORTEST = {"dropped": 0.0, "flooded": 2.0}  # seconds
+_SHORTEST = {"dropped": 0.0, "flooded": 2.0, "misaligned": 0.0}  # seconds
 _GAP = 3  # frames within which a interval goes on
 _NAMED = 3  # intervals; the rest are counted
 _ADVICE = {
+    "misaligned": "the camera's motion could not be followed {}, as happens with strong parallax, "
+    "blur or a blank wall; masks and backgrounds are unreliable there",
     "dropped": "clear changes were taken for light, and the mask is empty {}; if something moves "
     "there, try --shadows keep, or --learn-from with a view of the empty scene",
     "flooded": "most of the picture is foreground {}; if it should not be, try a shorter --window, "
@@ -80,6 +82,8 @@ class UnreliableIntervals:
 
 
 def _kind(separation: Separation) -> str | None:
+    if not separation.is_aligned:
+        return "misaligned"
     if separation.area > _FLOODED * separation.mask.size:
         return "flooded"
     return "dropped" if separation.dropped else None

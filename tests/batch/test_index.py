@@ -24,8 +24,8 @@ EVENT_OPTIONS = ("min_event", "merge_gap", "before", "after", "count", "track_fo
 @pytest.mark.parametrize(
     ("outputs", "unknown", "added"),
     [
-        (FIRST, (*EVENT_OPTIONS, "segmenter"), "events, clips, tracks, report, matte;"),
-        (SECOND, ("segmenter",), "matte;"),
+        (FIRST, (*EVENT_OPTIONS, "segmenter"), "events, clips, tracks, report, matte, panorama;"),
+        (SECOND, ("segmenter",), "matte, panorama;"),
     ],
     ids=["before events", "before matte"],
 )

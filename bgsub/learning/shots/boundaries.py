@@ -139,6 +139,8 @@ class ShotDetector:
         # What passes before the lens takes its time, and a cut takes two frames at most.
         if kind == "cut" and before[-2].similarity(after[1]) > _UNBROKEN:
             return None
+        if kind == "cut" and before[-1].aligned_similarity(after[0]) > _UNBROKEN:  # a fast pan
+            return None
         return kind
 
     def _narrowed(

@@ -24,6 +24,7 @@ FILES = {
     "tracks": ("tracks.csv", "tracks.png"),
     "report": ("report.html", "report_files"),
     "matte": ("matte.mkv",),
+    "panorama": ("panorama.png",),
 }
 TRACK_FILES = {"mot": "tracks_mot.txt", "dlc": "tracks_dlc.csv"}
 FOLDER_CONTENTS = {
