@@ -39,6 +39,7 @@ def decompose(
     incoherence: float | None = None,
     min_threshold: float | None = None,
     callback: Callable[[Record], object] | None = None,
+    on_iterate: Callable[[Array, Array], object] | None = None,
 ) -> Decomposition:
     """Find the low-rank part of a matrix that also holds sparse, large outliers.
 
@@ -70,6 +71,8 @@ def decompose(
         min_threshold: amanpgc, manpgc: the last soft threshold, in Y's units. By default it is
             the level of the noise.
         callback: Called with each iteration's record.
+        on_iterate: Called with each iteration's factors (U, V), which it must not change. The time
+            that either callback takes is left out of the records' seconds.
 
     Raises:
         UsageError: An argument is wrong, or an observed entry is infinite. It is a ValueError.
@@ -99,7 +102,15 @@ def decompose(
             iterates = starts.resume(iterate, data, first, settings)
         else:
             iterates = iterate(data, first, settings)
-        L, history, reason = loop.run(iterates, data, settings, callback, began)
+
+        def report(record: Record, L: Factors) -> None:
+            if callback is not None:
+                callback(record)
+            if on_iterate is not None:
+                U, V = _restore_unobserved(L, first, data)
+                on_iterate(U, V / data.scale)
+
+        L, history, reason = loop.run(iterates, data, settings, report, began)
         factors = _final(_restore_unobserved(L, first, data), rank, data.scale)
         return Decomposition(factors, tuple(history), reason, data.no_data)
 

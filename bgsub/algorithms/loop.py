@@ -44,9 +44,13 @@ def run(
     iterates: Iterates,
     data: Observations,
     settings: Settings,
-    callback: Callable[[Record], object] | None,
+    callback: Callable[[Record, Factors], object],
     began: float,
 ) -> tuple[Factors, list[Record], StopReason]:
+    """Iterate until a stop rule holds. Returns the result, a record of each iteration, and why.
+
+    The records' seconds count from `began`, without the time that `callback` takes.
+    """
     best = previous = next(iterates)
     ceiling = _DIVERGED * max(previous.distance, data.size)
     tol = max(settings.tol, data.resolution)
@@ -66,9 +70,10 @@ def run(
         change = distance(current.L, previous.L) / (max(current_norm, previous_norm) or 1)
         objective = current.objective / data.scale / data.scale
         residual = current.distance / (data.size or 1)
-        history.append(Record(iteration, time.perf_counter() - began, objective, residual, change))
-        if callback is not None:
-            callback(history[-1])
+        paused = time.perf_counter()
+        history.append(Record(iteration, paused - began, objective, residual, change))
+        callback(history[-1], current.L)
+        began += time.perf_counter() - paused
         if change <= tol and current.may_stop:
             return current.L, history, StopReason.CONVERGED
         previous, previous_norm = current, current_norm

@@ -19,7 +19,7 @@ class Record(NamedTuple):
     """One iteration's line in the log."""
 
     iteration: int  # from 1
-    seconds: float  # since `decompose` was called
+    seconds: float  # since `decompose` was called, without the time in its callbacks
     objective: float  # the solver's own, in the data's units
     relative_residual: float  # ‖Y − L‖₁ / ‖Y‖₁ over the entries used, whatever the solver
     relative_change: float  # ‖L − previous L‖ over the larger of their Frobenius norms

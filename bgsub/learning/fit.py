@@ -10,7 +10,7 @@ from bgsub.learning.camera.motion import Stabilize, find_aligner
 from bgsub.learning.coarse import Coarse, fit_coarse, typical_row
 from bgsub.learning.exclusions.masking import with_noise
 from bgsub.learning.sampled_frames import SampledFrames
-from bgsub.learning.solver import Fit, LowRank, Solver, SolverSettings, Stage
+from bgsub.learning.solver import Fit, LowRank, Observer, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
 from bgsub.masks.noise import least_noise
 from bgsub.masks.photometry import Photometry, flatten, flatten_mask, unflatten
@@ -41,10 +41,13 @@ class FitSettings:
 
 
 def fit_model(
-    frames: SampledFrames, settings: FitSettings, on_iteration: Callable[[], object] = int
+    frames: SampledFrames,
+    settings: FitSettings,
+    on_iteration: Callable[[], object] = int,
+    observer: Observer | None = None,
 ) -> tuple[Model, Fit]:
     """The model of one window, and the solver's log. `frames` is not changed."""
-    solver = Solver(settings.solver, on_iteration)
+    solver = Solver(settings.solver, on_iteration, observer)
     model = (_fit_plain if settings.plain else _fit_coarse_to_fine)(frames, settings, solver)
     return model, log_of(solver, frames.first, frames.last, model)
 
@@ -85,6 +88,8 @@ def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: So
         photometry = Photometry.measure(samples, working)
 
     coarse = fit_coarse(samples, working, frames.span, settings.rank, solver, settings.segmenter)
+    if solver.observer:
+        solver.observer.coarse_format = coarse.format
     weights, basis = _fit_working(samples, working, coarse, solver)
     typical = typical_row(coarse.fit.weights)
     noise = least_noise(photometry, weights[typical].astype(np.float32) @ basis)

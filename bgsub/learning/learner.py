@@ -32,7 +32,7 @@ _FEWEST_TO_LEARN_FROM = 5  # frames; in fewer, what moves slowly covers its plac
 class LearnerSettings:
     fit: FitSettings
     memory: MemorySettings
-    window: int | Fraction  # frames, or seconds
+    window: int | Fraction | None  # frames, or seconds; None is the whole input
     model: Path | None  # to apply, in place of any learning
 
 
@@ -99,8 +99,8 @@ class Learner:
         if settings.model:
             self.latest = read_model(settings.model)
             check_same_camera(settings.model, self.latest.format, source.format)
-        is_one = settings.fit.plain or self.latest or self._reference
-        self.windows = [WHOLE] if is_one else plan_windows(source, settings.window)
+        window = None if settings.fit.plain or self.latest or reference else settings.window
+        self.windows = [WHOLE] if window is None else plan_windows(source, window)
         self.plan = plan_memory(
             source.path,
             source.format,

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bgsub.algorithms.decompose import decompose
+from bgsub.video import PictureFormat
 
 
 class Step(NamedTuple):
@@ -23,7 +24,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """How the solver fared on one window. It converged if its fit at the working size did."""
+    """The solver's log of one window. `converged` and `stop_reason` are of the working size."""
 
     window: int
     first_frame: int
@@ -50,7 +51,7 @@ class SolverSettings:
 
 
 class Stage(NamedTuple):
-    """A kind of fit, and its defaults."""
+    """A size at which the solver fits, and its defaults there."""
 
     name: str
     gamma: float
@@ -65,9 +66,26 @@ class LowRank(NamedTuple):
     basis: np.ndarray  # rank × samples, float32
 
 
+class Observer(Protocol):
+    """Is shown every iterate of a window's fits, outside the solver's seconds."""
+
+    coarse_format: PictureFormat | None  # of the "coarse" bases; set once they have all been added
+
+    def add(self, stage: str, basis: np.ndarray) -> None:
+        """`basis` is rank × samples, and is valid during the call only."""
+
+
 class Solver:
-    def __init__(self, settings: SolverSettings, on_iteration: Callable[[], object]) -> None:
+    """Runs the fits of one window, and joins their logs in `history`."""
+
+    def __init__(
+        self,
+        settings: SolverSettings,
+        on_iteration: Callable[[], object],
+        observer: Observer | None = None,
+    ) -> None:
         self._settings, self._on_iteration = settings, on_iteration
+        self.observer = observer
         self.is_off = settings.max_iter == 0
         self.history: list[Step] = []
         self.stop_reasons: dict[str, str] = {}  # of each stage's last fit
@@ -80,11 +98,12 @@ class Solver:
         start: LowRank | None,
         observed: np.ndarray | None = None,
     ) -> LowRank:
-        """Fit frames × samples. A `start` of a lower rank is grown; none is the papers' start.
+        """Fit a background of this rank to `samples`, frames × samples, where they are `observed`.
 
+        A `start` of a lower rank is grown; without one, the solver starts as in its paper.
         The result's components are orthogonal, the strongest first, and its basis has unit rows.
         """
-        settings = self._settings
+        settings, observer = self._settings, self.observer
         result = decompose(
             samples.T,
             rank,
@@ -99,6 +118,7 @@ class Solver:
             retraction=settings.retraction,
             line_search=settings.line_search,
             callback=lambda _: self._on_iteration(),
+            on_iterate=None if observer is None else lambda U, _: observer.add(stage.name, U.T),
         )
         done, spent = self.history[-1][:2] if self.history else (0, 0.0)
         self.history += [
