@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bgsub.batch.index import write_index
 from bgsub.batch.jobs import Job, Outcome, Status
+from bgsub.batch.joined import write_joined
 from bgsub.batch.plan import Batch
 from bgsub.batch.summary import SUMMARY, write_summary
 from bgsub.batch.worker import run_job
@@ -124,4 +125,5 @@ def _inputs(job: Job) -> list[Path]:
 
 def _summarise(batch: Batch) -> None:
     write_summary(batch.folder, batch.listed)
-    write_index(batch.folder, batch.listed)
+    tables = write_joined(batch.folder, batch.listed)
+    write_index(batch.folder, batch.listed, tables)

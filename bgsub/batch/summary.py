@@ -1,7 +1,7 @@
 """summary.csv: a row for each input."""
 
 import csv
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +21,7 @@ COLUMNS = (
     "warnings",
     "folder",
 )
+FINISHED = (Status.DONE, Status.SKIPPED)
 
 
 def summary_rows(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[dict[str, object]]:
@@ -31,10 +32,15 @@ def summary_rows(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[dict[str
 
 
 def write_summary(folder: Path, outcomes: Mapping[Job, Outcome]) -> None:
-    path, rows = folder / SUMMARY, summary_rows(folder, outcomes)
+    rows = summary_rows(folder, outcomes)
+    replace_table(folder / SUMMARY, COLUMNS, (row.values() for row in rows))
+
+
+def replace_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a CSV file, whole or not at all."""
     try:
         with replacing(path) as partial:
-            write_csv(partial, COLUMNS, (row.values() for row in rows))
+            write_csv(partial, header, rows)
     except (OSError, OutputError) as error:
         raise OutputError(
             f"{path}: cannot be written: {cause(error.__cause__ or error)}"
@@ -65,7 +71,7 @@ def check_replaceable(folder: Path) -> None:
 
 def _cells(folder: Path, job: Job, outcome: Outcome) -> tuple[object, ...]:
     share = outcome.foreground_share
-    finished = outcome.status in (Status.DONE, Status.SKIPPED)
+    finished = outcome.status in FINISHED
     return (
         job.name,
         outcome.status.value,

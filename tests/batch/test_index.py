@@ -1,3 +1,4 @@
+import csv
 import json
 
 import pytest
@@ -5,14 +6,37 @@ import pytest
 from tests.cli.helpers import bgsub, small_clip
 
 
-def test_an_index_of_the_users_is_never_replaced(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("index.html", "mine"), ("events.csv", "mine"), ("events.csv", "input,event,start,my notes")],
+)
+def test_a_file_of_the_users_is_never_replaced(tmp_path, name, text):
     small_clip(tmp_path / "in" / "a.mp4")
-    index = tmp_path / "out" / "index.html"
-    index.parent.mkdir()
-    index.write_text("mine")
-    run = bgsub("batch", tmp_path / "in", "-o", index.parent, "--outputs", "report")
-    assert run.status and "index.html" in run.err
-    assert index.read_text() == "mine"
+    file = tmp_path / "out" / name
+    file.parent.mkdir()
+    file.write_text(text)
+    run = bgsub("batch", tmp_path / "in", "-o", file.parent, "--outputs", "report")
+    assert run.status and f"{file}: is not a batch's" in run.err
+    assert file.read_text() == text and not (file.parent / "a.mp4_bgsub").exists()
+
+
+def test_the_joined_events_are_those_of_every_finished_input(tmp_path):
+    out, names = tmp_path / "out", ("=a.mp4", "b.mp4")
+    for name in names:
+        small_clip(tmp_path / "in" / name, 20)
+
+    def rows(path):
+        return list(csv.reader(path.read_text().splitlines()))
+
+    def batch(source, outputs):
+        assert bgsub("batch", source, "-o", out, "--outputs", outputs, "--jobs", 1).status == 0
+
+    batch(tmp_path / "in", "events")
+    (header, a), (_, b) = (rows(out / f"{name}_bgsub" / "events.csv") for name in names)
+    assert rows(out / "events.csv") == [["input", *header], ["'=a.mp4", *a], ["b.mp4", *b]]
+    assert "2 done" in (out / "index.html").read_text()
+    batch(tmp_path / "in" / "b.mp4", "mask")
+    assert rows(out / "events.csv") == [["input", *header], ["'=a.mp4", *a]]
 
 
 FIRST = "background,foreground,mask,plate,convergence,comparison,residual,overlay,cutout,masks"

@@ -1,8 +1,13 @@
 """HTML from the templates beside this file. Whatever is put into them is escaped."""
 
 import os
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+
+INDEX = "index.html"  # of a batch
+
+_MARK = b'<meta name="generator" content="bgsub">'  # near the top of each of our pages
 
 
 def render(template: str, **values: Any) -> bytes:
@@ -15,5 +20,27 @@ def render(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters["url"] = lambda path: quote(os.fsencode(path))
+    environment.filters |= {"duration": _duration, "percent": _percent}
     return environment.get_template(template).render(values).encode(errors="backslashreplace")
+
+
+def is_our_page(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _MARK in file.read(500)
+
+
+def _duration(seconds: float) -> str:
+    """As in "4.2 s", "3 min 20 s" or "24 h 0 min"."""
+    if round(seconds, 1) < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def _percent(share: float) -> str:
+    """Only nothing is shown as 0."""
+    return "< 0.1%" if 0 < share < 0.001 else f"{share:.1%}"

@@ -1,23 +1,69 @@
 """report.html: a result on one page, which opens from disk and loads nothing from elsewhere."""
 
-import json
-import shlex
-from collections.abc import Collection, Iterable, Mapping
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import cv2
 
 from bgsub._version import __version__
-from bgsub.options import Options
 from bgsub.outputs.frames.pictures import shown_size
+from bgsub.outputs.reports import commands
 from bgsub.outputs.reports.analytics import Analytics
-from bgsub.outputs.reports.events import clock
-from bgsub.outputs.reports.pages import render
-from bgsub.outputs.store.names import event_name
+from bgsub.outputs.reports.editor import editor_data
+from bgsub.outputs.reports.pages import INDEX, is_our_page, render
+from bgsub.outputs.reports.paths import Track, read_tracks
+from bgsub.outputs.store.folder import ResultFolder
+from bgsub.outputs.store.names import RUN_JSON, event_name
+from bgsub.outputs.store.run_record import describe_options
 from bgsub.outputs.target import Target
 from bgsub.video.encode.excerpts import write_jpeg
 
 _PLATE_SIDE = 1920  # pixels at most
+# The timeline's full height stands for at least this much foreground, so that noise stays low.
+_LEAST_SCALE_SHARE, _LEAST_SCALE_PIXELS = 0.01, 1000
+
+# The options that keep something out of the result. Each {} is the option's value.
+_LIMITS = {
+    "roi": "only the region outlined in green was watched (--roi)",
+    "ignore": "the region shaded in red was left out (--ignore)",
+    "start": "the beginning was left out (--start {})",
+    "end": "the end was left out (--end {})",
+    "every": "one frame in {} was used (--every)",
+    "scale": "the picture was shrunk (--scale {})",
+    "min_area": "objects under {} pixels were dropped (--min-area)",
+    "min_event": "events under {} s were dropped (--min-event)",
+    "polarity": "only what is {} than the background was found (--polarity)",
+    "count": "at most {} animals were followed (--count)",
+}
+_CONTENTS = {
+    "background.mp4": "The video without its objects",
+    "background.mkv": "The video without its objects, lossless",
+    "background.png": "The empty scene",
+    "foreground.mp4": "The objects on black",
+    "mask.mkv": "The masks: white where there is an object",
+    "masks": "The masks, as an image for each frame",
+    "matte.mkv": "The masks with soft edges",
+    "cutout.mov": "The objects with transparency, for a video editor",
+    "residual.mp4": "Each frame minus its background",
+    "residual.mkv": "Each frame minus its background, lossless",
+    "overlay.mp4": "The video above, with the objects tinted and numbered",
+    "comparison.mp4": "Input, background, foreground and mask side by side",
+    "activity.csv": "How much foreground each frame has",
+    "heatmap.png": "How often each pixel was foreground",
+    "events.csv": "When each event starts and ends",
+    "clips": "A video and a picture of each event",
+    "tracks.csv": "The position and size of each id in each frame",
+    "tracks.png": "All paths in one picture",
+    "tracks_mot.txt": "The tracks in MOTChallenge's format",
+    "tracks_dlc.csv": "The tracks in DeepLabCut's format",
+    "convergence.csv": "The solver's log, by iteration",
+    "convergence.png": "The solver's log as a plot",
+    "model.npz": "The learned background, for --model",
+    RUN_JSON: "The input, every option, the warnings and the timings",
+}
 
 
 def write_report(
@@ -27,62 +73,98 @@ def write_report(
     warnings: Iterable[str],
 ) -> list[str]:
     """Stage the page, after `write_analytics`. `files` are those of the other outputs."""
-    source, options, profile = target.source, target.options, analytics.profile
+    source, folder = target.source, target.folder
+    assert isinstance(folder, ResultFolder)
     page, pictures = target.files["report"]
     format, whole = source.format, source.whole().format
     size = shown_size(format, min(_PLATE_SIDE, max(format.width, format.height)))
     plate = cv2.resize(analytics.scene, size, interpolation=cv2.INTER_AREA)
-    write_jpeg(target.folder.stage(pictures) / "plate.jpg", plate)
+    write_jpeg(folder.stage(pictures) / "plate.jpg", plate)
 
-    several_files = len(source.files) > 1
-    events = [
-        {
-            "start": round(event.first.time, 4),
-            "end": round(event.last.end, 4),
-            "name": event_name(number, ""),
-            "file": target.file_name(event.first.frame) if several_files else "",
-        }
-        for number, event in enumerate(analytics.events, 1)
-    ]
+    tracks, most_at_once = read_tracks(folder.stage(target.files["tracks"][0]), analytics.ids)
+    index = _index_link(folder.path)
+    names = [*(name for names in files.values() for name in names), RUN_JSON]
     content = render(
         "report.html",
         name=source.path.name or source.name,
         version=__version__,
-        length=clock(profile.end - profile.begin)[:8],
-        whole=whole,
+        index=index,
         size=size,
-        ids=analytics.ids,
+        parts=len(source.files),
+        most_at_once=most_at_once,
+        is_counted=target.options.count is not None,
+        has_sound=target.options.keep_audio,
+        limits=list(_limits(target)),
         warnings=list(dict.fromkeys(warnings)),
         files=files,
+        described_files=[(name, _CONTENTS.get(name, "")) for name in names],
         pictures=pictures,
         data={
-            "begin": profile.begin,
-            "end": profile.end,
-            "pauses": profile.pauses,
-            "binWidth": profile.bin_width,
-            "peaks": [float(f"{peak:.3g}") for peak in profile.peaks],
-            "events": events,
-            "thumbnails": pictures,
-            "clips": "clips" in files,
             "width": whole.width,
             "height": whole.height,
-            "regions": _regions(options),
+            "thumbnails": pictures,
+            "clips": "clips" in files,
+            **_timeline_data(target, analytics),
+            **track_data(tracks),
+            **editor_data(target, folder.path, in_batch=index is not None),
         },
     )
-    target.folder.stage(page).write_bytes(content)
+    folder.stage(page).write_bytes(content)
     return [page, pictures]
 
 
-def _regions(options: Options) -> list[dict[str, object]]:
-    """The run's own regions, for the editor to start from. A mask image is only passed on."""
-    return [
-        {"kind": kind, "flag": shlex.quote(str(region)), "toml": _toml(str(region))}
-        if isinstance(region, Path)
-        else {"kind": kind, "corners": region}
-        for kind, regions in (("roi", options.roi), ("ignore", options.ignore))
-        for region in regions
-    ]
+def _index_link(folder: Path) -> str | None:
+    """The way from a result's folder up to the index of the batch that lists it, if one does."""
+    if not folder.name.endswith("_bgsub"):
+        return None
+    for steps, parent in enumerate(Path(os.path.abspath(folder)).parents, 1):  # noqa: PTH100
+        with suppress(OSError):
+            if is_our_page(parent / INDEX):
+                return "../" * steps + INDEX
+    return None
 
 
-def _toml(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+def _limits(target: Target) -> Iterator[str]:
+    given = commands.changed(describe_options(target.options))
+    return (text.format(given[name]) for name, text in _LIMITS.items() if name in given)
+
+
+def _timeline_data(target: Target, analytics: Analytics) -> dict[str, Any]:
+    profile, format = analytics.profile, target.source.format
+    several_files = len(target.source.files) > 1
+    floor = max(_LEAST_SCALE_SHARE, _LEAST_SCALE_PIXELS / (format.width * format.height))
+    return {
+        "begin": profile.begin,
+        "end": profile.end,
+        "pauses": profile.pauses,
+        "binWidth": profile.bin_width,
+        "peaks": [float(f"{peak:.3g}") for peak in profile.peaks],
+        "fullScale": min(max(floor, *profile.peaks), 1),
+        "events": [
+            {
+                "start": round(event.first.time, 4),
+                "end": round(event.last.end, 4),
+                "name": event_name(number, ""),
+                "file": target.file_name(event.first.frame) if several_files else "",
+            }
+            for number, event in enumerate(analytics.events, 1)
+        ],
+    }
+
+
+def track_data(tracks: Mapping[int, Track]) -> dict[str, Any]:
+    """The table of ids, and each one's strokes as x, y, x, y and so on."""
+    columns = {"Id": "id", "First seen": "time", "Last seen": "time", "Seconds": "decimal"}
+    return {
+        "tracks": {
+            "columns": [{"title": title, "kind": kind} for title, kind in columns.items()],
+            "rows": [
+                (id, track.start, track.end, round(track.end - track.start, 2))
+                for id, track in tracks.items()
+            ],
+        },
+        "paths": {
+            id: [[value for point in stroke for value in point] for stroke in track.strokes]
+            for id, track in tracks.items()
+        },
+    }

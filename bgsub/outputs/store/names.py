@@ -35,7 +35,8 @@ FOLDER_CONTENTS = {
 LOSSLESS_FILES = {"background": ("background.mkv",), "residual": ("residual.mkv",)}
 COMPARE_FILES = {
     "comparison": FILES["comparison"],
-    "convergence": FILES["convergence"],
+    "convergence": (*FILES["convergence"], "convergence.svg"),
+    "report": ("report.html",),
     "table": ("comparison.csv",),
 }
 

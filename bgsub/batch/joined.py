@@ -1,0 +1,73 @@
+"""The tables of a batch's results, joined into one of each kind beside the summary."""
+
+import csv
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from bgsub.batch.jobs import Job, Outcome
+from bgsub.batch.summary import FINISHED, replace_table
+from bgsub.errors import OutputError, explained
+from bgsub.outputs.store.names import file_names
+
+# For each table, a pattern of the columns that it may have. Any other column is a user's work.
+_COLUMNS = {
+    "events.csv": "event|(start|end)(_frame)?|start_clock|duration|peak_(time|area|x|y)|file",
+}
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
+
+
+def write_joined(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[str]:
+    """Join each table that some finished input has, under a first column `input`.
+
+    Returns the names of those tables. A file in the way of one, which no batch wrote, is an error.
+    """
+    finished = [job for job, outcome in outcomes.items() if outcome.status in FINISHED]
+    written = []
+    for name in _COLUMNS:
+        path = folder / name
+        tables = {job.name: job.folder / name for job in finished if (job.folder / name).is_file()}
+        with explained(OutputError, path, csv.Error, wording="cannot be written: {}"):
+            if os.path.lexists(path) and not _is_ours(path):
+                if tables or any(name in file_names(job.options) for job in outcomes):
+                    raise OutputError(
+                        f"{path}: is not a batch's table; move it or choose another folder"
+                    )
+            elif tables:
+                columns = list(dict.fromkeys(c for each in tables.values() for c in _header(each)))
+                replace_table(path, ("input", *columns), _joined_rows(tables, columns))
+                written.append(name)
+            else:
+                path.unlink(missing_ok=True)  # its inputs are being redone, or no longer have one
+    return written
+
+
+def read_rows(table: Path) -> Iterator[dict[str, str]]:
+    """The rows of a CSV file by column, even if a spreadsheet has saved it since."""
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        yield from csv.DictReader(file, restval="")
+
+
+def _header(table: Path) -> list[str]:
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        return next(csv.reader([file.readline(100_000)]), [])
+
+
+def _is_ours(path: Path) -> bool:
+    first, *others = (path.is_file() and _header(path)) or [""]
+    known = re.compile(_COLUMNS[path.name])
+    return first == "input" and bool(others) and all(map(known.fullmatch, others))
+
+
+def _joined_rows(tables: Mapping[str, Path], columns: list[str]) -> Iterator[list[object]]:
+    for input, table in tables.items():
+        for row in read_rows(table):
+            yield [input, *(_cell(row.get(column, "")) for column in columns)]
+
+
+def _cell(text: str) -> object:
+    """A negative number as a number: as text, `write_csv` would guard it as a formula."""
+    if not _NEGATIVE.fullmatch(text):
+        return text
+    return float(text) if "." in text else int(text)
