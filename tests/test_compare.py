@@ -2,6 +2,8 @@ import csv
 import json
 import subprocess
 import sys
+import time
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -10,6 +12,9 @@ import pytest
 
 from bgsub.analysis.evaluation import Tally, evaluate
 from bgsub.compare import run as compare
+from bgsub.compare.held_out import HeldOut, Pixels
+from bgsub.compare.layout import lay_out
+from bgsub.compare.slide import TINTS
 from bgsub.errors import InputError, OutputError, UsageError
 from bgsub.options import make_options
 from bgsub.outputs.store.run_record import is_current
@@ -30,9 +35,8 @@ def inputs(tmp_path, monkeypatch):
     write_masks(Path("truth.mkv"), MASKS)
 
 
-def run(
-    solvers=("manifold",), samples=(1,), *, input="clip.mp4", truth=None, mog2=False, **options
-):
+def run(solvers=("manifold",), samples=(1,), *, input="clip.mp4", truth=None, **options):
+    own = {name: options.pop(name) for name in ("recipes", "panels", "mog2") if name in options}
     return compare.run_comparison(
         Path(input),
         None,
@@ -40,8 +44,19 @@ def run(
         solvers=solvers,
         samples=samples,
         truth=truth and Path(truth),
-        mog2=mog2,
+        **own,
     )
+
+
+def panels_of(picture, places, count):
+    """The input's panel in a frame of the video, and those of each cell."""
+    layout = lay_out(FRAMES.shape[2:0:-1], places, count)
+    assert picture.shape[1::-1] == layout.size
+
+    def at(corner):
+        return picture[corner[1] :, corner[0] :][: layout.panel[1], : layout.panel[0]]
+
+    return at(layout.input), [list(map(at, cell)) for cell in layout.cells]
 
 
 def read_table(path):
@@ -62,31 +77,118 @@ def test_each_row_is_in_the_video_the_tables_and_the_report(monkeypatch):
     table = read_table(result.folder / "comparison.csv")
     assert list(table[0]) == [
         *("label", "solver", "sample", "seconds", "iterations", "stop_reason", "f_measure"),
-        *("rank", "held_out_error"),
+        *("rank", "held_out_error", "recipe", "total_seconds"),
     ]
     assert [float(line["f_measure"]) for line in table] == [row.f_measure for row in result.rows]
-    log = [
-        (line["solver"], float(line["sample"]))
-        for line in read_table(result.folder / "convergence.csv")
-    ]
-    assert log == [(r.solver, r.sample) for r in result.rows[:-1] for _ in range(r.iterations)]
+    log = read_table(result.folder / "convergence.csv")
+    assert ",".join(log[0]) == (
+        "window,iteration,seconds,objective,relative_residual,relative_change,"
+        "solver,sample,stage,rank,recipe,held_out_error"
+    )
+    for row in result.rows[:-1]:
+        own, log = log[: row.iterations], log[row.iterations :]
+        assert {(line["solver"], float(line["sample"])) for line in own} == {
+            (row.solver, row.sample)
+        }
+        errors = [float(line["held_out_error"]) for line in own]
+        assert errors[-1] == pytest.approx(row.held_out_error, abs=2e-4)
+        assert max(errors) < 2 * row.held_out_error  # also at the coarse size
+    assert not log
     report = json.loads((result.folder / "run.json").read_text())
     assert report["rows"] == [dict(row) for row in result.rows]
 
     video = result.folder / "comparison.mp4"
     assert read_times(video) == read_times(Path("clip.mp4"))
-    # The block is bright in the input, foreground and mask of each row, and in no background.
-    bright = (read_clip(video, "gray")[15] > 200).astype(np.uint8)
-    blocks = cv2.morphologyEx(bright, cv2.MORPH_OPEN, np.ones((9, 9), np.uint8))
-    centres = cv2.connectedComponentsWithStats(blocks)[3][1:]
-    height, width = bright.shape
-    cells = {(int(5 * y / height), int(4 * x / width)) for x, y in centres}
-    assert cells - {(4, 1)} == {(row, column) for row in range(5) for column in (0, 2, 3)}
+    places = [(0, 0), (0, 1), (1, 0), (1, 1), (2, 0)]
+    given, cells = panels_of(read_clip(video, "gray")[15], places, 3)
+    block = cv2.resize(MASKS[15], given.shape[::-1]) > 0
+    for background, residual, mask in cells[:-1]:
+        assert background[block].mean() < 170 < given[block].mean()
+        assert residual[~block].mean() < 15 and residual[block].mean() > 100
+        assert mask[~block].mean() < 15 and mask[block].mean() > 200
+
+
+def test_false_and_missed_pixels_are_tinted():
+    shifted = np.roll(MASKS, 32, axis=1)
+    write_masks(Path("truth.mkv"), shifted)
+    result = run(truth="truth.mkv", panels=["mask", "foreground"])
+    picture = read_clip(result.folder / "comparison.mp4")[15]
+    given, [(mask, foreground)] = panels_of(picture, [(0, 0)], 2)
+    found, missed = (cv2.resize(m[15], mask.shape[1::-1]) > 0 for m in (MASKS, shifted))
+    assert np.median(mask[found], axis=0) == pytest.approx(TINTS["false"], abs=12)
+    assert np.median(mask[missed], axis=0) == pytest.approx(TINTS["missed"], abs=12)
+    assert np.median(foreground[found]) == pytest.approx(np.median(given[found]), abs=5)
+
+
+@pytest.mark.parametrize("shown", [(33, 21), (320, 256), (1080, 1920), (3840, 2160), (4000, 60)])
+@pytest.mark.parametrize(
+    ("solvers", "rates", "count"), [(1, 1, 1), (4, 1, 3), (3, 3, 2), (9, 5, 4)]
+)
+def test_the_grid_fits_a_slide_undistorted_and_without_overlaps(shown, solvers, rates, count):
+    layout = lay_out(shown, list(product(range(solvers), range(rates))), count)
+    (width, height), used = layout.panel, np.zeros(layout.size[::-1], int)
+    assert layout.size[0] <= 1920 and layout.size[1] <= 1080
+    assert height == pytest.approx(width * shown[1] / shown[0], abs=3)
+    for left, top in (layout.input, *(corner for cell in layout.cells for corner in cell)):
+        used[top : top + height, left : left + width] += 1
+    assert used.sum() == (1 + solvers * rates * count) * width * height
+    for (left, top), *_ in layout.cells:
+        used[top - 2 * layout.line : top, left : left + layout.cell_width] += 1
+    assert used.max() == 1
+    lefts, tops = np.array([cell[0] for cell in layout.cells]).T
+    assert sorted([len(set(lefts)), len(set(tops))]) == sorted([solvers, rates])
+    assert layout.text >= 20 or solvers * rates > 9
+
+
+def test_both_recipes_are_measured_on_frames_that_neither_learns_from(monkeypatch):
+    write_clip(Path("long.mp4"), moving_scene(140)[0])
+    learned, timed_fit = [], compare.timed_fit
+    monkeypatch.setattr(
+        compare, "timed_fit", lambda *given: learned.append(given[0].indices) or timed_fit(*given)
+    )
+    result = run(input="long.mp4", recipes=["plain", "default"], panels=["mask"], max_iter=8)
+    assert [row.label for row in result.rows] == [
+        f"manifold ({recipe}), p = 1" for recipe in ("plain", "default")
+    ]
+    assert sorted(map(len, learned)) == [128 - 16, 140 - 16] and set(learned[0]) < set(learned[1])
+    log = read_table(result.folder / "convergence.csv")
+    assert {(line["recipe"], line["stage"]) for line in log} == {
+        *(("plain", "working"), ("default", "coarse"), ("default", "working"))
+    }
+    assert all(row.held_out_error and row.total_seconds > row.seconds for row in result.rows)
+
+
+def test_an_iterations_error_is_that_of_a_fit_that_stops_there(monkeypatch):
+    def away_from_the_block(held_out, pixels, _):
+        near = (cv2.dilate(MASKS[index], np.ones((9, 9))) for index in held_out.indices)
+        return np.array([pixels.of_plane(mask) == 0 for mask in near])
+
+    monkeypatch.setattr(compare, "background_entries", away_from_the_block)
+    monkeypatch.setattr("bgsub.compare.held_out.MOST_PENDING", 100_000)  # a flush every other step
+    log = read_table(run(plain=True, max_iter=12).folder / "convergence.csv")
+    (stopped,) = run(plain=True, max_iter=3, overwrite=True).rows
+    errors = [float(line["held_out_error"]) for line in log]
+    assert errors[2] == pytest.approx(stopped.held_out_error, abs=2e-4)
+    assert abs(errors[2] - errors[3]) > 1e-3
+
+
+def test_logging_the_error_is_outside_a_rows_seconds(monkeypatch):
+    late, clock, of_basis = [], time.perf_counter, Pixels.of_basis
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000 * len(late))
+    monkeypatch.setattr(Pixels, "of_basis", lambda *given: late.append(1) or of_basis(*given))
+    (row,) = run(plain=True, max_iter=3).rows
+    assert late and 0 < row.seconds < row.total_seconds < 1000
+
+
+@pytest.mark.parametrize("settings", [{"end": "4f"}, {"max_iter": 0}])
+def test_a_comparison_without_an_error_or_an_iteration_is_still_written(settings):
+    (row,) = run(**settings).rows
+    assert (row.held_out_error is None) == ("end" in settings)
 
 
 @pytest.mark.parametrize("plain", [False, True])
 def test_with_no_frame_held_out_a_row_scores_what_separate_does(monkeypatch, plain):
-    monkeypatch.setattr(compare, "hold_out", lambda frames: (frames, frames.samples[:0]))
+    monkeypatch.setattr(HeldOut, "among", lambda _: HeldOut(np.empty(0), []))
     settings = {"plain": plain, "ignore": ["0,0,20,64"], "max_iter": 15}
     result = run(("manifold", "factorized"), (1, 0.5), truth="truth.mkv", **settings)
     options = make_options(solver="factorized", sample=0.5, outputs="mask", **settings)
@@ -105,7 +207,7 @@ def test_the_held_out_error_does_not_favour_a_small_sample():
 def test_narrow_range_data_is_stretched_in_the_video():
     write_clip(Path("deep.mkv"), FRAMES[..., 1] + np.uint16(3000), codec="ffv1", pix_fmt="gray16le")
     sheet = read_clip(run(input="deep.mkv").folder / "comparison.mp4", "gray")[15]
-    given, background, *_ = (panel[40:-10, 10:-10] for panel in np.array_split(sheet, 4, axis=1))
+    given, [(background, _)] = panels_of(sheet, [(0, 0)], 2)
     assert np.ptp(given) > 150 and background.std() > 10
 
 
@@ -168,29 +270,26 @@ def test_wrong_usage(wrong):
 
 def test_no_kernel_is_compiled_or_loaded_while_a_row_is_timed():
     script = """
-import time
 from pathlib import Path
 from bgsub.compare import methods, run as compare
 from bgsub.algorithms import SOLVERS
 from bgsub.runtime.kernel_cache import KernelCache
 from bgsub.options import make_options
 
-loads, timed, load, fit = [], [], KernelCache.load_overload, methods.fit_model
-KernelCache.load_overload = lambda *given: loads.append(time.perf_counter()) or load(*given)
+loads, by_fit, load, fit = [], {}, KernelCache.load_overload, methods.fit_model
+KernelCache.load_overload = lambda *given: loads.append(given[0]) or load(*given)
 
-def watched_fit(*given, **named):
-    began = time.perf_counter()
-    model, log = fit(*given, **named)
-    timed.append((log.history[-1].seconds, began))
+def watched_fit(*given):
+    before = len(loads)
+    model, log = fit(*given)
+    by_fit[round(log.history[-1].seconds, 6)] = loads[before:]
     return model, log
 
 methods.fit_model = watched_fit
-result = compare.run_comparison(
-    Path("clip.mp4"), None, make_options(end="12f"), solvers=list(SOLVERS), samples=[1]
-)
-starts = {round(seconds, 6): began for seconds, began in timed}
+rows = {"solvers": list(SOLVERS), "samples": [1], "recipes": ["default", "plain"]}
+result = compare.run_comparison(Path("clip.mp4"), None, make_options(end="12f"), **rows)
 assert loads
 for row in result.rows:
-    assert not [at for at in loads if 0 <= at - starts[row.seconds] <= row.seconds], row
+    assert not by_fit[row.seconds], (row.label, by_fit[row.seconds])
 """
     subprocess.run([sys.executable, "-c", script], check=True)

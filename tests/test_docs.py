@@ -28,7 +28,7 @@ def thinned_sample(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/usage.md", "docs/compare.md", "docs/solvers.md"]
+    "page", ["README.md", "docs/usage.md", "docs/compare.md", "docs/report.md", "docs/solvers.md"]
 )
 @pytest.mark.slow
 def test_examples_run_in_order(tmp_path, monkeypatch, thinned_sample, page):

@@ -1,7 +1,8 @@
 """`bgsub compare`"""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,16 +18,16 @@ from bgsub.cli.flags import (
     read_flags,
     with_option_flags,
 )
+from bgsub.compare import NOT_FOR_COMPARE, PANELS, RECIPES
 from bgsub.errors import UsageError
 from bgsub.options import read_values
-from bgsub.options.spellings import read_list
+from bgsub.options.spellings import read_choice, read_list
 
-_NOT_FOR_COMPARE = ["solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from"]
-_NOT_FOR_COMPARE += ["min_event", "merge_gap", "before", "after", "count", "track_formats"]
-_NOT_FOR_COMPARE += ["resume"]
+if TYPE_CHECKING:
+    from bgsub.outputs.reports.comparison import Comparison
 
 
-@with_option_flags(without=_NOT_FOR_COMPARE)
+@with_option_flags(without=NOT_FOR_COMPARE)
 def compare(
     source: InputArgument,
     output: Annotated[Path | None, output_flag("<input name>_bgsub_compare")] = None,
@@ -37,6 +38,22 @@ def compare(
     samples: Annotated[
         str | None,
         typer.Option(metavar="P,...", help="The sampling rates for each solver. Default: 1."),
+    ] = None,
+    recipes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="How each solver is run: default, as in separate; plain, as in the papers; "
+            "or both. Default: default, or plain with --plain.",
+        ),
+    ] = None,
+    panels: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,...",
+            help=f"What the video shows of each method: any of {', '.join(PANELS)}. "
+            "Default: background and residual, and mask too with --truth or --mog2.",
+        ),
     ] = None,
     truth: Annotated[
         Path | None,
@@ -54,11 +71,16 @@ def compare(
     Examples:
       bgsub compare video.mp4
       bgsub compare video.mp4 --solvers manifold,amanpgc --samples 1,0.5,0.1
+      bgsub compare video.mp4 --solvers manifold --recipes default,plain
       bgsub compare video.mp4 --truth truth.mkv --mog2
     """
     options = read_config(config).options_for(source, read_flags(flags))
     names = list(SOLVERS) if solvers is None else _read_each("solver", solvers)
     rates = [options.sample] if samples is None else _read_each("sample", samples)
+    chosen_recipes = _read_choices("--recipes", recipes, RECIPES)
+    chosen_panels = _read_choices("--panels", panels, PANELS)
+    if chosen_recipes and flags.get("plain") is not None:
+        raise UsageError("--recipes and --plain exclude each other; --recipes plain is --plain")
 
     from bgsub.cli.bars import show_progress
     from bgsub.compare.run import RESULT_SUFFIX, run_comparison
@@ -74,6 +96,8 @@ def compare(
             options,
             solvers=names,
             samples=rates,
+            recipes=chosen_recipes,
+            panels=chosen_panels,
             truth=truth,
             mog2=mog2,
             progress=progress,
@@ -82,21 +106,27 @@ def compare(
     if json:
         terminal.print_json({**comparison.model_dump(), "folder": comparison.folder})
     elif not quiet:
-        figures = ("held-out error", *(["F"] if truth else []))
-        header = ("method", "seconds", "iterations", "stop reason", *figures)
-        rows = (
-            (
-                row.label,
-                terminal.number(row.seconds, ".2f"),
-                row.iterations,
-                row.stop_reason,
-                terminal.number(row.held_out_error, ".3f"),
-                terminal.number(row.f_measure, ".3f"),
-            )[: len(header)]
-            for row in comparison.rows
-        )
-        terminal.print_table(header, rows, numeric=("seconds", "iterations", *figures))
+        _print_rows(comparison)
         terminal.print_files(comparison.folder, comparison.files)
+
+
+def _print_rows(comparison: "Comparison") -> None:
+    rows = comparison.rows
+    columns: dict[str, list[object]] = {
+        "method": [row.label for row in rows],
+        "seconds": [terminal.number(row.seconds, ".2f") for row in rows],
+        "total seconds": [terminal.number(row.total_seconds, ".2f") for row in rows],
+        "iterations": [row.iterations for row in rows],
+        "stop reason": [row.stop_reason for row in rows],
+        "held-out error": [terminal.number(row.held_out_error, ".3f") for row in rows],
+        "F": [terminal.number(row.f_measure, ".3f") for row in rows],
+    }
+    if not {row.recipe for row in rows}.issuperset(RECIPES):
+        del columns["total seconds"]
+    if not comparison.truth:
+        del columns["F"]
+    numeric = columns.keys() - {"method", "stop reason"}
+    terminal.print_table(list(columns), zip(*columns.values(), strict=True), numeric)
 
 
 def _read_each(option: str, text: str) -> list[Any]:
@@ -108,3 +138,16 @@ def _read_each(option: str, text: str) -> list[Any]:
     if not values:
         raise UsageError(f"{flag} should name at least one {option}")
     return list(dict.fromkeys(values))
+
+
+def _read_choices(flag: str, text: str | None, choices: Sequence[str]) -> list[str]:
+    """The distinct items of a comma list; none if the flag is not given."""
+    if text is None:
+        return []
+    try:
+        names = [read_choice(item, choices) for item in read_list(text)]
+    except ValueError as error:
+        raise UsageError(f"{flag} {text!r}: {error}") from None
+    if not names:
+        raise UsageError(f"{flag} should name at least one of {', '.join(choices)}")
+    return list(dict.fromkeys(names))

@@ -27,6 +27,7 @@ class Scorer:
         self._stream = self._truths()
 
     def check_length(self, last_frame: int) -> None:
+        """Refuse a truth whose length does not fit the index of the last selected frame."""
         unseen = np.inf if self._options.end is not None else self._options.every - 1
         if self._path and not 0 <= self._length - 1 - last_frame <= unseen:
             raise InputError(
@@ -34,12 +35,14 @@ class Scorer:
                 f"but the last to be processed is number {last_frame + 1} of the input"
             )
 
-    def add(self, separations: Sequence[Separation]) -> None:
+    def add(self, separations: Sequence[Separation]) -> np.ndarray | None:
+        """Score each row's mask of one frame. Returns that frame's true labels, if any."""
         for index, labels in self._stream:
             if index == separations[0].frame.index:
                 for tally, separation in zip(self._tallies, separations, strict=True):
                     tally.add(separation.mask, labels)
-                return
+                return labels
+        return None
 
     def f_measures(self) -> list[float | None]:
         scores = (tally.scores() for tally in self._tallies)

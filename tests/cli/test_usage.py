@@ -71,6 +71,8 @@ def test_help_loads_nothing_heavy_and_lists_a_new_solver():
         (["compare", "a.mp4", "--solvers", "manifold,manpg"], "--solvers 'manpg': should be"),
         (["compare", "a.mp4", "--samples", "1,50"], "--samples '50': should be"),
         (["compare", "a.mp4", "--samples", ","], "at least one"),
+        (["compare", "a.mp4", "--panels", "mask,resid"], "did you mean residual?"),
+        (["compare", "a.mp4", "--recipes", "default", "--plain"], "exclude each other"),
         (["batch", "videos", "--jobs", "0"], "--jobs"),
         (["batch", "a.toml", "--config", "b.toml"], "one config"),
     ],

@@ -10,7 +10,7 @@ from bgsub.analysis.detection_log import DetectionLogWriter
 from bgsub.errors import OutputError
 from bgsub.outputs.frames import pictures
 from bgsub.outputs.frames.cutout import Cutouts
-from bgsub.outputs.frames.panels import single_sheet
+from bgsub.outputs.frames.panels import Sheet
 from bgsub.outputs.store.names import mask_image
 from bgsub.outputs.target import Target
 from bgsub.separation.result import Separation
@@ -141,12 +141,11 @@ def _viewing_copy(
         case "overlay":
             screen = pictures.screen_format(format)
             return screen, lambda s: pictures.highlighted(show(s.frame.planes), s.mask, format)
-    sheet = single_sheet(format)
+    sheet = Sheet(format)
 
     def comparison(separation: Separation) -> Planes:
         frame, background = map(show, (separation.frame.planes, separation.background))
-        sheet.show(0, sheet.panel(frame), sheet.panel(background), separation.mask)
-        return sheet.picture()
+        return sheet.draw(frame, background, separation.mask)
 
     return sheet.format, comparison
 

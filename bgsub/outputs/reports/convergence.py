@@ -77,7 +77,7 @@ def _plot(path: Path, fits: Sequence[Fit]) -> None:
 
 
 def _mark_stages(axes: Any, fit: Fit) -> None:
-    """Each size has its own matrix, so the curves jump where it changes."""
+    """Draw a line and a name where each stage begins: its matrix differs, so the curves jump."""
     for stage, steps in groupby(fit.history, lambda step: step.stage):
         first = next(steps).iteration
         if first > 1:

@@ -1,4 +1,4 @@
-"""Drawing with matplotlib: late, cheaply, and without pyplot's global state."""
+"""Figures with matplotlib, which is imported on first use. pyplot's global state is not used."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "grid.color": "0.9",
+    "svg.hashsalt": "bgsub",  # or its ids would differ from run to run
 }
 
 # Settings are global to the process, and so is the import.
@@ -44,8 +45,13 @@ def preload() -> None:
 
 
 @contextmanager
-def figure(path: Path, width: int, height: int) -> Iterator[Figure]:
-    """A figure of that many pixels, saved as a PNG on exit, whatever the user's matplotlibrc."""
+def figure(
+    path: Path, width: int, height: int, *, dpi: int = 100, svg: Path | None = None
+) -> Iterator[Figure]:
+    """A figure of that many pixels, in our style whatever the user's matplotlibrc says.
+
+    On exit it is saved as a PNG at `path`, and as vectors at `svg`. Text grows with `dpi`.
+    """
     with _matplotlib_lock:
         import matplotlib
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -54,11 +60,13 @@ def figure(path: Path, width: int, height: int) -> Iterator[Figure]:
         with matplotlib.rc_context():
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(_STYLE)
-            drawing = Figure(figsize=(width / 100, height / 100), dpi=100)
+            drawing = Figure(figsize=(width / dpi, height / dpi), dpi=dpi)
             canvas = FigureCanvasAgg(drawing)
             yield drawing
             canvas.draw()
-    write_png(path, np.asarray(canvas.buffer_rgba())[..., :3])
+            write_png(path, np.asarray(canvas.buffer_rgba())[..., :3])
+            if svg:
+                drawing.savefig(svg, format="svg", metadata={"Date": None})
 
 
 def log_scale(axes: Axes) -> None:
@@ -69,8 +77,10 @@ def log_scale(axes: Axes) -> None:
         return  # a still picture: all is zero
     axes.set_yscale("log", nonpositive="mask")
     low, high = axes.get_ylim()
-    if high < 8 * low:
-        axes.yaxis.set_major_locator(MaxNLocator(5))
+    if high < 2 * low:
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=(1, 2, 5, 10)))
+    elif high < 12 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)))
     else:
         axes.yaxis.set_major_locator(
             LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=8)
