@@ -48,7 +48,7 @@ def make_report(result: Path) -> Path:
     )
     write_csv(table, ("frame", "time", "id", "x", "y", "area"), rows)
     starts = np.linspace(0, DAY - 10, EVENTS).round(2).tolist()
-    day = track_data(read_tracks(table, IDS)[0]) | {
+    day = track_data(read_tracks(table, IDS)[0], 0.1) | {
         "end": DAY,
         "binWidth": DAY / 2000,
         "peaks": rng.uniform(0, 0.05, 2000).round(4).tolist(),

@@ -105,7 +105,7 @@ def write_report(
             "thumbnails": pictures,
             "clips": "clips" in files,
             **_timeline_data(target, analytics),
-            **track_data(tracks),
+            **track_data(tracks, float(1 / source.rate)),
             **editor_data(target, folder.path, in_batch=index is not None),
         },
     )
@@ -152,14 +152,14 @@ def _timeline_data(target: Target, analytics: Analytics) -> dict[str, Any]:
     }
 
 
-def track_data(tracks: Mapping[int, Track]) -> dict[str, Any]:
-    """The table of ids, and each one's strokes as x, y, x, y and so on."""
+def track_data(tracks: Mapping[int, Track], interval: float) -> dict[str, Any]:
+    """The table of ids, and each one's strokes as x, y, x, y... A frame lasts `interval` s."""
     columns = {"Id": "id", "First seen": "time", "Last seen": "time", "Seconds": "decimal"}
     return {
         "tracks": {
             "columns": [{"title": title, "kind": kind} for title, kind in columns.items()],
             "rows": [
-                (id, track.start, track.end, round(track.end - track.start, 2))
+                (id, track.start, track.end, round(track.end - track.start + interval, 2))
                 for id, track in tracks.items()
             ],
         },

@@ -14,7 +14,9 @@ function showTable(box, { columns, rows }, onShow = () => {}) {
   for (let first = 0; first < rows.length; first += PAGE) {
     page.add(new Option(`${first + 1} to ${Math.min(first + PAGE, rows.length)} of ${rows.length}`, first));
   }
-  box.append(scroller, element("label", { hidden: rows.length <= PAGE }, "Rows ", page));
+  // Some browsers show no scroll bar, so the count is the only sign of further rows.
+  const count = element("p", { className: "quiet" }, `${rows.length} row${rows.length > 1 ? "s" : ""}`);
+  box.append(scroller, rows.length > PAGE ? element("label", {}, "Rows ", page) : count);
 
   function showPage() {
     const shown = rows.slice(Number(page.value), Number(page.value) + PAGE);
