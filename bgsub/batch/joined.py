@@ -3,7 +3,7 @@
 import csv
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from bgsub.batch.jobs import Job, Outcome
@@ -11,9 +11,12 @@ from bgsub.batch.summary import FINISHED, replace_table
 from bgsub.errors import OutputError, explained
 from bgsub.outputs.store.names import file_names
 
-# For each table, a pattern of the columns that it may have. Any other column is a user's work.
+# Each table's columns. A joined file with any other header is a user's work.
 _COLUMNS = {
-    "events.csv": "event|(start|end)(_frame)?|start_clock|duration|peak_(time|area|x|y)|file",
+    "events.csv": (
+        *("event", "start", "end", "start_frame", "end_frame", "start_clock", "duration"),
+        *("peak_time", "peak_area", "peak_x", "peak_y", "file"),
+    ),
 }
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
@@ -35,7 +38,7 @@ def write_joined(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[str]:
                         f"{path}: is not a batch's table; move it or choose another folder"
                     )
             elif tables:
-                columns = list(dict.fromkeys(c for each in tables.values() for c in _header(each)))
+                columns = _joined_columns(name, tables.values())
                 replace_table(path, ("input", *columns), _joined_rows(tables, columns))
                 written.append(name)
             else:
@@ -55,9 +58,20 @@ def _header(table: Path) -> list[str]:
 
 
 def _is_ours(path: Path) -> bool:
-    first, *others = (path.is_file() and _header(path)) or [""]
-    known = re.compile(_COLUMNS[path.name])
-    return first == "input" and bool(others) and all(map(known.fullmatch, others))
+    return path.is_file() and _header(path) == ["input", *_COLUMNS[path.name]]
+
+
+def _joined_columns(name: str, tables: Iterable[Path]) -> list[str]:
+    """A column that a user has added to one result's table stays there alone."""
+    columns = list(_COLUMNS[name])
+    for table in tables:
+        header = _header(table)
+        if missing := [column for column in _COLUMNS[name] if column not in header]:
+            raise OutputError(
+                f"{table}: has lost its column {missing[0]!r}, so it cannot be joined; "
+                "mend it, or move it to have it made again"
+            )
+    return columns
 
 
 def _joined_rows(tables: Mapping[str, Path], columns: list[str]) -> Iterator[list[object]]:

@@ -8,7 +8,7 @@ from tests.cli.helpers import bgsub, small_clip
 
 @pytest.mark.parametrize(
     ("name", "text"),
-    [("index.html", "mine"), ("events.csv", "mine"), ("events.csv", "input,event,start,my notes")],
+    [("index.html", "mine"), ("events.csv", "mine"), ("events.csv", "input,start,end")],
 )
 def test_a_file_of_the_users_is_never_replaced(tmp_path, name, text):
     small_clip(tmp_path / "in" / "a.mp4")
@@ -35,6 +35,8 @@ def test_the_joined_events_are_those_of_every_finished_input(tmp_path):
     (header, a), (_, b) = (rows(out / f"{name}_bgsub" / "events.csv") for name in names)
     assert rows(out / "events.csv") == [["input", *header], ["'=a.mp4", *a], ["b.mp4", *b]]
     assert "2 done" in (out / "index.html").read_text()
+    annotated = out / "=a.mp4_bgsub" / "events.csv"
+    annotated.write_text(f"{','.join(header)},notes\n{','.join(a)},a fox\n")
     batch(tmp_path / "in" / "b.mp4", "mask")
     assert rows(out / "events.csv") == [["input", *header], ["'=a.mp4", *a]]
 
