@@ -172,6 +172,14 @@ def test_an_iterations_error_is_that_of_a_fit_that_stops_there(monkeypatch):
     assert abs(errors[2] - errors[3]) > 1e-3
 
 
+def test_a_picture_above_the_working_size_has_an_error_at_every_iteration():
+    write_clip(Path("large.mp4"), [cv2.resize(frame, (576, 384)) for frame in FRAMES[::3]])
+    result = run(input="large.mp4", recipes=["default", "plain"], panels=["mask"], max_iter=3)
+    errors = [line["held_out_error"] for line in read_table(result.folder / "convergence.csv")]
+    assert 0 < min(map(float, errors)) <= max(map(float, errors)) < 10
+    assert float(errors[-1]) == pytest.approx(result.rows[-1].held_out_error, rel=0.01)
+
+
 def test_logging_the_error_is_outside_a_rows_seconds(monkeypatch):
     late, clock, of_basis = [], time.perf_counter, Pixels.of_basis
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000 * len(late))

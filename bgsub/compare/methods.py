@@ -65,7 +65,6 @@ def timed_fit(
         frames,
         samples=frames.samples[:_WARM_UP_FRAMES],
         indices=frames.indices[:_WARM_UP_FRAMES],
-        full_size={},
     )
     fit_model(few, fit_settings(options.model_copy(update={"rank": 2, "max_iter": 4})))
     settings, began = fit_settings(options), time.perf_counter()
