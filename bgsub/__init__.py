@@ -11,13 +11,18 @@ from bgsub.errors import BgsubError
 
 if TYPE_CHECKING:
     from bgsub.algorithms.decompose import decompose
-    from bgsub.api import separate
+    from bgsub.api import measure, separate
     from bgsub.saved import load_model
 
-__all__ = ["BgsubError", "__version__", "decompose", "load_model", "separate"]
+__all__ = ["BgsubError", "__version__", "decompose", "load_model", "measure", "separate"]
 
 # Imported on first use, so that `bgsub --help` does not wait for numba.
-_HOMES = {"decompose": "algorithms.decompose", "load_model": "saved", "separate": "api"}
+_HOMES = {
+    "decompose": "algorithms.decompose",
+    "load_model": "saved",
+    "measure": "api",
+    "separate": "api",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""`bgsub separate` as a function."""
+"""`bgsub separate` and `bgsub measure` as functions."""
 
 import os
 from numbers import Integral
@@ -7,7 +7,8 @@ from typing import Any
 
 from bgsub.errors import UsageError
 from bgsub.options import make_options
-from bgsub.options.config import load_config
+from bgsub.options.config import Config, load_config
+from bgsub.outputs.reports.measures import measure_again
 from bgsub.outputs.store.piped import rereadable
 from bgsub.outputs.store.run_record import Run
 from bgsub.pipeline.run import run_separation
@@ -54,3 +55,23 @@ def separate(
     folder = None if output is None else Path(output)
     with rereadable(input, folder, settings, scheduler) as input:
         return run_separation(input, folder, settings, jobs=jobs and int(jobs), scheduler=scheduler)
+
+
+def measure(
+    result: str | os.PathLike[str], *, config: str | os.PathLike[str] | None = None, **options: Any
+) -> Run:
+    """Write a result's measures.csv and crossings.csv again, from its tracks.csv alone.
+
+    Args:
+        result: The folder of a finished separation that has tracks.
+        config: A TOML file, of which only the three options below are used.
+        options: `zone`, `line` and `mm_per_pixel`. One that is not given stays as it was.
+
+    Returns:
+        The content of the updated run.json, with the folder's path as `folder`.
+
+    Raises:
+        BgsubError: An option or the folder cannot be used. The result has not been changed.
+    """
+    settings = Config() if config is None else load_config(Path(config))
+    return measure_again(Path(result), settings, options)[0]

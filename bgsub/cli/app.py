@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand
 
 from bgsub._version import __version__
-from bgsub.cli import EXIT_INTERRUPTED, batch, compare, evaluate, separate
+from bgsub.cli import EXIT_INTERRUPTED, batch, compare, evaluate, measure, separate
 from bgsub.errors import UsageError
 
 
@@ -49,6 +49,7 @@ def _root(
     \b
     Examples:
       bgsub separate video.mp4
+      bgsub measure video_bgsub --zone centre=100,80,120,80
       bgsub compare video.mp4 --samples 1,0.1
       bgsub batch videos -o results
       bgsub evaluate video_bgsub/mask.mkv truth.mkv
@@ -63,7 +64,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (separate.separate, compare.compare, batch.batch, evaluate.evaluate):
+for command in (
+    separate.separate,
+    measure.measure,
+    compare.compare,
+    batch.batch,
+    evaluate.evaluate,
+):
     app.command(cls=GroupedCommand)(command)
 
 

@@ -67,7 +67,7 @@ def _parameter(name: str) -> inspect.Parameter:
     """Values arrive as text, for Options to check. None stands for a flag that is not given."""
     described = help_of(name)
     flag = flag_name(name)
-    kind: Any = list[str] if described.metavar == "REGION" else str
+    kind: Any = list[str] if described.repeatable else str
     if Options.model_fields[name].annotation is bool:
         flag, kind = f"{flag}/--no-{flag[2:]}", bool
     default = default_in_words(name)

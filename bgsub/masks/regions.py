@@ -20,9 +20,9 @@ def watched_area(
         return None
     watched = np.full((format.height, format.width), not roi)
     for region in roi:
-        watched |= _cover(region, format, scale)
+        watched |= cover(region, format, scale)
     for region in ignore:
-        watched &= ~_cover(region, format, scale)
+        watched &= ~cover(region, format, scale)
     if not watched.any():
         raise UsageError(
             f"roi and ignore leave nothing of the {format.width}×{format.height} picture"
@@ -30,7 +30,8 @@ def watched_area(
     return watched.astype(np.uint8) * np.uint8(255)
 
 
-def _cover(region: Region, format: PictureFormat, scale: float) -> np.ndarray:
+def cover(region: Region, format: PictureFormat, scale: float) -> np.ndarray:
+    """Which pixels of the processed picture lie in a region."""
     if isinstance(region, Path):
         return _painted(region, format, scale)
     # Corners lie between pixels; a pixel is covered if its centre is. The even-odd rule by rows.

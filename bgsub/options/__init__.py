@@ -20,7 +20,7 @@ from pydantic import (
 from bgsub.algorithms import SOLVERS
 from bgsub.errors import UsageError
 from bgsub.options import spellings
-from bgsub.options.spellings import Polygon, Position
+from bgsub.options.spellings import Line, Position, Region
 
 DEFAULT_OUTPUTS = ("background", "foreground", "mask", "plate", "convergence")
 # What each release added: two of version 0.1, then 0.2 and so on. A run that wrote all there was in
@@ -29,12 +29,14 @@ OUTPUTS_BY_RELEASE = (
     (*DEFAULT_OUTPUTS, "comparison", "residual", "overlay", "cutout", "masks", "activity", "model"),
     ("events", "clips", "tracks", "report"),
     ("matte",),
-    ("panorama",),
+    ("panorama", "measures"),
 )
 OUTPUT_NAMES = tuple(name for added in OUTPUTS_BY_RELEASE for name in added)
 TRACK_FORMATS = ("mot", "dlc")
 # Each says in its own way where the background comes from.
 EXCLUSIVE = ("model", "learn_from", "plain")
+# These need only the tracks, so `bgsub measure` can change them in a finished result.
+MEASURE_OPTIONS = ("zone", "line", "mm_per_pixel")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Help:
     metavar: str
     text: str
     default: str = ""  # in words, where the default value itself would not say enough
+    repeatable: bool = False
 
 
 def _read_outputs(value: object) -> tuple[str, ...]:
@@ -93,9 +96,18 @@ _Rate = Annotated[Fraction, _read(spellings.read_rate), _write(spellings.write_n
 _Size = Annotated[int, _read(spellings.read_size), _write(spellings.write_size)]
 _File = Annotated[Path, _read_in_folder(spellings.read_path), _write(str)]
 _Regions = Annotated[
-    tuple[Path | Polygon, ...],
-    _read_in_folder(spellings.read_regions),
-    _write(spellings.write_regions),
+    tuple[Region, ...], _read_in_folder(spellings.read_regions), _write(spellings.write_regions)
+]
+_Arenas = Annotated[
+    tuple[Region, ...], _read_in_folder(spellings.read_arenas), _write(spellings.write_regions)
+]
+_Zones = Annotated[
+    tuple[tuple[str, Region], ...],
+    _read_in_folder(spellings.read_zones),
+    _write(spellings.write_zones),
+]
+_Lines = Annotated[
+    tuple[tuple[str, Line], ...], _read(spellings.read_lines), _write(spellings.write_lines)
 ]
 _Reference = Annotated[
     Path | tuple[Position, Position],
@@ -169,15 +181,20 @@ class Options(BaseModel):
             "Look only here: a mask image, a rectangle x,y,w,h or a polygon x1,y1,x2,y2,x3,y3,... "
             "in the input's pixels. May be repeated.",
             default="the whole picture",
+            repeatable=True,
         ),
     ] = ()
     ignore: Annotated[
-        _Regions, Help("Mask", "REGION", "Never look here; written like roi. May be repeated.")
+        _Regions,
+        Help(
+            "Mask", "REGION", "Never look here; written like roi. May be repeated.", repeatable=True
+        ),
     ] = ()
 
-    min_event: Annotated[_Seconds, Help("Events and tracks", "SECONDS", "Drop shorter events.")] = (
-        0.2
-    )
+    min_event: Annotated[
+        _Seconds,
+        Help("Events and tracks", "SECONDS", "Disregard an object that moves for less time."),
+    ] = 0.2
     merge_gap: Annotated[
         _Seconds,
         Help("Events and tracks", "SECONDS", "Join events that are at most this far apart."),
@@ -194,10 +211,22 @@ class Options(BaseModel):
         Help(
             "Events and tracks",
             "N",
-            "How many animals there are. Tracks then have at most N ids, which last to the end.",
+            "How many animals there are, in each arena if there are any. They get at most N ids, "
+            "which last to the end.",
             default="any number",
         ),
     ] = None
+    arena: Annotated[
+        _Arenas,
+        Help(
+            "Events and tracks",
+            "REGION",
+            "A tube, well or box that no id leaves; written like roi, or as a grid of them, "
+            "COLUMNSxROWS:x,y,w,h. May be repeated.",
+            default="the whole picture",
+            repeatable=True,
+        ),
+    ] = ()
     track_formats: Annotated[
         tuple[str, ...],
         BeforeValidator(_read_track_formats),
@@ -207,6 +236,35 @@ class Options(BaseModel):
             "Also write the tracks as mot (MOTChallenge text) or dlc (DeepLabCut CSV).",
         ),
     ] = ()
+
+    zone: Annotated[
+        _Zones,
+        Help(
+            "Measures",
+            "NAME=REGION",
+            "Measure the time that each id spends here, and its entries. The region is a rectangle "
+            "x,y,w,h, a polygon or a mask image. May be repeated.",
+            repeatable=True,
+        ),
+    ] = ()
+    line: Annotated[
+        _Lines,
+        Help(
+            "Measures",
+            "NAME=X1,Y1,X2,Y2",
+            "List the crossings of the line between two points. May be repeated.",
+            repeatable=True,
+        ),
+    ] = ()
+    mm_per_pixel: Annotated[
+        Annotated[float, Field(gt=0, lt=1e12), _NUMBER] | None,
+        Help(
+            "Measures",
+            "MM",
+            "The size of one of the input's pixels, for distances and speeds in millimetres.",
+            default="they are in pixels",
+        ),
+    ] = None
 
     start: Annotated[
         _Time | None,
@@ -341,7 +399,8 @@ class Options(BaseModel):
 
     def named_files(self) -> list[Path]:
         """The files, besides the input, that a run with these options reads."""
-        values = (*self.roi, *self.ignore, self.model, self.learn_from)
+        zones = (region for _, region in self.zone)
+        values = (*self.roi, *self.ignore, *self.arena, *zones, self.model, self.learn_from)
         return [value for value in values if isinstance(value, Path)]
 
 
@@ -369,7 +428,7 @@ def help_of(name: str) -> Help:
 def default_in_words(name: str) -> str:
     """Empty for an option that is simply off or absent by default."""
     default = Options().model_dump(mode="json", include={name})[name]
-    if isinstance(default, list):
+    if isinstance(default, list | dict):
         default = ",".join(default)
     return help_of(name).default or ("" if default is None or default is False else str(default))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.errors import UsageError
-from bgsub.options import EXCLUSIVE, Options, make_options, read_values, spellings
+from bgsub.options import EXCLUSIVE, Options, help_of, make_options, read_values, spellings
 from bgsub.options.tomlfile import read_toml
 
 CONFIG_VERSION = 1
@@ -109,7 +109,7 @@ def _build(table: dict[str, Any], folder: Path) -> Config:
         raise ValueError(f"output {output!r}: should be a folder; did you mean outputs?")
 
     # Regions clash with nothing, and reading them again for each override would take long.
-    general = {name: value for name, value in settings.items() if name not in ("roi", "ignore")}
+    general = {name: value for name, value in settings.items() if not help_of(name).repeatable}
     overrides = []
     for number, entry in enumerate(_as_list(table.get("override", [])), start=1):
         try:

@@ -8,15 +8,19 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 Position = int | Fraction  # frames, or seconds
 Polygon = tuple[tuple[float, float], ...]
+Region = Path | Polygon  # a path is that of a mask image
+Line = tuple[float, float, float, float]  # x1, y1, x2, y2
+_Value = TypeVar("_Value")
 
 # No number has more digits than this on either side of its point, so each fits in a float.
 _DIGITS = r"[0-9]{1,30}"
@@ -26,6 +30,8 @@ _NUMBER = re.compile(rf"[+-]?{_DECIMAL}(?:e[+-]?[0-9]{{1,2}})?|{_DIGITS}/(?!0*+$
 _SIZE = re.compile(rf"({_DECIMAL}) *([kmgt]?)(i?b)?")
 _LOOKS_LIKE_RANGE = re.compile(r"[0-9:./]*+[fs]? *+- *+[0-9:./]*+[fs]?|[0-9:.]++[fs]?")
 _LOOKS_LIKE_NUMBERS = re.compile(r"[-+0-9.,; ()\[\]]+")
+_GRID = re.compile(r" *+([0-9]{1,9}) *+[x×] *+([0-9]{1,9}) *+:(.*)", re.IGNORECASE)
+_MOST_CELLS = 1536  # of a grid: the wells of the largest standard plate
 _LONGEST_WORD = 100  # characters; comparing more would only take time
 _LONGEST_MESSAGE = 600  # characters
 _LONGEST_PATH = 32767  # characters, on Windows; less elsewhere
@@ -164,15 +170,32 @@ def read_reference(value: object, folder: Path | None = None) -> Path | tuple[Po
     return start, end
 
 
-def read_regions(value: object, folder: Path | None = None) -> tuple[Path | Polygon, ...]:
+def read_regions(value: object, folder: Path | None = None) -> tuple[Region, ...]:
     """One region or a list of regions."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if not isinstance(value, list | tuple):
-        return (_read_region(value, folder),)
-    if value and all(isinstance(item, Real) or _is_point(item) for item in value):
-        value = [value]
-    return tuple(_read_region(region, folder) for region in value)
+    return tuple(_read_region(region, folder) for region in _list_regions(value))
+
+
+def read_arenas(value: object, folder: Path | None = None) -> tuple[Region, ...]:
+    """Like `read_regions`, but COLUMNSxROWS:x,y,w,h stands for the cells of a grid, row by row."""
+    arenas: list[Region] = []
+    for item in _list_regions(value):
+        if isinstance(item, str) and (grid := _GRID.fullmatch(item)):
+            arenas += _grid_cells(int(grid[1]), int(grid[2]), grid[3])
+        else:
+            arenas.append(_read_region(item, folder))
+        if len(arenas) > _MOST_CELLS:
+            raise ValueError(f"should be at most {_MOST_CELLS} arenas")
+    return tuple(arenas)
+
+
+def read_zones(value: object, folder: Path | None = None) -> tuple[tuple[str, Region], ...]:
+    """NAME=REGION, a list of those, or a mapping from names to regions."""
+    return _read_named(value, "NAME=REGION", lambda region: _read_region(region, folder))
+
+
+def read_lines(value: object) -> tuple[tuple[str, Line], ...]:
+    """NAME=x1,y1,x2,y2, a list of those, or a mapping from names to lines."""
+    return _read_named(value, "NAME=x1,y1,x2,y2", _read_line)
 
 
 def write_number(number: Fraction) -> int | float | str:
@@ -196,11 +219,20 @@ def write_reference(reference: Path | tuple[Position, Position]) -> str | list[i
     return str(reference) if isinstance(reference, Path) else list(map(write_position, reference))
 
 
-def write_regions(regions: Iterable[Path | Polygon]) -> list[str | list[list[float]]]:
-    return [
-        str(region) if isinstance(region, Path) else [list(corner) for corner in region]
-        for region in regions
-    ]
+def write_regions(regions: Iterable[Region]) -> list[str | list[list[float]]]:
+    return list(map(_write_region, regions))
+
+
+def write_zones(zones: Iterable[tuple[str, Region]]) -> dict[str, str | list[list[float]]]:
+    return {name: _write_region(region) for name, region in zones}
+
+
+def write_lines(lines: Iterable[tuple[str, Line]]) -> dict[str, list[float]]:
+    return {name: list(line) for name, line in lines}
+
+
+def _write_region(region: Region) -> str | list[list[float]]:
+    return str(region) if isinstance(region, Path) else [list(corner) for corner in region]
 
 
 def _fraction(text: str) -> Fraction | None:
@@ -211,7 +243,71 @@ def _is_point(item: object) -> bool:
     return isinstance(item, list | tuple) and len(item) == 2 and isinstance(item[0], Real)
 
 
-def _read_region(value: Any, folder: Path | None) -> Path | Polygon:
+def _list_regions(value: object) -> Sequence[Any]:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return [value]
+    is_one = value and all(isinstance(item, Real) or _is_point(item) for item in value)
+    return [value] if is_one else value
+
+
+def _grid_cells(columns: int, rows: int, rectangle: str) -> list[Polygon]:
+    numbers = _four_numbers(rectangle)
+    if not numbers or min(numbers[2:]) <= 0 or not 1 <= columns * rows <= _MOST_CELLS:
+        raise ValueError(f"a grid should be COLUMNSxROWS:x,y,w,h, with 1 to {_MOST_CELLS} cells")
+    left, top, width, height = numbers
+    xs = [left + width * column / columns for column in range(columns + 1)]
+    ys = [top + height * row / rows for row in range(rows + 1)]
+    return [
+        ((x0, y0), (x1, y0), (x1, y1), (x0, y1))
+        for y0, y1 in pairwise(ys)
+        for x0, x1 in pairwise(xs)
+    ]
+
+
+def _read_named(
+    value: object, form: str, read: Callable[[Any], _Value]
+) -> tuple[tuple[str, _Value], ...]:
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    named: dict[str, _Value] = {}
+    for item in value if isinstance(value, list | tuple) else [value]:
+        pair = [part.strip() for part in item.split("=", 1)] if isinstance(item, str) else item
+        if not isinstance(pair, list | tuple) or len(pair) != 2 or not isinstance(pair[0], str):
+            raise ValueError(f"should be {form}")
+        name, content = pair
+        if not 0 < len(name) <= _LONGEST_WORD or not name.isprintable() or "=" in name:
+            raise ValueError(f"a name should be 1 to {_LONGEST_WORD} printable characters but =")
+        if name in named:
+            raise ValueError(f"the name {name!r} is given twice")
+        try:
+            named[name] = read(content.tolist() if hasattr(content, "tolist") else content)
+        except ValueError as error:
+            raise ValueError(f"{name!r} {error}") from None
+    return tuple(named.items())
+
+
+def _read_line(value: Any) -> Line:
+    if isinstance(value, list | tuple) and all(map(_is_point, value)):
+        value = [number for point in value for number in point]
+    line = _four_numbers(value)
+    if not line or line[:2] == line[2:]:
+        raise ValueError("should be two different points, as x1,y1,x2,y2")
+    return line
+
+
+def _four_numbers(value: Any) -> tuple[float, float, float, float] | None:
+    if isinstance(value, str):
+        value = re.findall(r"[-+0-9.]+", value) if _LOOKS_LIKE_NUMBERS.fullmatch(value) else ()
+    try:
+        a, b, c, d = map(float, value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return (a, b, c, d) if all(abs(number) < 2**31 for number in (a, b, c, d)) else None
+
+
+def _read_region(value: Any, folder: Path | None) -> Region:
     if isinstance(value, str) and _LOOKS_LIKE_NUMBERS.fullmatch(value):
         value = re.findall(r"[-+0-9.]+", value)
     if isinstance(value, str | os.PathLike):

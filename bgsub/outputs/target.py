@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from bgsub.analysis.measures import Layout
 from bgsub.analysis.objects import Blob
+from bgsub.analysis.tracking.arenas import arena_map
 from bgsub.options import Options
 from bgsub.outputs.frames.contrast import ContrastStretch
 from bgsub.outputs.store.folder import ResultFolder
@@ -46,6 +50,13 @@ class Target:
     @cached_property
     def stretch(self) -> ContrastStretch:
         return ContrastStretch.of(self.source)
+
+    def arenas(self) -> np.ndarray | None:
+        """See `arena_map`."""
+        return arena_map(self.source.format, self.options, self.source.path)
+
+    def layout(self) -> Layout:
+        return Layout.of(self.source.format, self.options, self.source.path)
 
     def in_folder(self, folder: SegmentFolder) -> "Target":
         """The same for a segment. The stretch is measured once for all of them."""

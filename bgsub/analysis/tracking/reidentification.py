@@ -6,6 +6,7 @@ Their courses often cannot tell, since animals swerve and overtake just then.
 import math
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ _STEADY = 10  # detections, after which the error of their median is its drift a
 _LEAST_SPREAD = 0.03  # of an area, from frame to frame
 _EVIDENCE = 1.0  # log-odds that overrule the courses, if the two met at one point
 _EVIDENCE_PER_EXTENT = 8.0  # more, for each extent that always lay between them
+
+
+class Contact(NamedTuple):
+    """A time in which animals touched."""
+
+    start: float  # seconds
+    end: float
+    ids: tuple[int, ...]  # rising
 
 
 def swapped_identities(

@@ -31,6 +31,7 @@ class Position(NamedTuple):
     id: int  # from 1, in the order of appearance
     blob: Blob  # with an area of 0 if nothing was seen
     inferred: bool  # it was split from others that it touched, or was not seen
+    arena: int = 0  # from 1, if there are arenas
 
 
 class Positions(NamedTuple):

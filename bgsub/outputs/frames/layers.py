@@ -26,7 +26,7 @@ Write = Callable[[Separation], None]
 class Layers:
     """The open per-frame outputs of a run, and a tally of what they were given.
 
-    `detection_log` records the objects, if an output of answers.py needs them.
+    `detection_log` records the objects, if an output of analytics.py needs them.
     """
 
     def __init__(
@@ -68,7 +68,11 @@ def open_layers(target: Target) -> Iterator[Layers]:
 
 
 def check_sizes(target: Target) -> None:
-    """Refuse, before any work, a picture that one of the videos cannot hold."""
+    """Refuse, before any work, a picture that a video cannot hold or that a region misses."""
+    if "tracks" in target.files:
+        target.arenas()
+    if "measures" in target.files:
+        target.layout()
     for output, (name, *_) in target.files.items():
         source = target.source.whole() if output == "clips" else target.source
         suffix = ".mp4" if output == "clips" else Path(name).suffix

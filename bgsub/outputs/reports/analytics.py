@@ -1,4 +1,4 @@
-"""Activity, events, clips and tracks, in one pass over a run's detection logs."""
+"""Activity, events, clips, tracks and measures, from a run's detection logs."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -10,11 +10,15 @@ import numpy as np
 from bgsub.analysis.detection_log import FrameDetections, read_records, read_visits
 from bgsub.analysis.events import Event, EventFinder
 from bgsub.analysis.motion import Pace
-from bgsub.analysis.tracking.tracker import Positions, Tracker, typical_area
+from bgsub.analysis.tracking.arenas import ArenaTracker, by_arena
+from bgsub.analysis.tracking.reidentification import Contact
+from bgsub.analysis.tracking.tracker import Positions, typical_area
+from bgsub.options import MEASURE_OPTIONS
 from bgsub.outputs.frames.stills import write_heatmap
 from bgsub.outputs.reports import track_formats, tracks
 from bgsub.outputs.reports.activity import Profile, open_activity
 from bgsub.outputs.reports.events import clock, write_clips, write_events, write_thumbnails
+from bgsub.outputs.reports.measures import Table, write_measures
 from bgsub.outputs.store.names import TRACK_FILES
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
@@ -35,6 +39,9 @@ class Analytics:
     scene: np.ndarray | None = None  # the plate in RGB, for viewing
     events: list[Event] = field(default_factory=list)
     ids: int = 0
+    doubtful_contacts: list[Contact] = field(default_factory=list)  # in order of their starts
+    measures: Table | None = None
+    crossings: Table | None = None  # None unless there are lines
 
 
 def write_analytics(
@@ -43,8 +50,12 @@ def write_analytics(
     """Stage whichever of these outputs are asked for. `logs` cover the run's frames in order."""
     wanted, format = target.files, target.source.format
     analytics = Analytics(Profile(target.source.rate))
-    if target.options.count and "tracks" not in wanted:
-        analytics.warnings.append("count has no effect unless tracks is among the outputs")
+    for output, names in (("tracks", ("count", "arena")), ("measures", MEASURE_OPTIONS)):
+        analytics.warnings += [
+            f"{name.replace('_', '-')} has no effect unless {output} is among the outputs"
+            for name in names
+            if getattr(target.options, name) and output not in wanted
+        ]
     if not logs:
         return analytics
     if "activity" in wanted or "tracks" in wanted:
@@ -64,7 +75,15 @@ def write_analytics(
     if "clips" in wanted:
         write_clips(target, analytics.events, folders["clips"], progress)
 
-    written = ["activity", "events", "clips", "tracks", *(["overlay"] * ("tracks" in wanted))]
+    if "measures" in wanted:
+        table, rate = target.folder.stage(wanted["tracks"][0]), float(target.source.rate)
+        analytics.measures, analytics.crossings = write_measures(
+            table, rate, target.layout(), target.folder.stage
+        )
+
+    written = ["activity", "events", "clips", "tracks", "measures"]
+    if "tracks" in wanted:
+        written.append("overlay")
     analytics.files = {output: list(wanted[output]) for output in written if output in wanted}
     _convert_tracks(target, logs, analytics)
     return analytics
@@ -114,9 +133,9 @@ def _find_events(target: Target, pace: Pace, analytics: Analytics) -> Iterator[C
 def _track(
     target: Target, pace: Pace, logs: Sequence[Path], analytics: Analytics
 ) -> Iterator[Consume]:
-    count = target.options.count
-    area = typical_area(read_records(logs, shapes=False), count) if count else 1.0
-    tracker = Tracker(pace, count, area)
+    count, arenas = target.options.count, target.arenas()
+    parts = (part for record in read_records(logs) for part in by_arena(record, arenas).values())
+    tracker = ArenaTracker(pace, arenas, count, typical_area(parts, count) if count else 1.0)
     assert analytics.scene is not None
     outputs = [tracks.open_table(target), tracks.open_paths(target, analytics.scene)]
     if "overlay" in target.files:
@@ -132,9 +151,9 @@ def _track(
         yield lambda record: write(tracker.add(record))
         write(tracker.finish())
     analytics.ids = tracker.ids
-    if count and tracker.ids < count:
+    if count and tracker.ids < (expected := count * max(1, len(target.options.arena))):
         analytics.warnings.append(
-            f"only {tracker.ids} of the {count} animals were found; one that never moves is "
+            f"only {tracker.ids} of the {expected} animals were found; one that never moves is "
             "background unless --learn-from shows the empty scene"
         )
 

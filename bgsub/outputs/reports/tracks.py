@@ -34,10 +34,12 @@ def open_table(target: Target) -> Iterator[Write]:
             return
         index, time = frame.record.frame, round(frame.record.time, 6)
         file = target.file_name(index)
-        for id, blob, inferred in frame.positions:
-            write_row((index, time, id, *target.in_input_pixels(blob), int(inferred), file))
+        for id, blob, inferred, arena in frame.positions:
+            row = index, time, id, *target.in_input_pixels(blob), int(inferred), file
+            write_row((*row, arena) if arena else row)
 
-    with open_csv(target.folder.stage(target.files["tracks"][0]), COLUMNS) as write_row:
+    columns = (*COLUMNS, "arena") if target.options.arena else COLUMNS
+    with open_csv(target.folder.stage(target.files["tracks"][0]), columns) as write_row:
         yield write
 
 
@@ -52,7 +54,7 @@ def open_paths(target: Target, scene: np.ndarray) -> Iterator[Write]:
     def write(frame: Positions) -> None:
         nonlocal pens
         earlier, pens = pens, {}
-        for id, blob, _ in frame.positions:
+        for id, blob, *_ in frame.positions:
             if id <= _MOST_LABELS:
                 starts.setdefault(id, blob)
             pen = pens[id] = earlier.get(id, blob)
@@ -81,7 +83,7 @@ def open_overlay(target: Target) -> Iterator[Write]:
             raise InputError(f"{source.path}: changed while it was being read")
         mask = paint(tracked.record.runs, (screen.height, screen.width))
         planes = pictures.highlighted(stretch.show(frame.planes), mask, stretch.format)
-        for id, blob, _ in tracked.positions:
+        for id, blob, *_ in tracked.positions:
             pictures.label_planes(planes, screen, id, blob.x, blob.top)
         video.write(planes, frame.time)
 

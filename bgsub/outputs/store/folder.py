@@ -38,7 +38,8 @@ class ResultFolder:
     """A context manager. Nothing in the folder changes unless `commit` succeeds.
 
     `inputs` are files that must survive. `names` are files that the run will stage: given here, a
-    clash is refused before the work instead of after it.
+    clash is refused before the work instead of after it. A run that `amends` replaces or removes
+    only those `names`, and the rest of the earlier result stays.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class ResultFolder:
         overwrite: bool,
         inputs: Iterable[Path],
         names: Iterable[str] = (),
+        amends: bool = False,
     ) -> None:
+        self._amends = amends
         self.path = Path(path)
         self._overwrite = overwrite
         self._inputs = list(inputs)
@@ -70,7 +73,10 @@ class ResultFolder:
                 cleanup.callback(self._tidy)
                 self._input_names = self._names_holding_inputs()
                 self._earlier_names = self._earlier_result()
-                self._check(self._planned)
+                if self._amends:
+                    self._earlier_names &= set(self._planned)
+                else:
+                    self._check(self._planned)
                 self._swap.staging.mkdir()
                 self._cleanup = cleanup.pop_all()
         except OSError as error:
@@ -107,6 +113,8 @@ class ResultFolder:
         What the file system could not promise is added to `run.warnings`.
         """
         names = [name for names in run.files.values() for name in names]
+        if self._amends:
+            names = [name for name in names if name in self._planned]
         self._check(names)
         if not self._is_locked:
             run.warnings.append(f"{self.path}: {_NO_LOCKS}")
@@ -114,7 +122,8 @@ class ResultFolder:
             run.warnings.append(f"{self.path}: {_NO_FLUSH}")
         self._swap.staged(RUN_JSON).write_text(run.to_json() + "\n", encoding="utf-8")
         self._swap.perform(sorted(self._earlier_names - self._input_names), names)
-        shutil.rmtree(self.kept, ignore_errors=True)
+        if not self._amends:
+            shutil.rmtree(self.kept, ignore_errors=True)
 
     def _lock(self, cleanup: ExitStack) -> None:
         if os.path.lexists(self.path) and not self.path.is_dir():

@@ -25,6 +25,7 @@ FILES = {
     "report": ("report.html", "report_files"),
     "matte": ("matte.mkv",),
     "panorama": ("panorama.png",),
+    "measures": ("measures.csv", "crossings.csv"),  # the second only if there are lines
 }
 TRACK_FILES = {"mot": "tracks_mot.txt", "dlc": "tracks_dlc.csv"}
 FOLDER_CONTENTS = {
@@ -48,18 +49,28 @@ OWN_NAMES = frozenset(
     for name in names
 ).union(TRACK_FILES.values())
 
-# What the report shows.
-_IN_REPORT = ("plate", "convergence", "overlay", "activity", "events", "tracks")
+# The outputs that another one shows, or is made from.
+_NEEDS = {
+    "report": ("plate", "convergence", "overlay", "activity", "events", "tracks"),
+    "measures": ("tracks",),
+}
 
 
 def output_files(options: Options) -> dict[str, list[str]]:
     """The files of each output that the options ask for, or that one of those needs."""
     table = FILES | LOSSLESS_FILES if options.lossless else FILES
-    wanted = {*options.outputs, *(_IN_REPORT if "report" in options.outputs else ())}
+    wanted = {name for output in options.outputs for name in (output, *_NEEDS.get(output, ()))}
     files = {output: list(names) for output, names in table.items() if output in wanted}
     if options.track_formats:
         files["tracks"] = [*FILES["tracks"], *map(TRACK_FILES.__getitem__, options.track_formats)]
+    if "measures" in files:
+        files["measures"] = measure_files(options)
     return files
+
+
+def measure_files(options: Options) -> list[str]:
+    measures, crossings = FILES["measures"]
+    return [measures, crossings] if options.line else [measures]
 
 
 def file_names(options: Options) -> list[str]:
