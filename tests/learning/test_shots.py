@@ -47,6 +47,14 @@ def changes_in(input, **values):
     return [(change.frame, change.kind) for change in found]
 
 
+def test_a_view_that_is_about_half_grey_does_not_change_to_infrared():
+    scene = Scene(COUNT)
+    scene.frames[:] = scene.frames.mean(axis=-1, keepdims=True)
+    scene.frames[:AT, :, :88, 0] += np.linspace(10, 40, 88)
+    scene.frames[AT:, :, :72, 0] += np.linspace(10, 40, 88)[:72]
+    assert changes_in(scene) == []
+
+
 def timed_clip(path, scene, seconds):
     pixels = scene.frames.clip(0, 255).astype(np.uint8)
     times = [Fraction(round(25 * time), 25) for time in seconds]

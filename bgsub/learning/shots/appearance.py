@@ -35,7 +35,8 @@ class Appearance:
     texture: np.ndarray  # (h, w) float32, of unit norm: detail, divided by its local strength
     is_blank: bool
     contrast: float  # of 255 values: the spread of luma
-    colour: float  # likewise, of the chroma that is not just a tint
+    colour: float  # likewise, of the chroma that is not just a tint, in half of the picture
+    most_colour: float  # the same in its most colourful fifth
 
     @classmethod
     def of(cls, planes: Planes, depth: int) -> Self:
@@ -51,8 +52,10 @@ class Appearance:
         texture = detail / np.sqrt(np.abs(cv2.blur(detail * detail, (11, 11))) + _FAINTEST**2)
         norm = float(np.linalg.norm(texture))
         is_blank = norm < _BLANK * math.sqrt(texture.size)
-        colour = _colour(luma, planes[1:]) / unit
-        return cls(texture / np.float32(norm or 1), is_blank, float(luma.std()), colour)
+        colour, most_colour = (each / unit for each in _colour(luma, planes[1:]))
+        return cls(
+            texture / np.float32(norm or 1), is_blank, float(luma.std()), colour, most_colour
+        )
 
     def similarity(self, other: "Appearance") -> float:
         """1 for the same view, and about 0 for another."""
@@ -63,9 +66,13 @@ class Appearance:
         return float(_overlaps(self.texture, other.texture).max())
 
     def lacks_colour_of(self, other: "Appearance") -> bool:
-        """Darkness takes colour and contrast alike, and infrared takes only the colour."""
+        """Darkness takes colour and contrast alike, and infrared takes only the colour.
+
+        Half of the other must be coloured, and four fifths of this one grey. With one share for
+        both, a scene that is about half grey would change sides by chance.
+        """
         expected = other.colour * min(1.0, self.contrast / max(other.contrast, 1e-6))
-        return expected > _COLOURED and self.colour < _GREY * expected
+        return expected > _COLOURED and self.most_colour < _GREY * expected
 
 
 def change_between(
@@ -142,14 +149,15 @@ def _overlaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return overlaps / (np.linalg.norm(a) * np.linalg.norm(b))
 
 
-def _colour(luma: np.ndarray, chromas: Planes) -> float:
-    """A median, since one colourful object on a grey ground is no coloured view."""
+def _colour(luma: np.ndarray, chromas: Planes) -> tuple[float, float]:
+    """Two quantiles, since one colourful object on a grey ground is no coloured view."""
     if not chromas:
-        return 0.0
+        return 0.0, 0.0
     shape = max(1, luma.shape[0] // 4), max(1, luma.shape[1] // 4)
     shades = resize(luma, shape).ravel()
     shades = shades - shades.mean()
     chroma = np.array([resize(plane, shape).ravel() for plane in chromas], np.float32)
     tints = np.outer(chroma @ shades / (shades @ shades + 1e-6), shades)
     centred = (each - np.median(each, axis=1, keepdims=True) for each in (chroma, chroma - tints))
-    return min(float(np.median(np.hypot(*each))) for each in centred)
+    half, most = np.min([np.quantile(np.hypot(*each), (0.5, 0.8)) for each in centred], axis=0)
+    return float(half), float(most)
