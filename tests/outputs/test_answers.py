@@ -134,6 +134,13 @@ def test_clips_start_and_end_where_they_say_with_their_sound(
     assert loud.time == pytest.approx(BEEP - 73 / 25, abs=0.03)
 
 
+def test_clips_follow_the_bit_rate_of_a_thrifty_input(scene, tmp_path):
+    pixels = scene.frames.clip(0, 255).astype("u1")
+    clip = write_clip(tmp_path / "in.mp4", pixels, options={"crf": "36", "preset": "veryfast"})
+    answer(scene, clip, tmp_path / "out", outputs="clips", merge_gap=5)
+    assert (tmp_path / "out/clips/0001.mp4").stat().st_size < 1.5 * clip.stat().st_size
+
+
 def test_frames_and_pixels_are_the_inputs_whatever_is_selected(scene, clip, tmp_path):
     answer(scene, clip, tmp_path, outputs="events,tracks", scale=0.5, every=2, start=Fraction(3))
     assert table(tmp_path / "events.csv")[1][:5] == ["1", "4.04", "5.24", "101", "131"]

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from bgsub.analysis.events import Event
 from bgsub.outputs.frames.contrast import ContrastStretch
@@ -15,7 +16,14 @@ from bgsub.outputs.target import Target
 from bgsub.runtime.cores import share_cores
 from bgsub.runtime.progress import Progress
 from bgsub.video import Frame, VideoWriter
-from bgsub.video.encode.excerpts import Cut, cut_clips, frames_at, write_jpeg
+from bgsub.video.encode.excerpts import (
+    Cut,
+    budget_for,
+    cut_clips,
+    frame_sizes,
+    frames_at,
+    write_jpeg,
+)
 
 COLUMNS = (
     *("event", "start", "end", "start_frame", "end_frame", "start_clock", "duration"),
@@ -51,18 +59,24 @@ def write_clips(target: Target, events: Sequence[Event], folder: Path, progress:
     source, options = target.source.whole(), target.options
     stretch = ContrastStretch(source.format, target.stretch.levels)
 
+    sizes = frame_sizes(source) if events else np.empty(0)
+
     @contextmanager
-    def clip(number: int) -> Iterator[Callable[[Frame], None]]:
+    def clip(number: int, event: Event) -> Iterator[Callable[[Frame], None]]:
         path = folder / event_name(number, ".mp4")
+        first = event.first.frame - round(options.before * source.rate)
+        budget = budget_for(sizes, first, event.last.end_frame + round(options.after * source.rate))
+        # With more threads, x264's rate control would not give the same bytes twice.
+        threads = 1 if budget else share_cores()
         with VideoWriter(
-            path, stretch.format, source.rate, "h264", audio=source, threads=share_cores()
+            path, stretch.format, source.rate, "h264", audio=source, threads=threads, budget=budget
         ) as video:
             yield lambda frame: video.write(stretch.show(frame.planes), frame.time)
         progress.advance()
 
     progress.stage("cutting clips", len(events))
     cuts = [
-        Cut(event.first.time - options.before, event.last.end + options.after, clip(number))
+        Cut(event.first.time - options.before, event.last.end + options.after, clip(number, event))
         for number, event in enumerate(events, 1)
     ]
     cut_clips(source, cuts)

@@ -27,6 +27,13 @@ _X264 = {
 }
 
 
+class BitBudget(NamedTuple):
+    """A limit on an H.264 stream, as x264's video buffering verifier takes it."""
+
+    per_frame: float  # bits, in the long run
+    burst: float  # bits that may be spent ahead, as on a key frame
+
+
 class Coded(NamedTuple):
     """One encoded frame."""
 
@@ -119,11 +126,14 @@ class Codec:
         return self._last
 
 
-def encoding_for(kind: VideoKind, format: PictureFormat, rate: Fraction) -> Encoding:
+def encoding_for(
+    kind: VideoKind, format: PictureFormat, rate: Fraction, budget: BitBudget | None = None
+) -> Encoding:
     match kind:
         case "h264":
             stored = replace(format, chroma="420", depth=8, full_range=False)
-            return Encoding(kind, rate, "mp4", "libx264", stored, "yuv420p", _X264)
+            options = _x264_within(budget, rate) if budget else _X264
+            return Encoding(kind, rate, "mp4", "libx264", stored, "yuv420p", options)
         case "lossless":
             options = {"g": "1", "level": "3" if format.width >= _SLICEABLE else "1"}
             return Encoding(kind, rate, "matroska", "ffv1", format, pixel_format(format), options)
@@ -135,6 +145,13 @@ def encoding_for(kind: VideoKind, format: PictureFormat, rate: Fraction) -> Enco
             options = {"profile": "4"}  # ProRes 4444
             return Encoding(kind, rate, "mov", codec, stored, "yuva444p10le", options)
     raise ValueError(f"unknown kind of video: {kind!r}")
+
+
+def _x264_within(budget: BitBudget, rate: Fraction) -> dict[str, str]:
+    """A slower preset, since few bits must go far. x264 counts in whole kilobits, and 32 bits."""
+    limits = {"maxrate": budget.per_frame * rate, "bufsize": budget.burst + budget.per_frame}
+    options = {name: str(min(max(round(bits), 1000), 10**9)) for name, bits in limits.items()}
+    return {"preset": "veryfast", "tune": "zerolatency", "crf": "18", "forced-idr": "1", **options}
 
 
 def mask_format(format: PictureFormat) -> PictureFormat:

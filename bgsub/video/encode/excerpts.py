@@ -3,20 +3,27 @@
 Clips are encoded anew. Copying the stream would be quicker, but could start only at an I-frame.
 """
 
+from array import array
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import numpy as np
 
+from bgsub.errors import InputError
+from bgsub.video.encode.encodings import BitBudget
+from bgsub.video.files import open_container
 from bgsub.video.picture import Frame
 from bgsub.video.source import Source
 
 _ROUNDING = 1e-6  # seconds; times come here as floats
 _JPEG_QUALITY = 85
+_KEY_INTERVAL = 300  # frames; few recorders leave more between two key frames
+_HEADROOM = 1.2  # times the input's bits, since encoding anew loses something
 
 
 class Cut(NamedTuple):
@@ -57,6 +64,27 @@ def _feed(frames: Iterator[Frame], waiting: deque[Cut], stop_when_idle: bool) ->
             if not running and (stop_when_idle or not waiting):
                 return True
     return False
+
+
+def frame_sizes(source: Source) -> np.ndarray:
+    """The bytes that each frame takes in the input, in stored order. Images have none."""
+    sizes = array("q")
+    with suppress(av.FFmpegError, InputError, IndexError):  # no movie, or damage that was warned of
+        for path in source.files:
+            with open_container(path) as file:
+                if "image2" in file.format.name or file.format.name.endswith("_pipe"):
+                    break
+                sizes.extend(packet.size for packet in file.demux(video=0) if packet.size)
+    return np.array(sizes)
+
+
+def budget_for(sizes: np.ndarray, first: int, end: int) -> BitBudget | None:
+    """For a clip of these frames: about what the input spent on them, if `frame_sizes` knows."""
+    if not len(own := sizes[max(0, first) : end]):
+        return None
+    # The input's key frame may lie before the clip, which needs one of its own.
+    largest = sizes[max(0, first - _KEY_INTERVAL) : end].max()
+    return BitBudget(8 * _HEADROOM * float(own.mean()), 8 * _HEADROOM * float(largest))
 
 
 def frames_at(source: Source, indices: Sequence[int]) -> Iterator[Frame]:

@@ -18,6 +18,7 @@ from bgsub.video.colour import convert
 from bgsub.video.encode import segments
 from bgsub.video.encode.bilevel import BilevelEncoder
 from bgsub.video.encode.encodings import (
+    BitBudget,
     Codec,
     Encoder,
     Encoding,
@@ -44,6 +45,7 @@ class VideoWriter:
     the warnings of `source`, or else of `audio`.
 
     A `segment` is no video yet, but a part for `join_videos`, which also adds the sound.
+    A `budget` limits the size of "h264".
     """
 
     def __init__(
@@ -57,10 +59,11 @@ class VideoWriter:
         source: Source | None = None,
         threads: int | None = None,
         segment: bool = False,
+        budget: BitBudget | None = None,
     ) -> None:
         self.path = Path(path)
         self._format = mask_format(format) if kind == "mask" else format
-        self._encoding = encoding_for(kind, format, _storable(Fraction(rate)))
+        self._encoding = encoding_for(kind, format, _storable(Fraction(rate)), budget)
         self._audio = audio
         self._source = source
         self._threads = share_cores(of=threads, most=MOST_FRAME_THREADS)
