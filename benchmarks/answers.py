@@ -1,10 +1,10 @@
-"""How right events and tracks are, and what they cost: python -m benchmarks.answers"""
+"""How right events, tracks and measures are, and what they cost: python -m benchmarks.answers"""
 
 import csv
 import math
 import statistics
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -56,6 +56,12 @@ def accuracy(folder: Path) -> None:
         span = f"{min(track)} to {max(track)}"
         print(f"mouse: {len(track)} points in frames {span}; longest step {step:.0f} pixels")
 
+    lines = ("--line", "up=0,480,630,480", "--line", "down=630,480,1279,480")
+    separate(footage("clips/motorway-720p.mp4"), result, "--outputs", "measures", *lines)
+    with (result / "crossings.csv").open(encoding="utf-8", newline="") as file:
+        counts = Counter((row["line"], row["direction"]) for row in csv.DictReader(file))
+    print(f"motorway: crossings by line and direction {dict(counts)}; model-labelled 27 and 23")
+
 
 def cost(folder: Path) -> None:
     for name in TIMED:
@@ -63,12 +69,13 @@ def cost(folder: Path) -> None:
         rounds = [
             [
                 separate(footage(name), folder / "result", "--outputs", outputs).seconds
-                for outputs in ("activity", "events,tracks")
+                for outputs in ("activity", "events,tracks,measures")
             ]
             for _ in range(REPEATS)
         ]
         activity, answers = map(statistics.median, zip(*rounds, strict=True))
-        print(f"{name}: events,tracks / activity = {answers / activity:.2f} ({activity:.1f} s)")
+        ratio = answers / activity
+        print(f"{name}: events,tracks,measures / activity = {ratio:.2f} ({activity:.1f} s)")
 
 
 if __name__ == "__main__":

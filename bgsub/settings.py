@@ -50,7 +50,12 @@ def mask_settings(options: Options, format: PictureFormat) -> MaskSettings:
 
 
 def make_segmenter(options: Options) -> Segmenter:
-    return Segmenter(_method(options), options.sensitivity, options.shadows, options.polarity)
+    counts_animals = bool(options.count) and not {"tracks", "measures", "report"}.isdisjoint(
+        options.outputs
+    )
+    return Segmenter(
+        _method(options), options.sensitivity, options.shadows, options.polarity, counts_animals
+    )
 
 
 def watched(options: Options, format: PictureFormat) -> np.ndarray | None:

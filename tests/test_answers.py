@@ -70,4 +70,4 @@ def test_fourteen_fish_keep_their_ids(tmp_path):
     bgsub.separate(ANIMALS / "zebrafish-14.mp4", tmp_path, outputs="tracks", count=14)
     tracks = read_tracks(tmp_path / "tracks.csv")
     assert len(tracks) == 14
-    assert idf1(tracks, read_tracks(ANIMALS / "zebrafish-14.csv")) >= 0.8
+    assert idf1(tracks, read_tracks(ANIMALS / "zebrafish-14.csv")) >= 0.9

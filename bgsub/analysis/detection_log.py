@@ -4,29 +4,37 @@ A frame's record depends only on that frame and on the few before it. So the det
 split of a recording, read in order, hold the same records as one detection log of the whole.
 
 A detection log is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`,
-`frames1`, ... are blocks of frames. `visits` counts how often a pixel was foreground, for the
-pixels that have a bit in `visited`. Format 1 lacks that, and has a count for each pixel.
+`unclipped0`, `frames1`, ... are blocks of frames. A row of `frames` has the frame's index and time,
+and its number of rows in each of the other three; -1 means that `unclipped` equals `objects`.
+`visits` counts how often a pixel was foreground, for the pixels that have a bit in `visited`.
+
+Format 2 lacks `unclipped`, and the fields of `Blob` after `changed`. Format 1 also lacks `visited`,
+and has a count for each pixel.
 """
 
 import zipfile
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from bgsub.analysis.appearance import mark_contrast, mark_light
 from bgsub.analysis.frame_difference import MOST_FRAMES, is_within_moment, mark_changed
-from bgsub.analysis.objects import Blob, add_runs, find_objects
+from bgsub.analysis.objects import COLUMN, FIELDS, Blob, add_runs, find_objects, mask_of
 from bgsub.errors import InputError
 from bgsub.separation.result import Separation
 from bgsub.video import Planes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BLOCK_FRAMES, _BLOCK_BYTES = 512, 2**20  # a block ends at either
+_LIGHT_TESTS = 0.125  # seconds between them
 _NO_RUNS = np.empty((0, 3), np.int32)
+_NO_OBJECTS = np.empty((0, FIELDS))
 
 
 class FrameDetections(NamedTuple):
@@ -36,21 +44,32 @@ class FrameDetections(NamedTuple):
     time: float  # seconds
     blobs: list[Blob]
     runs: np.ndarray  # see `find_objects`; empty unless shapes were kept
+    unclipped: list[Blob]  # the objects before `roi` and `ignore` cut them, without runs
 
 
 class DetectionLogWriter:
     """A context manager that measures separations into a file, which is whole once it exits.
 
     Events and tracks need `changes`, tracks need `shapes`, and the heatmap needs `visits`.
+    `watched` is the area to which the separations' masks were clipped.
     """
 
-    def __init__(self, path: Path, *, changes: bool, shapes: bool, visits: bool) -> None:
-        self.path = path
+    def __init__(
+        self,
+        path: Path,
+        *,
+        changes: bool,
+        shapes: bool,
+        visits: bool,
+        watched: np.ndarray | None = None,
+    ) -> None:
+        self.path, self._watched = path, watched
         self.lead_in = MOST_FRAMES if changes else 0
         self._past: deque[tuple[float, Planes, np.ndarray]] = deque(maxlen=self.lead_in)
         self._keeps_shapes, self._counts_visits = shapes, visits
         self._visits: np.ndarray | None = None
-        self._frames: list[tuple[int, float, int, int]] = []
+        self._frames: list[tuple[int, float, int, int, int]] = []
+        self._unclipped = [_NO_OBJECTS]
         self._tables: list[np.ndarray] = []
         self._runs: list[np.ndarray] = []
         self._bytes = self._blocks = 0
@@ -75,16 +94,24 @@ class DetectionLogWriter:
     def remember(self, separation: Separation) -> None:
         """Take one of the `lead_in` frames that come before the first to be written."""
         if self.lead_in:
-            frame = separation.frame
-            self._past.append((float(frame.time), frame.planes, separation.mask))
+            frame, mask = separation.frame, separation.unclipped
+            mask = separation.mask if mask is None else mask
+            self._past.append((float(frame.time), frame.planes, mask))
 
     def write(self, separation: Separation) -> None:
         frame, mask = separation.frame, separation.mask
         table, runs = find_objects(mask, separation.rows)
         while len(self._past) > 1 and not is_within_moment(float(frame.time) - self._past[0][0]):
             self._past.popleft()
-        if len(table) and self._past:
-            mark_changed(table, frame.planes, mask, *self._past[0][1:])
+        unclipped_count = -1
+        if self.lead_in and len(table):
+            self._describe(separation, mask, table, runs)
+        if self.lead_in and separation.unclipped is not None:
+            self._unclipped.append(
+                unclipped := self._find_unclipped(separation, separation.unclipped)
+            )
+            self._bytes += unclipped.nbytes
+            unclipped_count = len(unclipped)
         self.remember(separation)
         if self._counts_visits:
             if self._visits is None:
@@ -92,12 +119,39 @@ class DetectionLogWriter:
             add_runs(self._visits, runs, 1)
         if not self._keeps_shapes:
             runs = _NO_RUNS
-        self._frames.append((frame.index, float(frame.time), len(table), len(runs)))
+        self._frames.append(
+            (frame.index, float(frame.time), len(table), len(runs), unclipped_count)
+        )
         self._tables.append(table)
         self._runs.append(runs)
         self._bytes += table.nbytes + runs.nbytes
         if len(self._frames) >= _BLOCK_FRAMES or self._bytes >= _BLOCK_BYTES:
             self._end_block()
+
+    def _describe(
+        self, separation: Separation, mask: np.ndarray, table: np.ndarray, runs: np.ndarray
+    ) -> None:
+        """Fill in the columns that come from the pictures."""
+        if self._past:
+            mark_changed(table, separation.frame.planes, mask, *self._past[0][1:])
+        if separation.working:
+            pictures = separation.working()
+            mark_contrast(table, runs, mask.shape, pictures)
+            tick = float(separation.frame.time) // _LIGHT_TESTS
+            if self._past and tick != self._past[-1][0] // _LIGHT_TESTS:
+                mark_light(table, runs, mask.shape, pictures)
+
+    def _find_unclipped(self, separation: Separation, mask: np.ndarray) -> np.ndarray:
+        table, runs = find_objects(mask)
+        if len(table):
+            self._describe(separation, mask, table, runs)
+        if self._watched is not None:
+            for row in table:
+                blob = Blob._make(row.tolist())
+                left, top, width, height = map(int, blob[2:6])
+                box = self._watched[top : top + height, left : left + width]
+                row[COLUMN["watched"]] = box.any() and (box & mask_of(blob, runs)).any()
+        return table
 
     def _end_block(self) -> None:
         if not self._frames:
@@ -105,7 +159,8 @@ class DetectionLogWriter:
         self._store(f"frames{self._blocks}", np.array(self._frames, float))
         self._store(f"objects{self._blocks}", np.concatenate(self._tables))
         self._store(f"runs{self._blocks}", np.concatenate(self._runs))
-        self._frames, self._tables, self._runs = [], [], []
+        self._store(f"unclipped{self._blocks}", np.concatenate(self._unclipped))
+        self._frames, self._tables, self._runs, self._unclipped = [], [], [], [_NO_OBJECTS]
         self._bytes, self._blocks = 0, self._blocks + 1
 
     def _store(self, name: str, array: np.ndarray) -> None:
@@ -120,13 +175,24 @@ def read_records(
     for path in logs:
         with _opened(path) as archive:
             for block in range(sum(name.startswith("frames") for name in archive)):
-                blobs = list(map(Blob._make, archive[f"objects{block}"].tolist()))
-                runs = archive[f"runs{block}"] if shapes else _NO_RUNS
-                blob = run = 0
-                for frame, time, blob_count, run_count in archive[f"frames{block}"].tolist():
-                    blob_end, run_end = blob + int(blob_count), run + int(run_count)
-                    yield FrameDetections(int(frame), time, blobs[blob:blob_end], runs[run:run_end])
-                    blob, run = blob_end, run_end
+                yield from _read_block(archive, block, shapes)
+
+
+def _read_block(
+    archive: np.lib.npyio.NpzFile, block: int, shapes: bool
+) -> Iterator[FrameDetections]:
+    objects, unclipped = (
+        (Blob(*row) for row in archive.get(f"{name}{block}", _NO_OBJECTS).tolist())
+        for name in ("objects", "unclipped")
+    )
+    runs, first_run = archive[f"runs{block}"] if shapes else _NO_RUNS, 0
+    for frame, time, blob_count, run_count, *rest in archive[f"frames{block}"].tolist():
+        blobs = whole = list(islice(objects, int(blob_count)))
+        if rest and rest[0] >= 0:
+            whole = list(islice(unclipped, int(rest[0])))
+        end_run = first_run + int(run_count)
+        yield FrameDetections(int(frame), time, blobs, runs[first_run:end_run], whole)
+        first_run = end_run
 
 
 def read_visits(logs: Sequence[Path], shape: tuple[int, int]) -> np.ndarray:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bgsub.analysis.objects import read_only
+from bgsub.analysis.objects import COLUMN, read_only
 from bgsub.runtime.jit import kernel
 from bgsub.video import Planes
 
@@ -23,6 +23,7 @@ _NOISE_FACTOR = 5.0  # times the mean difference: four standard deviations of Ga
 _CONTRAST_SHARE = 0.1  # of a box's range: a sharp edge that moves by a fifth of a pixel
 _ROUNDING = 2.5  # sample values; all the noise that a codec may have left
 _EDGE_SHARE = 0.25  # of the object's side: so many pixels must differ
+_CHANGED = COLUMN["changed"]
 
 
 def frames_per_moment(rate: float) -> int:
@@ -36,7 +37,11 @@ def is_within_moment(seconds: float) -> bool:
 def mark_changed(
     table: np.ndarray, now: Planes, mask: np.ndarray, past: Planes, past_mask: np.ndarray
 ) -> None:
-    """Set the `changed` column of a table from `find_objects`. Colour is asked if luma says no."""
+    """Set the `changed` column of a table from `find_objects`, by frame differencing.
+
+    In each object's box, `past` is matched to `now` in mean and variance. The object has changed if
+    enough pixels of either mask then differ. Chroma is tested only where luma has not changed.
+    """
     contrasts = np.zeros(len(table))
     masks = read_only(mask), read_only(past_mask)
     for plane, past_plane in zip(now, past, strict=True):
@@ -79,7 +84,7 @@ def _mark(
     unchanged = 0
     for index in range(len(table)):
         blob = table[index]
-        if blob[-1]:
+        if blob[_CHANGED]:
             continue
         left, top = max(0, int(blob[2]) - _MARGIN) >> shift, max(0, int(blob[3]) - _MARGIN) >> shift
         right = min(now.shape[1], (int(blob[2] + blob[4]) + _MARGIN) >> shift)
@@ -110,7 +115,7 @@ def _mark(
                 if mask[y << shift, x << shift] | past_mask[y << shift, x << shift]:
                     differing += abs(now[y, x] - gain * past[y, x] - offset) > limit
         if differing >= 2 and differing * (step << shift) ** 2 >= _EDGE_SHARE * math.sqrt(blob[6]):
-            blob[-1] = 1
+            blob[_CHANGED] = 1
         else:
             unchanged += 1
     return unchanged

@@ -10,6 +10,8 @@ import numpy as np
 from bgsub.masks.kernels.runs import find_runs, label_runs
 from bgsub.runtime.jit import kernel
 
+Contrast = tuple[float, float, float]
+
 
 class Blob(NamedTuple):
     """One object in one frame, in processed pixels. The top left pixel's centre is (0, 0)."""
@@ -26,16 +28,36 @@ class Blob(NamedTuple):
     yy: float
     first_run: float = 0  # its rows in the frame's table of runs
     end_run: float = 0
-    changed: float = 0  # 1 if the picture here is not what it was a moment ago; see change.py
+    changed: float = 0  # 1 if the picture here is not what it was a moment ago
+    watched: float = 1  # 0 if none of it is inside `roi` and outside `ignore`
+    light: float = 0  # 1 if the background's texture shows through it, -1 if not, 0 if untested
+    contrast_y: float = 0  # frame minus background, in sample values; see `mark_contrast`
+    contrast_u: float = 0
+    contrast_v: float = 0
+    density: float = 1  # about the share of its area that has this contrast
 
     @property
     def position(self) -> complex:
         return complex(self.x, self.y)
 
     @property
+    def yuv_contrast(self) -> Contrast:
+        return self.contrast_y, self.contrast_u, self.contrast_v
+
+    @property
+    def contrast(self) -> float:
+        return math.hypot(self.contrast_y, self.contrast_u, self.contrast_v)
+
+    @property
     def axis(self) -> complex:
         """The covariance less its round part: as long as it is oblong, at twice its angle."""
         return complex((self.xx - self.yy) / 2, self.xy)
+
+    @property
+    def fill(self) -> float:
+        """Its area over that of the ellipse with its covariance: 1 if it is one, less if ragged."""
+        determinant = (self.xx + 1 / 12) * (self.yy + 1 / 12) - self.xy**2
+        return self.area / (4 * math.pi * math.sqrt(determinant))
 
     @property
     def extent(self) -> float:
@@ -44,6 +66,8 @@ class Blob(NamedTuple):
 
 
 FIELDS = len(Blob._fields)
+COLUMN = {name: index for index, name in enumerate(Blob._fields)}
+_WATCHED, _DENSITY = COLUMN["watched"], COLUMN["density"]  # a kernel cannot read a dict
 
 
 def find_objects(mask: np.ndarray, rows: slice = np.s_[:]) -> tuple[np.ndarray, np.ndarray]:
@@ -93,8 +117,34 @@ def _both(a: Blob, b: Blob) -> Blob:
     xx = p * a.xx + q * (b.xx + p * dx * dx)
     xy = p * a.xy + q * (b.xy + p * dx * dy)
     yy = p * a.yy + q * (b.yy + p * dy * dy)
-    x, y, changed = a.x + q * dx, a.y + q * dy, max(a.changed, b.changed)
-    return Blob(x, y, left, top, width, height, area, xx, xy, yy, 0, 0, changed)
+    geometry = a.x + q * dx, a.y + q * dy, left, top, width, height, area, xx, xy, yy
+    flags = max(a.changed, b.changed), max(a.watched, b.watched)
+    # The piece that differs most from the background gives the appearance.
+    main = a if a.area * a.density * a.contrast >= b.area * b.density * b.contrast else b
+    return Blob._make((*geometry, 0, 0, *flags, *main[COLUMN["light"] :]))
+
+
+def pieces_of(blob: Blob, part: np.ndarray, first_run: int) -> tuple[list[Blob], np.ndarray]:
+    """The objects of `part`, a mask of the blob's box. They inherit its flags and appearance.
+
+    Also returns their runs, which belong in the frame's table from the row `first_run` on.
+    """
+    table, runs = find_objects(part)
+    pieces = []
+    for row in table.tolist():
+        rows = first_run + row[COLUMN["first_run"]], first_run + row[COLUMN["end_run"]]
+        piece = Blob._make((*row[: COLUMN["first_run"]], *rows, *blob[COLUMN["changed"] :]))
+        pieces.append(moved(piece, complex(blob.left, blob.top)))
+    return pieces, runs + _corner(blob)
+
+
+def mask_of(blob: Blob, runs: np.ndarray) -> np.ndarray:
+    """The object as a 0/255 mask of its box."""
+    return paint(runs_of(blob, runs) - _corner(blob), (int(blob.height), int(blob.width)))
+
+
+def _corner(blob: Blob) -> np.ndarray:
+    return np.array([blob.top, blob.left, blob.left], np.int32)
 
 
 def moved(blob: Blob, shift: complex) -> Blob:
@@ -168,4 +218,5 @@ def _measure(runs: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarr
         blob[4], blob[5], blob[6] = right - left, grouped[end - 1, 0] - top + 1, area
         blob[7], blob[8], blob[9] = sxx / area - x * x, sxy / area - x * y, syy / area - y * y
         blob[10], blob[11] = first, end
+        blob[_WATCHED] = blob[_DENSITY] = 1
     return table, grouped

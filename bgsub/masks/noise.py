@@ -72,6 +72,15 @@ class Residual:
             self.unrendered = render(self.unrendered, self.noise.photometry.format, np.float32)
         return self.unrendered
 
+    def background_at(self, places: np.ndarray, planes: int | np.ndarray) -> np.ndarray:
+        """`background[places]`, without rendering the rest. `planes` are those of the places."""
+        if not isinstance(self.unrendered, Background):
+            return self.unrendered[places]
+        coefficients, basis, peak = self.unrendered
+        values = coefficients[: len(basis)] @ basis.take(places.ravel(), axis=1)
+        values = values.reshape(places.shape) + coefficients[len(basis) + planes]
+        return np.minimum(np.maximum(values, 0), peak)
+
     def in_noise(self, noise: Noise) -> "Residual":
         """The same two pictures, with their distances in another noise."""
         return noise.compare(self.samples, self.background)

@@ -17,6 +17,7 @@ from bgsub.masks.threshold import label_by_threshold
 Method = Callable[[Residual, Sequence[np.ndarray], float], np.ndarray | None]
 
 _SIGNS = {"darker": -1, "brighter": 1}
+_AS_DARK = 0.8
 
 
 def method_named(name: str) -> Method:
@@ -34,6 +35,7 @@ class Segmenter:
     sensitivity: float = 0.5
     shadows: Literal["remove", "keep"] = "remove"
     polarity: Literal["darker", "brighter", "both"] = "both"
+    counts_animals: bool = False
 
     @property
     def strictness(self) -> float:
@@ -50,6 +52,8 @@ class Segmenter:
             return None
         if self.shadows == "keep":
             labels[labels == SHADOW] = OBJECT
+        elif self.counts_animals:
+            _keep_dark_bodies(labels, residual)
         if self.polarity != "both":
             labels[_SIGNS[self.polarity] * _brightening(residual) < 1] = BACKGROUND
         return labels
@@ -63,6 +67,23 @@ def neighbours_of(frames: Sequence[Any] | np.ndarray, row: int) -> list[Any]:
         frames[next(each for each in (row + step, row - step, farthest) if each in rows)]
         for step in NEIGHBOURS
     ]
+
+
+def _keep_dark_bodies(labels: np.ndarray, residual: Residual) -> None:
+    """Where the objects are dark, relabel as object any shadow that is about as dark as they are.
+
+    The network takes a plain dark body for the shadow of a tether or a reflection beside it.
+    """
+    flat = labels.ravel()
+    marked = np.flatnonzero(flat != BACKGROUND)
+    is_shadow = flat[marked] == SHADOW
+    if is_shadow.all() or not is_shadow.any():
+        return
+    darkening = residual.background_at(marked, 0) - residual.samples[marked]  # luma comes first
+    own = darkening[~is_shadow]
+    typical = own @ np.abs(own) / (np.abs(own).sum() + 1e-6)
+    if typical > 0:
+        labels.flat[marked[is_shadow & (darkening >= _AS_DARK * typical)]] = OBJECT
 
 
 def _brightening(residual: Residual) -> np.ndarray:

@@ -19,6 +19,7 @@ from bgsub.model.registration import Warp
 from bgsub.model.view import background_in, view_of
 from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.crossfade import ModelPair
+from bgsub.separation.result import WorkingPictures
 from bgsub.video import Frame, PictureFormat, Planes, convert
 
 _PARALLAX = 0.4  # of the picture
@@ -56,6 +57,14 @@ class Compared:
     def background(self, backgrounds: Backgrounds) -> Planes:
         model, other, share = self.pair.models(self.frame.index)
         return backgrounds.render(self.planes, model, self.coefficients, self.motion, other, share)
+
+    def working(self) -> WorkingPictures:
+        residual, format = self.residual, self.residual.noise.photometry.format
+        if self.motion is None:
+            return WorkingPictures(format, residual.samples, residual.background_at)
+        flattened = residual.samples, residual.background
+        moved = (self.model.moved(unflatten(each, format), self.motion) for each in flattened)
+        return WorkingPictures.of(format, *moved)
 
     def mask(self, labels: np.ndarray) -> tuple[np.ndarray, list[Box] | None]:
         """At full size and in the frame's own view, with boxes around it if those are known."""
@@ -106,6 +115,12 @@ class ComparedInView(Compared):
 
     def background(self, backgrounds: Backgrounds) -> Planes:
         return background_in(self.model, self.motion, self.coefficients)
+
+    def working(self) -> WorkingPictures:
+        residual = self.residual
+        return WorkingPictures(
+            residual.noise.photometry.format, residual.samples, residual.background_at
+        )
 
     def _refined(self, labels: np.ndarray) -> tuple[np.ndarray, list[Box] | None]:
         """Of the background, only the part around the objects is resampled."""

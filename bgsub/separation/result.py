@@ -3,12 +3,27 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
 
+from bgsub.masks.photometry import flatten
 from bgsub.masks.refinement import Box
-from bgsub.video.picture import Frame, Planes, merged
+from bgsub.video.picture import Frame, PictureFormat, Planes, merged
+
+
+class WorkingPictures(NamedTuple):
+    """A frame and its background at the working size, as the camera saw them."""
+
+    format: PictureFormat
+    samples: np.ndarray  # the flattened frame
+    background_at: Callable[[np.ndarray, int | np.ndarray], np.ndarray]  # see `Residual`
+
+    @classmethod
+    def of(cls, format: PictureFormat, frame: Planes, background: Planes) -> Self:
+        behind = flatten(background, format)
+        return cls(format, flatten(frame, format), lambda places, _: behind[places].astype(float))
 
 
 @dataclass
@@ -21,6 +36,8 @@ class Separation:
     boxes: list[Box] | None = None  # outside which the mask is empty, if they are known
     dropped: bool = False  # a clear change was taken for light
     is_aligned: bool = True  # False where a travelling camera could not be followed
+    unclipped: np.ndarray | None = None  # the mask before `roi` and `ignore`, if there are any
+    working: Callable[[], WorkingPictures] | None = None
 
     @cached_property
     def strips(self) -> list[range]:

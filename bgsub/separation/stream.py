@@ -73,12 +73,13 @@ def separate_frame(
     settings: MaskSettings, backgrounds: Backgrounds, now: Compared, neighbours: list[Compared]
 ) -> Separation:
     labels = settings.segmenter(now.residual, list(map(now.samples_of, neighbours)))
-    mask, boxes = _mask(now, labels, settings)
+    mask, boxes, unclipped = _mask(now, labels, settings)
     dropped = (
         not boxes and labels is not None and _has_dropped(now.residual, labels, settings.watched)
     )
     render = partial(now.background, backgrounds)
-    return Separation(now.frame, mask, render, boxes, dropped, now.is_trusted(labels))
+    is_aligned = now.is_trusted(labels)
+    return Separation(now.frame, mask, render, boxes, dropped, is_aligned, unclipped, now.working)
 
 
 def with_neighbours(stream: Iterable[Compared]) -> Iterator[tuple[Compared, list[Compared]]]:
@@ -100,15 +101,19 @@ def with_neighbours(stream: Iterable[Compared]) -> Iterator[tuple[Compared, list
 
 def _mask(
     now: Compared, labels: np.ndarray | None, settings: MaskSettings
-) -> tuple[np.ndarray, list[Box]]:
+) -> tuple[np.ndarray, list[Box], np.ndarray | None]:
+    """The mask, its boxes, and the mask of the whole picture if only a part is watched."""
     if labels is None or labels.max() < OBJECT:
-        return _empty_mask(now.planes[0].shape), []
+        return _empty_mask(now.planes[0].shape), [], None
     mask, boxes = now.mask(labels)
+    unclipped = None
     if settings.watched is not None:
-        mask &= settings.watched
+        mask, unclipped = mask & settings.watched, mask
+        if settings.min_area:
+            unclipped = drop_small(unclipped, settings.min_area)
     if settings.min_area:
         mask = drop_small(mask, settings.min_area)
-    return mask, boxes_of(mask) if boxes is None else boxes
+    return mask, boxes_of(mask) if boxes is None else boxes, unclipped
 
 
 @lru_cache(maxsize=1)

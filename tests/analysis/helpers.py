@@ -1,22 +1,29 @@
 """Drawn frames with drawn masks, so that these tests do not depend on the detector."""
 
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import cv2
 import numpy as np
 
 from bgsub.analysis.detection_log import DetectionLogWriter, read_records
 from bgsub.analysis.events import EventFinder
-from bgsub.analysis.motion import Pace
-from bgsub.analysis.tracking.tracker import Tracker, typical_area
-from bgsub.separation.result import Separation
-from bgsub.video import Frame
+from bgsub.analysis.motion import Pace, find_search_range
+from bgsub.analysis.tracking.animals import typical_animal
+from bgsub.analysis.tracking.tracks import TrackFinder
+from bgsub.separation.result import Separation, WorkingPictures
+from bgsub.video import Frame, PictureFormat
 from tests.scenes import HEIGHT, WIDTH, ground
+
+FORMAT = PictureFormat(WIDTH, HEIGHT, "gray")
 
 
 class Stage:
     def __init__(self, count, rate=25):
         self.rate = rate
+        self.watched = None
+        self.ground = ground()[..., 1].round().astype(np.uint8)
         self.frames = np.repeat(ground()[None, ..., 1], count, axis=0)
         self.masks = np.zeros(self.frames.shape, np.uint8)
         self.times = [Fraction(index, rate) for index in range(count)]
@@ -57,11 +64,17 @@ class Stage:
         noise = np.random.default_rng(1).standard_normal((37, HEIGHT, WIDTH), np.float32)
         for index, (frame, mask) in enumerate(zip(self.frames, self.masks, strict=True)):
             luma = (frame + 2 * noise[index % 37]).clip(0, 255).astype(np.uint8)
-            yield Separation(Frame(index, self.times[index], lambda luma=luma: (luma,)), mask, None)
+            frame = Frame(index, self.times[index], lambda luma=luma: (luma,))
+            working = partial(WorkingPictures.of, FORMAT, (luma,), (self.ground,))
+            clipped = mask if self.watched is None else mask & self.watched
+            unclipped = None if self.watched is None else mask
+            yield Separation(frame, clipped, None, unclipped=unclipped, working=working)
 
     def records(self, folder):
         path = folder / "spool.npz"
-        with DetectionLogWriter(path, changes=True, shapes=True, visits=False) as detection_log:
+        with DetectionLogWriter(
+            path, changes=True, shapes=True, visits=False, watched=self.watched
+        ) as detection_log:
             for separation in self.separations():
                 detection_log.write(separation)
         return list(read_records([path]))
@@ -71,15 +84,22 @@ class Stage:
         return Pace(self.rate, WIDTH, HEIGHT)
 
     def events(self, folder, min_length=0.2, merge_gap=1.0):
-        finder = EventFinder(self.pace, 1, min_length, merge_gap)
-        events = [event for record in self.records(folder) for event in finder.add(record)]
-        return [(event.first.time, event.last.end) for event in events + finder.finish()]
+        finder = EventFinder(self.pace, 1, min_length, merge_gap, self.watched)
+        for record in self.records(folder):
+            finder.add(record)
+        return [(event.first.time, event.last.end) for event in finder.finish()]
 
     def tracks(self, folder, count=None):
         """For each id, its position in each frame."""
         records = self.records(folder)
-        tracker = Tracker(self.pace, count, typical_area(records, count) if count else 1)
-        frames = [frame for record in records for frame in tracker.add(record)] + tracker.finish()
+        pace = replace(self.pace, search_range=find_search_range(records, self.pace.diagonal))
+        animal = typical_animal(records, count or 1)
+        with TrackFinder(pace, folder, None, count, animal) as finder:
+            for record in records:
+                finder.add(record)
+            finder.finish()
+            frames = list(finder.positions(records))
+        self.doubtful_contacts = finder.doubtful_contacts
         assert [frame.record.frame for frame in frames] == list(range(len(self.frames)))
         tracks = {}
         for record, positions in frames:

@@ -57,9 +57,10 @@ def test_anything_that_travels_is_an_event(tmp_path, rate, frames, stop, axes):
         ({"merge_gap": 0.5}, [(0.4, 1.2), (2, 3.2), (5.2, 5.6)]),
         ({"merge_gap": 2}, [(0.4, 5.6)]),
         ({"merge_gap": 0.5, "min_length": 0.8}, [(0.4, 1.2), (2, 3.2)]),
+        ({"merge_gap": 2, "min_length": 1.3}, []),
     ],
 )
-def test_merging_comes_before_dropping(tmp_path, settings, expected):
+def test_brief_objects_are_dropped_before_events_are_merged(tmp_path, settings, expected):
     stage = Stage(150)
     for first, end in ((10, 30), (50, 80), (130, 140)):
         stage.move(first, end, (20, 60), (70, 60))
@@ -83,3 +84,57 @@ def test_a_thing_that_differs_only_in_colour_is_seen_to_move(shift):
     table, _ = find_objects(picture(20)[1])
     mark_changed(table, *picture(20), *picture(20 - shift))
     assert Blob(*table[0]).changed == bool(shift)
+
+
+def test_a_walk_is_one_event_though_the_recorder_repeats_each_picture(tmp_path):
+    stage = Stage(200)
+    for index in range(25, 175):
+        stage.put(index, 10 + 25 * (index // 25 - 1), 60)
+    assert_events(stage.events(tmp_path, merge_gap=0.5), [(1, 6.2)])
+
+
+@pytest.mark.parametrize(
+    ("rate", "axes", "times"), [(25, (20, 9), (0.8, 1.2)), (5, (3, 3), (1, 1.2))]
+)
+def test_what_crosses_a_narrow_strip_is_an_event_there(tmp_path, rate, axes, times):
+    stage = Stage(3 * rate, rate)
+    stage.watched = np.zeros_like(stage.masks[0])
+    stage.watched[40:80, 78:82] = 255
+    for index in range(2 * rate):
+        stage.put(index, -10 + 100 * index / rate, 60, axes)
+        stage.put(index + rate, -10 + 100 * index / rate, 105, axes)  # beside the strip
+    assert_events(stage.events(tmp_path, merge_gap=0), [times], tolerance=0.13)
+
+
+def test_a_visitor_that_comes_between_stills_and_stays_put_is_an_event(tmp_path):
+    stage = Stage(30, rate=1)
+    stage.move(10, 15, (60, 60), (60, 60))
+    assert_events(stage.events(tmp_path), [(10, 15)], tolerance=0)
+
+
+@pytest.mark.parametrize("drops", [2, 8])
+def test_rain_is_no_event_and_hides_none(tmp_path, drops):
+    stage = Stage(200)
+    for index in range(200):
+        for x, y in stage.rng.uniform(0, (160, 120), (drops, 2)):
+            stage.put(index, x, y, axes=(1, 7), level=240)
+    stage.move(75, 125, (-10, 60), (170, 60), axes=(8, 16))
+    assert_events(stage.events(tmp_path), [(3, 5)], tolerance=0.5)
+
+
+def test_what_swings_about_its_place_is_no_event(tmp_path):
+    stage = Stage(200)
+    for index in range(200):
+        stage.put(index, 80 + 12 * np.sin(index / 5), 30, axes=(2, 28))
+    assert stage.events(tmp_path) == []
+
+
+@pytest.mark.parametrize("is_light", [True, False])
+def test_a_beam_is_no_event_but_a_bright_object_is(tmp_path, is_light):
+    stage = Stage(60)
+    for index in range(10, 50):
+        pool = np.s_[40:80, 3 * index - 30 : 3 * index + 10]
+        stage.light(index, pool, 1.5)
+        if not is_light:
+            stage.frames[index][pool] = 1.5 * stage.ground[:40, :40]
+    assert len(stage.events(tmp_path)) == (0 if is_light else 1)

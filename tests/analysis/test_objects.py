@@ -43,3 +43,12 @@ def test_a_spool_that_was_cut_short_is_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes(LOGS[-1].read_bytes()[:-30])
     with pytest.raises(InputError, match="unfinished"):
         list(read_records([tmp_path / "cut.npz"]))
+
+
+def test_a_stored_log_with_appearances_and_unclipped_objects_keeps_its_meaning():
+    (record,) = read_records([LOGS[0].with_name("spool-v3.npz")])
+    looks = {"changed": 1, "light": -1, "contrast_y": -60}
+    assert record.blobs == [
+        pytest.approx(Blob(2.5, 2.5, 2, 2, 2, 2, 4, 0.25, 0, 0.25, 0, 2, **looks))
+    ]
+    assert [(blob.area, blob.watched) for blob in record.unclipped] == [(8, 1), (1, 0)]

@@ -1,6 +1,7 @@
 import math
 from itertools import permutations
 
+import cv2
 import numpy as np
 import pytest
 
@@ -124,3 +125,90 @@ def test_assignment_is_the_cheapest(seed):
     best = min(costs[range(3), columns].sum() for columns in permutations(range(4), 3))
     for each in costs, costs.T:
         assert sum(each[pair] for pair in assign(each)) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("count", [None, 1])
+def test_the_point_is_on_the_body_and_not_on_its_tether(tmp_path, count):
+    stage = Stage(50)
+    path = stage.move(0, 50, (30, 100), (130, 90), axes=(14, 8))
+    for index, (x, y) in path.items():
+        cv2.line(stage.masks[index], (80, 0), (round(x), round(y)), 255, 2)
+    assert_follow(stage.tracks(tmp_path, count), [path], tolerance=2)
+
+
+def test_an_id_goes_to_the_animal_and_not_to_its_paler_mirror_image(tmp_path):
+    stage = Stage(90)
+    paths = []
+    for side, level in ((-1, 75), (1, 30)):
+        legs = (
+            (0, 45, (20, 60 + 40 * side), (80, 60 + 6 * side)),
+            (45, 90, (80, 60 + 6 * side), (140, 60 + 40 * side)),
+        )
+        paths.append(stage.move(*legs[0], level=level) | stage.move(*legs[1], level=level))
+    stage.masks[:3, 60:] = 0  # so that the image is found first
+    assert_follow(stage.tracks(tmp_path, 1), paths[1:])
+
+
+def test_a_sleeper_keeps_its_id_while_a_neighbour_wakes_and_leaves_a_ghost(tmp_path):
+    stage = Stage(150)
+    sleeper = stage.move(0, 40, (20, 30), (80, 30)) | dict.fromkeys(range(40, 150), (80, 30))
+    waker = stage.move(100, 150, (80, 75), (140, 75))
+    stage.move(112, 150, (72, 75), (66, 75), level=230)
+    assert_follow(stage.tracks(tmp_path, 4), [sleeper, waker])
+
+
+def test_steps_of_several_lengths_are_followed(tmp_path):
+    stage = Stage(40)
+    paths = [
+        {
+            index: centre + 12 * np.array([np.cos(turn), np.sin(turn)])
+            for index, turn in enumerate(np.cumsum(stage.rng.choice([-1.6, 1.6], 40)))
+        }
+        for centre in ((25, 25), (135, 25), (80, 95))
+    ]
+    for path in paths:
+        for index, (x, y) in path.items():
+            stage.put(index, x, y, axes=(2, 2))
+    assert_follow(stage.tracks(tmp_path, 3), paths, tolerance=1)
+
+
+def huddle(stage, looks):
+    """Two animals meet thrice and lie on each other. They part as they came, or the other way."""
+    paths, sides = [{}, {}], [-1, 1]
+    for first, changes in ((0, True), (90, False), (180, True)):
+        later = sides[::-1] if changes else sides
+        for path, before, after, look in zip(paths, sides, later, looks, strict=True):
+            path |= stage.move(first, first + 25, (80 + 50 * before, 60), (80, 60), **look)
+            stage.move(first + 25, first + 65, (80, 60), (80, 60), **look)
+            path |= stage.move(first + 65, first + 90, (80, 60), (80 + 50 * after, 60), **look)
+        sides = later
+    return [
+        {index: place for index, place in path.items() if abs(place[0] - 80) > 20} for path in paths
+    ]
+
+
+@pytest.mark.parametrize("other", [{"axes": (10, 10)}, {"level": 65}], ids=["larger", "paler"])
+def test_unequal_animals_keep_their_ids_through_long_contacts(tmp_path, other):
+    stage = Stage(270)
+    paths = huddle(stage, [{}, other])
+    assert_follow(stage.tracks(tmp_path, 2), paths)
+    assert stage.doubtful_contacts == []
+
+
+def test_the_contacts_of_equal_animals_are_listed_as_doubtful(tmp_path):
+    stage = Stage(270)
+    huddle(stage, [{}, {}])
+    stage.tracks(tmp_path, 2)
+    assert [contact.ids for contact in stage.doubtful_contacts] == [(1, 2)] * 3
+    for contact, start in zip(stage.doubtful_contacts, (1, 4.6, 8.2), strict=True):
+        assert contact[:2] == pytest.approx((start, start + 1.6), abs=0.3)
+
+
+def test_two_that_come_in_as_one_both_get_the_whole_way(tmp_path):
+    stage = Stage(70)
+    paths = [
+        stage.move(0, 35, (10, 60 + 7 * side), (80, 60 + 7 * side))
+        | stage.move(35, 70, (80, 60 + 7 * side), (150, 60 + 40 * side))
+        for side in (-1, 1)
+    ]
+    assert_follow(stage.tracks(tmp_path), paths, tolerance=14)

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.video import write_png
+from bgsub.masks.labels import OBJECT, SHADOW
+from bgsub.masks.noise import least_noise
+from bgsub.masks.photometry import Photometry
+from bgsub.masks.segmenter import Segmenter
+from bgsub.video import PictureFormat, write_png
 from tests import kinds
 from tests.scenes import DARK, HEIGHT, WIDTH, Scene, separate
 
@@ -102,3 +106,17 @@ def test_the_threshold_follows_the_same_options(tmp_path, two, options, expected
 def test_the_threshold_draws_a_strong_object_no_wider_than_it_is(tmp_path):
     frames, truth = kinds.veiled(0, 20)
     assert separate(frames, tmp_path, "mask", segmenter="threshold").f(truth) > 0.96
+
+
+@pytest.mark.parametrize(("level", "kept"), [(30, True), (220, False)])
+def test_with_a_count_a_shadow_as_dark_as_the_animals_is_one(level, kept):
+    format = PictureFormat(32, 32, "gray")
+    background, frame = np.full(format.samples, 128, np.float32), np.full((32, 32), 128, np.uint8)
+    labels = np.zeros_like(frame)
+    for row, value, label in ((0, level, OBJECT), (10, 35, SHADOW), (20, 90, SHADOW)):
+        frame[row : row + 5], labels[row : row + 5] = value, label
+    residual = least_noise(Photometry(format, 20.0, 1.2, 85.0), background).compare(
+        frame.ravel(), background
+    )
+    found = Segmenter(lambda *_: labels, counts_animals=True)(residual, [])
+    assert found[::10, 0].tolist() == [OBJECT, OBJECT if kept else SHADOW, SHADOW, 0]

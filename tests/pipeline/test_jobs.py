@@ -28,8 +28,8 @@ HD = PictureFormat(1280, 720)
 
 def test_a_worker_gives_what_one_pass_gives(monkeypatch):
     recording(sound=np.sin(np.arange(COUNT * 1920, dtype="f4") / 9) / 4)
-    outputs = "background,foreground,mask,masks,plate,activity,events,tracks,cutout,matte"
-    options = {"outputs": outputs, "window": "55f", "keep_audio": True}
+    outputs = "background,foreground,mask,masks,plate,activity,events,measures,cutout,matte"
+    options = {"outputs": outputs, "window": "55f", "keep_audio": True, "line": "a=30,0,30,99"}
     assert bgsub.separate("in.mp4", "one", jobs=1, **options).view_changes[0].frame == CUT
 
     def after_the_worker(work, task, progress, do=Work.do):

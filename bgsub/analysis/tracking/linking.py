@@ -1,6 +1,7 @@
-"""Linking each frame's objects to those before, through short gaps and through touching.
+"""Linking each frame's detections into tracklets, through short gaps and through touching.
 
-The result is tracklets: chains that are very likely one object. tracks.py gives them identities.
+A tracklet is a chain of detections that are very likely one object; tracker.py gives it an id.
+Each is predicted at constant velocity, and matched by linear assignment within its search range.
 """
 
 import math
@@ -15,30 +16,39 @@ from bgsub.analysis.motion import Pace
 from bgsub.analysis.objects import Blob, gap_between, joined, moved, runs_of
 from bgsub.analysis.tracking.splitting import cut, pixels_of, split
 
-_PATIENCE = 1.5  # seconds for which a tracklet that has travelled may go unseen
+_MEMORY = 1.5  # seconds for which a tracklet that has travelled may go unseen
 _SETTLED = 0.4  # seconds after which one that has not is more than a speck or a fragment
 _RESTED = 2.0  # seconds without travel
-_REACH = 1.5  # extents from where it is expected, and one more for each second unseen
+_SEARCH_RANGE = 1.5  # extents from where it is expected, and one more for each second unseen
 _NEARBY = 0.3  # extents: a piece this near may be its own, and an object this near may hide it
 _PULL = 1.0  # extents further, if it has room for the whole tracklet
 _SMALLEST = 0.2  # of its area; anything less is a speck
 _SMALLEST_FREED = 0.75  # after touching; anything less has broken off the group
 _WHOLE = 0.9  # the least ratio to its area at which an object shows its shape
 _ROOM = 1.3  # times its area: what its pieces may add up to
+_FOOTPRINT = 3.0  # deviations of its shape, within which a piece may have come off it
+_SECOND_BODY = 0.1  # of the area of the larger of two pieces
+_DUMBBELL = 0.8  # of the fill of either
 _BRISK = 0.5  # extents per second; the jitter of an outline is slower
 _REBOUND = 0.25  # of the speed at which it was leaving
 _FLOOD = 2.5  # times the usual area of all who are in it: such an object is not made of them
+_OUTGROWN = 2.0  # times the area that they had when they were last alone
 _SMOOTHING = 0.2  # the weight of the newest frame in a tracklet's area
 _SLOW_SMOOTHING = 0.04  # in its usual area; one that comes into view stays under twice that
 _AGILITY = 0.5  # in its velocity
 _LEAST_TRUST = 0.25  # in a split, against the expected place, when animals cover each other
+_CONTRAST_WEIGHT = 2.0  # sides of the tracklet: what an opposite contrast costs
 _OUT_OF_REACH = 1e9
 
 
 class Detection(NamedTuple):
     step: int  # counts the processed frames
     blob: Blob
-    shared: bool  # it is a part of an object that holds others too
+    group: int = 0  # if it is a part of an object that holds others too, its `group_number`
+
+    @property
+    def shared(self) -> bool:
+        return self.group > 0
 
 
 class Tracklet:
@@ -48,6 +58,7 @@ class Tracklet:
         self.area = first.blob.area  # when it is alone
         self.usual_area = self.area  # over a longer time
         self.shape = first.blob  # the latest that was all of it and nothing else
+        self.contrast = first.blob.yuv_contrast  # when it is alone, over a longer time
         self.velocity = 0j  # pixels per frame
         self.exit = 0j  # its velocity when it began to leave the picture
         self.born = first.step
@@ -55,6 +66,7 @@ class Tracklet:
         self.shared_frames = 0  # since it was last alone
         self.missed = 0  # frames since it was last seen
         self.room = 1.0  # the share of its area that the others in its object leave for it
+        self.share_of_group = 1.0  # its area over that of the object that it shares
         self.travelled = False
         self.ended = False
         self._origin = first.blob
@@ -65,30 +77,55 @@ class Tracklet:
     def expected(self) -> complex:
         return self.blob.position + self.velocity * (self.missed + 1)
 
+    @property
+    def has_left_origin(self) -> bool:
+        return abs(self.blob.position - self._origin.position) > 2 * self.blob.extent
+
+    def blob_at(self, step: int) -> Blob:
+        """As it was last seen by then, or else as it was first seen."""
+        earlier = (each for each in reversed(self.detections) if each.step <= step)
+        return next(earlier, self.detections[0]).blob
+
+    def deviations_to(self, blob: Blob) -> float:
+        """The Mahalanobis distance of a centroid from where it is expected. Its outline is at 2."""
+        shape, offset = self.shape, blob.position - self.expected
+        xx, xy, yy, x, y = shape.xx + 1, shape.xy, shape.yy + 1, offset.real, offset.imag
+        return math.sqrt((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))
+
     def see(self, step: int, blob: Blob, pace: Pace) -> None:
-        """It is alone in `blob`."""
+        """Update with a detection that is its alone, by an alpha-beta filter with alpha = 1."""
         self._note_travel(blob, pace)
         # The centroid of a piece, or of it and something else, says little about its speed.
         likeness = _ratio(blob.area, self.area) * _ratio(self.blob.area, self.area)
         agility = _AGILITY * likeness**2 if self.alone_frames > 1 else 1
-        self._move(Detection(step, blob, False), agility)
+        self._move(Detection(step, blob), agility)
         weight = max(_SMOOTHING, 1 / (self.alone_frames + 1))
         self.area += weight * (blob.area - self.area)
         weight = max(_SLOW_SMOOTHING, 1 / (self.alone_frames + 1))
         self.usual_area += weight * (blob.area - self.usual_area)
+        y, u, v = self.contrast
+        self.contrast = (
+            y + weight * (blob.contrast_y - y),
+            u + weight * (blob.contrast_u - u),
+            v + weight * (blob.contrast_v - v),
+        )
         if _ratio(blob.area, self.area) >= _WHOLE:
             self.shape = blob
         self.alone_frames += 1
-        self.shared_frames, self.room = 0, 1.0
+        self.shared_frames, self.room, self.share_of_group = 0, 1.0, 1.0
 
-    def share(self, step: int, part: Blob, room: float, pace: Pace) -> None:
-        """It is `part` of an object. The less `room` it has, the more it keeps its course."""
+    def share(self, step: int, group: int, part: Blob, room: float, pace: Pace) -> None:
+        """Update with its `part` of an object that holds others too.
+
+        `room` is the share of its area that they leave for it. The less that is, the more the
+        predicted place counts against the measured one.
+        """
         trust = max(_LEAST_TRUST, room)
         place = self.expected + trust * (part.position - self.expected)
         part = part._replace(x=place.real, y=place.imag)
         if not self.alone_frames:  # those that touch from the start can only travel together
             self._note_travel(part, pace)
-        self._move(Detection(step, part, True), _AGILITY * trust**2 / 2)
+        self._move(Detection(step, part, group), _AGILITY * trust**2 / 2)
         self.shape = part
         self.shared_frames += 1
         self.room += _SMOOTHING * (room - self.room)
@@ -101,8 +138,14 @@ class Tracklet:
     def _note_travel(self, blob: Blob, pace: Pace) -> None:
         if self.travelled:
             return
-        self._changed_frames = self._changed_frames + 1 if blob.changed else 0
-        if pace.is_stride(self.blob, blob, abs(blob.position - self.expected)):
+        surprise = abs(blob.position - self.expected)
+        if blob.changed:
+            self._changed_frames += 1
+            if not self.blob.changed:  # a repeated picture may have hidden its speed
+                surprise = 0.0
+        elif not self._travel:
+            self._changed_frames = 0
+        if pace.is_stride(self.blob, blob, surprise):
             self._travel += blob.position - self.blob.position
         strode = pace.is_travel(abs(self._travel), blob, self._changed_frames + 1)
         if self.alone_frames <= pace.frames(_RESTED, least=10):
@@ -135,7 +178,7 @@ class Linker:
             return
         for tracklet in self.tracklets:
             tracklet.velocity /= faster
-            if skipped <= self._patience:
+            if skipped <= self._memory:
                 tracklet.missed += skipped
             elif self._enclosed:  # it is still there, but its course says nothing now
                 tracklet.velocity = 0j
@@ -144,8 +187,8 @@ class Linker:
         self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
 
     @property
-    def _patience(self) -> int:
-        return min(self._pace.frames(_PATIENCE, least=2), self._history // 2)
+    def _memory(self) -> int:
+        return min(self._pace.frames(_MEMORY, least=2), self._history // 2)
 
     def add(self, step: int, blobs: list[Blob], runs: np.ndarray) -> None:
         owners: dict[int, list[Tracklet]] = defaultdict(list)
@@ -166,11 +209,12 @@ class Linker:
         for tracklet in self.tracklets:
             if tracklet.detections[-1].step != step:
                 tracklet.missed += 1
-                tracklet.ended |= tracklet.missed > self._patience_with(tracklet)
+                tracklet.ended |= tracklet.missed > self._memory_of(tracklet)
             elif not self._enclosed:
+                self._watch_entry(tracklet)
                 self._watch_exit(tracklet)
         self.tracklets = [tracklet for tracklet in self.tracklets if not tracklet.ended]
-        self.tracklets += (Tracklet(Detection(step, b, False), self._history) for b in loose)
+        self.tracklets += (Tracklet(Detection(step, b), self._history) for b in loose)
 
     def end(self, tracklet: Tracklet) -> None:
         if not tracklet.ended:
@@ -181,17 +225,18 @@ class Linker:
         """Replace a tracklet that was born in this frame by `count` that touch."""
         self.end(tracklet)
         whole = tracklet.blob
+        group = group_number(whole)
         for part in split(whole, runs_of(whole, runs), cut(whole, count)):
-            self.tracklets.append(Tracklet(Detection(tracklet.born, part, True), self._history))
+            self.tracklets.append(Tracklet(Detection(tracklet.born, part, group), self._history))
 
     def _observe(
         self, step: int, owners: dict[int, list[Tracklet]], blobs: list[Blob], runs: np.ndarray
     ) -> list[Blob]:
-        """Show each object to its owners, and return the objects that are nobody's.
+        """Update the tracklets that own each detection, and return the detections of no owner.
 
         A young tracklet gives way to an established one, of which it may be only a fragment.
         """
-        firm = {index: list(filter(self._is_established, each)) for index, each in owners.items()}
+        firm = {index: self._firm(members) for index, members in owners.items()}
         loose = [blob for index, blob in enumerate(blobs) if not firm.get(index)]
         for index in sorted(owners, key=lambda index: (not firm[index], -blobs[index].area)):
             if not firm[index]:
@@ -199,19 +244,31 @@ class Linker:
                     continue
                 loose.remove(blobs[index])
             members = firm[index] or owners[index]
-            pieces = _pieces(members, blobs[index], loose)
+            pieces = _pieces(members, blobs[index], loose, self._pace, self._enclosed)
             if len(members) == 1:
                 members[0].see(step, joined(pieces), self._pace)
             else:
                 self._share(step, members, pieces, runs)
         return loose
 
+    def _firm(self, members: list[Tracklet]) -> list[Tracklet]:
+        """Those that are established, or too large to be a fragment of the ones that are."""
+        area = _area(filter(self._is_established, members)) or math.inf
+        return [each for each in members if self._is_established(each) or each.area > area]
+
     def _is_established(self, tracklet: Tracklet) -> bool:
         divided = not tracklet.alone_frames
         return tracklet.travelled or divided or tracklet.alone_frames >= self._settled
 
+    def _watch_entry(self, tracklet: Tracklet) -> None:
+        """The area of one that is coming into the picture grows at once."""
+        blob = tracklet.blob
+        is_growing = not tracklet.shared_frames and blob.area > tracklet.usual_area
+        if is_growing and self._pace.edges_touched(blob):
+            tracklet.area = tracklet.usual_area = max(tracklet.area, blob.area)
+
     def _watch_exit(self, tracklet: Tracklet) -> None:
-        """End one that turns round on its way out: it has been carried off by one coming in."""
+        """End a tracklet that reverses while it leaves the picture: it follows a newcomer now."""
         velocity, blob = tracklet.velocity, tracklet.blob
         if tracklet.exit and self._pace.is_leaving(blob, tracklet.exit):
             tracklet.ended |= (velocity / tracklet.exit).real < -_REBOUND
@@ -220,34 +277,39 @@ class Linker:
             leaving = tracklet.travelled and brisk and self._pace.is_leaving(blob, velocity)
             tracklet.exit = velocity if leaving else 0j
 
-    def _patience_with(self, tracklet: Tracklet) -> int:
-        return self._patience if self._is_established(tracklet) else tracklet.alone_frames // 2
+    def _memory_of(self, tracklet: Tracklet) -> int:
+        return self._memory if self._is_established(tracklet) else tracklet.alone_frames // 2
 
-    def _reach(self, tracklet: Tracklet) -> float:
+    def _search_range(self, tracklet: Tracklet) -> float:
         pace = self._pace
         drift = abs(tracklet.velocity) if tracklet.alone_frames > 1 else pace.leap
-        return (_REACH + tracklet.missed / pace.rate) * tracklet.blob.extent + drift + pace.swerve
+        return (
+            (_SEARCH_RANGE + tracklet.missed / pace.rate) * tracklet.blob.extent
+            + drift
+            + pace.swerve(tracklet.blob)
+        )
 
     def _match(self, blobs: list[Blob]) -> dict[Tracklet, int]:
-        """One object at most for each tracklet, at the least total difference in place and size."""
+        """One object at most for each tracklet, at the least cost in place, size and contrast."""
         tracklets = self.tracklets
         if not tracklets or not blobs:
             return {}
         if len(tracklets) == len(blobs) == 1:
             (tracklet,), (blob,) = tracklets, blobs
-            near = abs(blob.position - tracklet.expected) <= self._reach(tracklet)
+            near = abs(blob.position - tracklet.expected) <= self._search_range(tracklet)
             return {tracklet: 0} if near and blob.area >= _SMALLEST * tracklet.area else {}
 
         places = np.array([blob.position for blob in blobs])
         sides = np.sqrt([blob.area for blob in blobs])
         own_sides = np.sqrt([[tracklet.area] for tracklet in tracklets])
-        reaches = np.array([[self._reach(tracklet)] for tracklet in tracklets])
+        ranges = np.array([[self._search_range(tracklet)] for tracklet in tracklets])
         # Between two that fit alike, the one that is surely there wins.
         doubts = np.array([[(t.missed > 0) + (not self._is_established(t))] for t in tracklets])
         apart = np.abs(np.array([[tracklet.expected] for tracklet in tracklets]) - places)
         costs = apart + np.abs(sides - own_sides) + doubts * sides / 2
+        costs += _CONTRAST_WEIGHT * own_sides * _contrast_differences(tracklets, blobs)
         smallest = np.sqrt([[_smallest(tracklet)] for tracklet in tracklets])
-        costs[(apart > reaches) | (sides < smallest)] = _OUT_OF_REACH
+        costs[(apart > ranges) | (sides < smallest)] = _OUT_OF_REACH
         return {tracklets[row]: column for row, column in assign(costs)}
 
     def _host(
@@ -257,13 +319,17 @@ class Linker:
         runs: np.ndarray,
         owners: Mapping[int, list[Tracklet]],
     ) -> int | None:
-        """The object that a tracklet without one of its own has run into.
+        """The index of the detection that an unmatched tracklet has merged into, if any.
 
-        The more room an object has left for it, the further away it may be.
+        The more area a detection has beyond that of its owners, the further away it may be.
         """
         place, extent = tracklet.expected, tracklet.blob.extent
         # One that was lost does not latch on to whatever passes by.
-        near = _NEARBY * extent + self._pace.swerve if tracklet.missed <= 1 else -extent / 2
+        near = (
+            _NEARBY * extent + self._pace.swerve(tracklet.blob)
+            if tracklet.missed <= 1
+            else -extent / 2
+        )
         choices = []
         x, y, margin, least = place.real, place.imag, near + extent, tracklet.area / 2
         for index, blob in enumerate(blobs):
@@ -294,13 +360,18 @@ class Linker:
         for tracklet, part in zip(members, parts, strict=True):
             room = min(1.0, max(0.0, 1 - overlap / tracklet.area))
             part = part._replace(changed=whole.changed)
+            tracklet.share_of_group = tracklet.area / max(whole.area, _area(members))
             # Less and less of one that leaves is there, and a split would give it another's pixels.
             if not self._enclosed and self._pace.is_leaving(tracklet.blob, tracklet.velocity):
                 part = moved(tracklet.blob, tracklet.expected - tracklet.blob.position)
                 tracklet.ended = not (
                     0 <= part.x < self._pace.width and 0 <= part.y < self._pace.height
                 )
-            tracklet.share(step, part, room, self._pace)
+            tracklet.share(step, group_number(pieces[0]), part, room, self._pace)
+        # An object that comes nearer outgrows its members, and is no longer known to be several.
+        if not self._enclosed and whole.area > _OUTGROWN * _area(members):
+            smallest = min(members, key=lambda each: each.area)
+            smallest.ended, smallest.share_of_group = True, 0.0
 
 
 def assign(costs: np.ndarray) -> list[tuple[int, int]]:
@@ -318,8 +389,25 @@ def assign(costs: np.ndarray) -> list[tuple[int, int]]:
     return [pair for pair in pairs if allowed[pair]]
 
 
+def group_number(blob: Blob) -> int:
+    """Above 0, and different for each object of a frame."""
+    return int(blob.first_run) + 1
+
+
 def _ratio(a: float, b: float) -> float:
     return a / b if a < b else b / a
+
+
+def _contrast_differences(tracklets: list[Tracklet], blobs: list[Blob]) -> np.ndarray:
+    """|a - b| / (|a| + |b|) for each pair: 0 if they are the same, and 1 if they are opposite."""
+    own, seen = (
+        np.array([[each.contrast] for each in tracklets]),
+        np.array([blob.yuv_contrast for blob in blobs]),
+    )
+    difference, own_size, seen_size = (
+        np.sqrt((x * x).sum(axis=-1)) for x in (own - seen, own, seen)
+    )
+    return difference / (own_size + seen_size + 1e-9)
 
 
 def _smallest(tracklet: Tracklet) -> float:
@@ -331,7 +419,23 @@ def _area(tracklets: Iterable[Tracklet]) -> float:
     return sum(tracklet.area for tracklet in tracklets)
 
 
-def _pieces(members: list[Tracklet], blob: Blob, loose: list[Blob]) -> list[Blob]:
+def may_be_one_body(a: Blob, b: Blob) -> bool:
+    """Whether two detections lie so that they could be pieces of one object."""
+    extents = gap_between(a, b) / max(a.extent, b.extent)
+    if _ratio(a.area, b.area) < _SECOND_BODY:
+        return extents <= 1  # as far as the scraps of a shadow lie
+    return extents <= _NEARBY / 2 and not _are_two_bodies(a, b)
+
+
+def _are_two_bodies(a: Blob, b: Blob) -> bool:
+    """Whether both are large, and each alone is much more compact than the two together."""
+    are_large = _ratio(a.area, b.area) >= _SECOND_BODY
+    return are_large and joined([a, b]).fill < _DUMBBELL * min(a.fill, b.fill)
+
+
+def _pieces(
+    members: list[Tracklet], blob: Blob, loose: list[Blob], pace: Pace, enclosed: bool
+) -> list[Blob]:
     """`blob` and the fragments that have come off it, which are taken out of `loose`."""
     pieces, whole = [blob], blob
     if loose:
@@ -341,10 +445,15 @@ def _pieces(members: list[Tracklet], blob: Blob, loose: list[Blob]) -> list[Blob
         near = [
             each
             for each in loose
-            if left - each.width <= each.left <= right and gap_between(blob, each) <= extent
+            if left - each.width <= each.left <= right
+            and gap_between(blob, each) <= extent
+            and not pace.edges_touched(each) - pace.edges_touched(blob)  # or it is coming in
         ]
         for piece in sorted(near, key=partial(gap_between, blob)):
-            if whole.area + piece.area <= room and gap_between(whole, piece) <= reach:
+            is_own = any(each.deviations_to(piece) <= _FOOTPRINT for each in members)
+            if not enclosed and _are_two_bodies(whole, piece):
+                continue
+            if is_own and whole.area + piece.area <= room and gap_between(whole, piece) <= reach:
                 pieces.append(piece)
                 loose.remove(piece)
                 whole = joined(pieces)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsub.analysis.objects import Blob
+from bgsub.analysis.objects import COLUMN, Blob
 from bgsub.runtime.jit import kernel
 
 _SAMPLES = 600  # pixels; a larger object is read at every nth
@@ -49,9 +49,10 @@ def split(whole: Blob, runs: np.ndarray, expected: Sequence[Blob]) -> list[Blob]
         left, top, variance = own.real.min(), own.imag.min(), float(variances[index]) - _BLUR
         box = left, top, own.real.max() - left + 1, own.imag.max() - top + 1
         area = max(1.0, whole.area * float(totals[index]) / len(pixels))
+        inherited = expected[index][COLUMN["changed"] :]
         shape = variance + axis.real, axis.imag, variance - axis.real
         parts.append(
-            Blob._make((centre.real, centre.imag, *map(float, box), area, *shape, 0, 0, 0))
+            Blob._make((centre.real, centre.imag, *map(float, box), area, *shape, 0, 0, *inherited))
         )
     return parts
 

@@ -5,26 +5,29 @@ where a gap ends, and yet keeps the memory bounded.
 """
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import accumulate, combinations
 from typing import NamedTuple
 
 from bgsub.analysis.detection_log import FrameDetections
 from bgsub.analysis.motion import Pace, Pacer
-from bgsub.analysis.objects import Blob, moved
-from bgsub.analysis.tracking.linking import Detection, Linker, Tracklet
-from bgsub.analysis.tracking.reidentification import REMEMBERED, swapped_identities
+from bgsub.analysis.objects import Blob, gap_between, moved
+from bgsub.analysis.tracking.animals import CROWDED, LEAST_PART, OTHER_SIZE, Animal
+from bgsub.analysis.tracking.linking import (
+    Detection,
+    Linker,
+    Tracklet,
+    group_number,
+    may_be_one_body,
+)
 
 _DELAY = 10.0  # seconds
 _DELAY_FRAMES = 30, 600  # at least and at most
 _LONGEST_TOUCH = 0.4  # of the delay; without a count, two that stay joined for longer are one
-_SAME_PLACE = 5.0  # extents from a lost animal, within which a newcomer is that animal
-_OTHER_SIZE = math.log(3)  # so much further from the animals' area, it is something else
-_CROWDED = 0.4  # the room below which a tracklet probably rides on another animal
-_LEAST_PART = 0.7  # of an animal's area, for each part of an object that is divided on sight
-_BINS_PER_OCTAVE = 16
+_MINOR = 0.25  # of the area of an object
+_PROBATION = 1.0  # seconds for which what begins inside the box of another is a piece of that
+_SUDDEN = 0.75  # of its area a frame later: something has then joined it
 
 
 class Position(NamedTuple):
@@ -32,6 +35,7 @@ class Position(NamedTuple):
     blob: Blob  # with an area of 0 if nothing was seen
     inferred: bool  # it was split from others that it touched, or was not seen
     arena: int = 0  # from 1, if there are arenas
+    group: int = 0  # see `Detection`
 
 
 class Positions(NamedTuple):
@@ -46,19 +50,18 @@ class _Track:
     tracklet: Tracklet  # the latest
     detections: deque[Detection] = field(default_factory=deque)  # that are not yet given out
     previous: Detection | None = None
-    alone: deque[Detection] = field(default_factory=lambda: deque(maxlen=REMEMBERED))  # given out
     id: int = 0
 
 
 class Tracker:
     """Takes records in order, and returns the positions of each, in order but later.
 
-    With a `count` there are at most so many ids, and each lasts to the end. `animal_area` is then
-    from `typical_area`.
+    With a `count` there are at most so many ids, and each lasts to the end. `animal` is then
+    from `typical_animal`.
     """
 
-    def __init__(self, pace: Pace, count: int | None = None, animal_area: float = 1.0) -> None:
-        self._count, self._animal_area = count, animal_area
+    def __init__(self, pace: Pace, count: int | None, animal: Animal) -> None:
+        self._count, self._animal = count, animal
         self._pacer = Pacer(pace)
         self._linker = Linker(pace, _DELAY_FRAMES[1] + 1, enclosed=bool(count))
         self._tracks: dict[Tracklet, _Track] = {}
@@ -79,6 +82,7 @@ class Tracker:
             self._linker.add(self._step, record.blobs, record.runs)
             if self._count:
                 self._divide_newcomers(record, self._count)
+                self._end_riders()
             else:
                 self._end_long_touches()
             self._identify(final=False)
@@ -94,50 +98,88 @@ class Tracker:
             if track := self._tracks.get(tracklet):
                 if not tracklet.missed and not final:
                     track.detections.append(tracklet.detections[-1])
-            elif tracklet.travelled or (self._count and self._rests(tracklet, final)):
+            elif self._is_due(tracklet, final):
                 newcomers.append(tracklet)
-        for tracklet in sorted(newcomers, key=self._misfit):
-            if self._count and not tracklet.missed and (track := self._track_for(tracklet)):
-                self._hand_over(track, tracklet)
-            elif not self._count or len(self._tracks) < self._count:
-                start = self._step - len(self._waiting)
-                detections = deque(each for each in tracklet.detections if each.step > start)
-                self._tracks[tracklet] = _Track(tracklet, detections)
+        for tracklet in sorted(newcomers, key=self._animal.misfit):
+            if self._count:
+                self._admit_animal(tracklet, self._count)
+            else:
+                self._admit_object(tracklet)
 
-    def _misfit(self, tracklet: Tracklet) -> float:
-        return abs(math.log(tracklet.area / self._animal_area))
+    def _is_due(self, tracklet: Tracklet, final: bool) -> bool:
+        """Whether a tracklet has shown enough to be considered for an id."""
+        if not self._count:
+            return tracklet.travelled
+        if not self._animal.resembles(tracklet):
+            return tracklet.travelled and tracklet.has_left_origin
+        lasting = min(self._delay, self._step) // 2 if final else self._delay
+        return tracklet.travelled or self._step - tracklet.born >= lasting
 
-    def _rests(self, tracklet: Tracklet, final: bool) -> bool:
-        """Whether it looks like an animal, and cannot wait any longer to prove it by travelling."""
-        due = min(self._delay, self._step) // 2 if final else self._delay
-        return self._step - tracklet.born >= due and self._misfit(tracklet) < _OTHER_SIZE
+    def _admit_object(self, newcomer: Tracklet) -> None:
+        """Without a count, anything that travels gets an id, unless it is a piece of another."""
+        if newcomer.missed:
+            return
+        owners = [holder for holder in self._tracks if self._is_piece(newcomer, holder)]
+        if not owners:
+            self._begin_track(newcomer, self._way_within_parent(newcomer.detections[0]))
+        elif newcomer.shared_frames:
+            self._linker.end(newcomer)
+        elif lost := [
+            each for each in owners if each.missed and newcomer.area >= _MINOR * each.area
+        ]:
+            self._hand_over(self._tracks[lost[0]], newcomer)
 
-    def _track_for(self, newcomer: Tracklet) -> _Track | None:
-        """The track that has lost its animal, or follows something else, and lies nearest."""
-        full = len(self._tracks) == self._count
-        choices = []
-        for holder, track in self._tracks.items():
-            distance = abs(holder.blob.position - newcomer.detections[0].blob.position)
-            if self._misfit(newcomer) > self._misfit(holder) + _OTHER_SIZE:
-                continue
-            # If the two were seen together they are different objects, until the holder is given
-            # up.
-            lost = holder.ended or holder.missed >= max(1, self._step - newcomer.born - 1)
-            if lost and (full or distance <= _SAME_PLACE * holder.blob.extent):
-                if newcomer.travelled or distance <= holder.blob.extent:
-                    choices.append((0, distance, track))
-            elif full and newcomer.travelled and self._is_impostor(holder, newcomer):
-                choices.append((1, distance, track))
-        return min(choices, key=lambda choice: choice[:2])[2] if choices else None
-
-    def _is_impostor(self, holder: Tracklet, newcomer: Tracklet) -> bool:
-        if self._misfit(holder) > self._misfit(newcomer) + _OTHER_SIZE:
+    def _is_piece(self, newcomer: Tracklet, holder: Tracklet) -> bool:
+        """Whether it began beside the holder and still lies there, or has just begun in its box."""
+        if holder.ended or holder.usual_area < _MINOR * newcomer.area:
+            return False
+        first = newcomer.detections[0]
+        then = holder.blob_at(first.step)
+        is_young = newcomer.alone_frames < self._pacer.pace.frames(_PROBATION)
+        if is_young and holder.born < first.step and gap_between(then, first.blob) <= 0:
             return True
-        doubtful = holder.room < _CROWDED or not holder.alone_frames or not holder.travelled
-        alike = self._misfit(newcomer) < self._misfit(holder) + _OTHER_SIZE / 2
-        return doubtful and alike and newcomer.alone_frames > 0 and not newcomer.shared_frames
+        return may_be_one_body(then, first.blob) and may_be_one_body(holder.blob, newcomer.blob)
+
+    def _admit_animal(self, newcomer: Tracklet, count: int) -> None:
+        holders, full = self._tracks.keys(), len(self._tracks) == count
+        if not newcomer.missed and (holder := self._animal.replaced_by(newcomer, holders, full)):
+            self._hand_over(self._tracks[holder], newcomer)
+        elif not full and self._animal.is_separate(newcomer, holders):
+            self._begin_track(newcomer)
+
+    def _way_within_parent(self, first: Detection) -> list[Detection]:
+        """If it split off a tracked object, the way by which it came as a part of that.
+
+        It keeps its place and size relative to the whole, back to where that grew suddenly.
+        """
+        earliest = first.step - _LONGEST_TOUCH * self._delay
+        for parent in self._tracks:
+            before = [each for each in parent.detections if earliest <= each.step < first.step]
+            if not before or before[-1].step != first.step - 1:
+                continue
+            whole, part, rest = before[-1].blob, first.blob, parent.blob_at(first.step)
+            is_split = gap_between(whole, part) < 0 and rest.area + part.area / 2 <= whole.area
+            if not is_split or part.area < _MINOR * whole.area:
+                continue
+            way, later = [], whole
+            for step, blob, group in reversed(before):
+                if group or blob.area < _SUDDEN * later.area:
+                    break
+                zoom = math.sqrt(blob.area / whole.area)
+                place = blob.position + zoom * (part.position - whole.position)
+                inferred = moved(part, place - part.position)._replace(area=part.area * zoom**2)
+                way.append(Detection(step, inferred, group_number(blob)))
+                later = blob
+            return way[::-1]
+        return []
+
+    def _begin_track(self, tracklet: Tracklet, earlier: Iterable[Detection] = ()) -> None:
+        start = self._step - len(self._waiting)
+        detections = deque(each for each in (*earlier, *tracklet.detections) if each.step > start)
+        self._tracks[tracklet] = _Track(tracklet, detections)
 
     def _hand_over(self, track: _Track, newcomer: Tracklet) -> None:
+        """Let a track go on with another tracklet, from that one's first detection."""
         holder, detections = track.tracklet, track.detections
         # What a lost tracklet saw alone was the animal. What an impostor saw was not.
         lost = holder.missed > 0
@@ -156,81 +198,61 @@ class Tracker:
         if len(self._tracks) == count:
             return
         tracklets = self._linker.tracklets
-        parts = {each: 1 for each in tracklets if each.born == self._step}
-        present = sum(each.area >= _LEAST_PART / 2 * self._animal_area for each in tracklets)
+        parts = {
+            each: 1
+            for each in tracklets
+            if each.born == self._step
+            and not any(gap_between(each.blob, holder.blob) < 0 for holder in self._tracks)
+        }
+        present = sum(self._animal.bodies(each) >= LEAST_PART / 2 for each in tracklets)
         for _ in range(count - present if parts else 0):
-            roomiest = max(parts, key=lambda each: each.area / (parts[each] + 1))
-            if roomiest.area / (parts[roomiest] + 1) >= _LEAST_PART * self._animal_area:
+            roomiest = max(parts, key=lambda each: self._animal.bodies(each) / (parts[each] + 1))
+            if self._animal.bodies(roomiest) / (parts[roomiest] + 1) >= LEAST_PART:
                 parts[roomiest] += 1
         for tracklet, number in parts.items():
-            if number > 1 and math.log(tracklet.area / number / self._animal_area) < _OTHER_SIZE:
+            if number > 1 and math.log(self._animal.bodies(tracklet) / number) < OTHER_SIZE:
                 self._linker.divide(tracklet, number, record.runs)
+
+    def _end_riders(self) -> None:
+        """End each tracklet that has no id and no room of its own in an animal's object."""
+        for tracklet in list(self._linker.tracklets):
+            is_rider = tracklet.alone_frames and tracklet.room < CROWDED
+            if is_rider and tracklet not in self._tracks:
+                self._linker.end(tracklet)
 
     def _end_long_touches(self) -> None:
         limit = _LONGEST_TOUCH * self._delay
         if joined := [each for each in self._linker.tracklets if each.shared_frames > limit]:
             self._linker.end(min(joined, key=lambda each: (each.travelled, each.alone_frames)))
 
-    def _undo_swaps(self, step: int) -> None:
-        touching = [
-            track
-            for track in self._tracks.values()
-            if track.detections and track.detections[0].step == step and track.detections[0].shared
-        ]
-        for a, b in combinations(touching, 2):
-            if swapped_identities((a.alone, b.alone), (a.detections, b.detections)):
-                a.tracklet, b.tracklet = b.tracklet, a.tracklet
-                a.detections, b.detections = b.detections, a.detections
-                self._tracks[a.tracklet], self._tracks[b.tracklet] = a, b
-
     def _give_out(self) -> Positions:
         step = self._step - len(self._waiting) + 1
-        if self._count:  # in other scenes, perspective changes sizes more than identity does
-            self._undo_swaps(step)
         positions = []
         for tracklet, track in list(self._tracks.items()):
             detections = track.detections
             if tracklet.ended and not self._count:
-                while detections and detections[-1].shared:  # it never came out again
+                # What never came out of a much larger object may have been a piece of that.
+                while detections and detections[-1].shared and tracklet.share_of_group < _MINOR:
                     detections.pop()
                 if not detections:
                     del self._tracks[tracklet]
                     continue
             if detections and detections[0].step == step:
                 track.previous = detections.popleft()
-                _, blob, inferred = track.previous
-                if not inferred:
-                    track.alone.append(track.previous)
+                _, blob, group = track.previous
+                inferred = track.previous.shared
             elif track.previous and (detections or self._count):
-                blob, inferred = self._guess(step, track.previous, detections), True
+                blob, group, inferred = self._guess(step, track.previous, detections), 0, True
             else:
                 continue
             if not track.id:
                 track.id = self.ids = self.ids + 1
-            positions.append(Position(track.id, blob, inferred))
+            positions.append(Position(track.id, blob, inferred, group=group))
         return Positions(self._waiting.popleft(), sorted(positions))
 
     def _guess(self, step: int, before: Detection, later: deque[Detection]) -> Blob:
-        """On the straight line across a short gap. In a long one, where it was last seen."""
+        """Interpolate across a short gap, and hold the last place in a long one. The area is 0."""
         blob, shift = before.blob, 0j
         if later and (length := later[0].step - before.step) <= self._delay:
             shift = (later[0].blob.position - blob.position) * (step - before.step) / length
         return moved(blob, shift)._replace(area=0)
-
-
-def typical_area(records: Iterable[FrameDetections], count: int) -> float:
-    """The median area of the `count` largest moving objects of each frame, without specks."""
-    moving: Counter[int] = Counter()
-    still: Counter[int] = Counter()
-    for record in records:
-        changed = [blob.area for blob in record.blobs if blob.changed]
-        areas = sorted(changed or (blob.area for blob in record.blobs), reverse=True)[:count]
-        for area in areas:
-            if area >= areas[0] / 10:
-                (moving if changed else still)[round(_BINS_PER_OCTAVE * math.log2(area))] += 1
-    tally = sorted((moving or still).items())
-    half = sum(number for _, number in tally) / 2
-    for (size, _), total in zip(tally, accumulate(number for _, number in tally), strict=True):
-        if total >= half:
-            return 2 ** (size / _BINS_PER_OCTAVE)
-    return 1.0

@@ -91,7 +91,11 @@ def _detection_log(target: Target) -> DetectionLogWriter | None:
     if not changes and not visits:
         return None
     return DetectionLogWriter(
-        target.folder.scratch(DETECTION_LOG), changes=changes, shapes=shapes, visits=visits
+        target.folder.scratch(DETECTION_LOG),
+        changes=changes,
+        shapes=shapes,
+        visits=visits,
+        watched=watched(target.options, target.source.format),
     )
 
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from bgsub.analysis.detection_log import FrameDetections, read_records, read_visits
 from bgsub.analysis.events import Event, EventFinder
-from bgsub.analysis.motion import Pace
-from bgsub.analysis.tracking.arenas import ArenaTracker, by_arena
+from bgsub.analysis.motion import Pace, find_search_range
+from bgsub.analysis.objects import Blob
+from bgsub.analysis.tracking.animals import Animal, typical_animal
 from bgsub.analysis.tracking.reidentification import Contact
-from bgsub.analysis.tracking.tracker import Positions, typical_area
+from bgsub.analysis.tracking.tracks import TrackFinder, detections_by_arena
 from bgsub.options import MEASURE_OPTIONS
 from bgsub.outputs.frames.stills import write_heatmap
 from bgsub.outputs.reports import track_formats, tracks
@@ -22,9 +24,11 @@ from bgsub.outputs.reports.measures import Table, write_measures
 from bgsub.outputs.store.names import TRACK_FILES
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
+from bgsub.settings import watched
 from bgsub.video import Planes
 
 _MOST_OBJECTS = 1000  # that are followed in a frame; the cost grows with their square
+_SURVEY_STRIDE = 5  # frames, of those that show what the animals look like
 
 Consume = Callable[[FrameDetections], None]
 
@@ -94,6 +98,9 @@ def _read_logs(
 ) -> None:
     source, wanted = target.source, target.files
     pace = Pace(float(source.rate), source.format.width, source.format.height)
+    if target.needs_changes:
+        search_range = find_search_range(read_records(logs, shapes=False), pace.diagonal)
+        pace = replace(pace, search_range=search_range)
     with ExitStack() as stack:
         counters, followers = [], []
         if "activity" in wanted:
@@ -101,7 +108,7 @@ def _read_logs(
         if "events" in wanted or "clips" in wanted:
             followers.append(stack.enter_context(_find_events(target, pace, analytics)))
         if "tracks" in wanted:
-            followers.append(stack.enter_context(_track(target, pace, logs, analytics)))
+            followers.append(stack.enter_context(_track(target, pace, logs, analytics, progress)))
         progress.stage("following objects", source.count_hint)
         crowded_at = None
         for record in stack.enter_context(closing(read_records(logs))):
@@ -109,8 +116,9 @@ def _read_logs(
                 consume(record)
             if followers and len(record.blobs) > _MOST_OBJECTS:
                 crowded_at = record.time if crowded_at is None else crowded_at
-                largest = sorted(record.blobs, key=lambda blob: -blob.area)[:_MOST_OBJECTS]
-                record = record._replace(blobs=largest)
+                record = record._replace(blobs=_largest(record.blobs))
+            if len(record.unclipped) > _MOST_OBJECTS:
+                record = record._replace(unclipped=_largest(record.unclipped))
             for consume in followers:
                 consume(record)
             progress.advance()
@@ -121,36 +129,56 @@ def _read_logs(
         )
 
 
+def _largest(blobs: list[Blob]) -> list[Blob]:
+    """As many as can be followed, and first those in the watched area."""
+    return sorted(blobs, key=lambda blob: (-blob.watched, -blob.area))[:_MOST_OBJECTS]
+
+
 @contextmanager
 def _find_events(target: Target, pace: Pace, analytics: Analytics) -> Iterator[Consume]:
     options = target.options
-    finder = EventFinder(pace, options.every, options.min_event, options.merge_gap)
-    yield lambda record: analytics.events.extend(finder.add(record))
-    analytics.events += finder.finish()
+    finder = EventFinder(
+        pace,
+        options.every,
+        options.min_event,
+        options.merge_gap,
+        watched(options, target.source.format),
+    )
+    yield finder.add
+    analytics.events = finder.finish()
 
 
 @contextmanager
 def _track(
-    target: Target, pace: Pace, logs: Sequence[Path], analytics: Analytics
+    target: Target, pace: Pace, logs: Sequence[Path], analytics: Analytics, progress: Progress
 ) -> Iterator[Consume]:
-    count, arenas = target.options.count, target.arenas()
-    parts = (part for record in read_records(logs) for part in by_arena(record, arenas).values())
-    tracker = ArenaTracker(pace, arenas, count, typical_area(parts, count) if count else 1.0)
+    count, arenas, animal = target.options.count, target.arenas(), Animal()
+    if count:
+        some = islice(read_records(logs), 0, None, _SURVEY_STRIDE)
+        parts = (part for each in some for part in detections_by_arena(each, arenas).values())
+        animal = typical_animal(parts, count)
     assert analytics.scene is not None
     outputs = [tracks.open_table(target), tracks.open_paths(target, analytics.scene)]
     if "overlay" in target.files:
         outputs.append(tracks.open_overlay(target))
 
-    def write(frames: list[Positions]) -> None:
-        for frame in frames:
-            for writer in writers:
-                writer(frame)
-
-    with ExitStack() as stack:
+    scratch = target.folder.scratch("positions").parent
+    with TrackFinder(pace, scratch, arenas, count, animal) as tracker, ExitStack() as stack:
+        yield tracker.add
+        tracker.finish()
+        progress.stage("writing tracks", target.source.count_hint)
         writers = list(map(stack.enter_context, outputs))
-        yield lambda record: write(tracker.add(record))
-        write(tracker.finish())
-    analytics.ids = tracker.ids
+        records = read_records(logs, shapes="overlay" in target.files)
+        for frame in tracker.positions(stack.enter_context(closing(records))):
+            for write in writers:
+                write(frame)
+            progress.advance()
+    analytics.ids, analytics.doubtful_contacts = tracker.ids, tracker.doubtful_contacts
+    if doubtful := tracker.doubtful_contacts:
+        analytics.warnings.append(
+            f"ids may have changed animals in {len(doubtful)} contact(s), first at "
+            f"{clock(doubtful[0].start)}; the report output lists them"
+        )
     if count and tracker.ids < (expected := count * max(1, len(target.options.arena))):
         analytics.warnings.append(
             f"only {tracker.ids} of the {expected} animals were found; one that never moves is "

@@ -34,7 +34,7 @@ def open_table(target: Target) -> Iterator[Write]:
             return
         index, time = frame.record.frame, round(frame.record.time, 6)
         file = target.file_name(index)
-        for id, blob, inferred, arena in frame.positions:
+        for id, blob, inferred, arena, _ in frame.positions:
             row = index, time, id, *target.in_input_pixels(blob), int(inferred), file
             write_row((*row, arena) if arena else row)
 
