@@ -28,7 +28,14 @@ def objectives(run):
 
 
 def test_the_public_names():
-    assert dir(bgsub) == ["BgsubError", "__version__", "decompose", "load_model", "separate"]
+    assert dir(bgsub) == [
+        "BgsubError",
+        "__version__",
+        "decompose",
+        "load_model",
+        "measure",
+        "separate",
+    ]
     assert all(hasattr(bgsub, name) for name in dir(bgsub))
 
 

@@ -136,7 +136,8 @@ class DetectionLogWriter:
             mark_changed(table, separation.frame.planes, mask, *self._past[0][1:])
         if separation.working:
             pictures = separation.working()
-            mark_contrast(table, runs, mask.shape, pictures)
+            if self._keeps_shapes and mask is separation.mask:  # only tracks use it
+                mark_contrast(table, runs, mask.shape, pictures)
             tick = float(separation.frame.time) // _LIGHT_TESTS
             if self._past and tick != self._past[-1][0] // _LIGHT_TESTS:
                 mark_light(table, runs, mask.shape, pictures)

@@ -212,3 +212,11 @@ def test_two_that_come_in_as_one_both_get_the_whole_way(tmp_path):
         for side in (-1, 1)
     ]
     assert_follow(stage.tracks(tmp_path), paths, tolerance=14)
+
+
+def test_a_thin_ring_is_its_own_body(tmp_path):
+    stage = Stage(30)
+    path = stage.move(0, 30, (40, 60), (120, 60), axes=(25, 25))
+    for index, (x, y) in path.items():
+        cv2.circle(stage.masks[index], (round(x), round(y)), 22, 0, cv2.FILLED)
+    assert_follow(stage.tracks(tmp_path), [path], tolerance=5)

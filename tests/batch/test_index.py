@@ -50,8 +50,12 @@ EVENT_OPTIONS = ("min_event", "merge_gap", "before", "after", "count", "track_fo
 @pytest.mark.parametrize(
     ("outputs", "unknown", "added"),
     [
-        (FIRST, (*EVENT_OPTIONS, "segmenter"), "events, clips, tracks, report, matte, panorama;"),
-        (SECOND, ("segmenter",), "matte, panorama;"),
+        (
+            FIRST,
+            (*EVENT_OPTIONS, "segmenter"),
+            "events, clips, tracks, report, matte, panorama, measures;",
+        ),
+        (SECOND, ("segmenter",), "matte, panorama, measures;"),
     ],
     ids=["before events", "before matte"],
 )

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.detection_log import FrameDetections
-from bgsub.analysis.objects import Blob, joined, mask_of, pieces_of
+from bgsub.analysis.objects import Blob, mask_of, pieces_of
 
 _SOLID = (
     0.7  # of the ellipse with an object's covariance; one that fills more has no such appendage
@@ -21,14 +21,19 @@ def without_appendages(record: FrameDetections) -> FrameDetections:
     blobs: list[Blob] = []
     runs = record.runs
     for blob in record.blobs:
-        if (body := _opened(blob, runs)) is not None:
+        body = _opened(blob, runs)
+        if body is not None and blob.extent > _STRETCHED * _extent(body):
             pieces, piece_runs = pieces_of(blob, body, len(runs))
-            if blob.extent > _STRETCHED * joined(pieces).extent:
-                blobs += pieces
-                runs = np.concatenate([runs, piece_runs])
-                continue
-        blobs.append(blob)
-    return record._replace(blobs=blobs, runs=runs)
+            blobs += pieces
+            runs = np.concatenate([runs, piece_runs])
+        else:
+            blobs.append(blob)
+    return record if runs is record.runs else record._replace(blobs=blobs, runs=runs)
+
+
+def _extent(mask: np.ndarray) -> float:
+    moments = cv2.moments(mask)
+    return math.sqrt(6 * (moments["mu20"] + moments["mu02"]) / moments["m00"] + 1)
 
 
 def _opened(blob: Blob, runs: np.ndarray) -> np.ndarray | None:
@@ -43,4 +48,5 @@ def _opened(blob: Blob, runs: np.ndarray) -> np.ndarray | None:
     if (radius := _THIN * float(depths.max())) < _THINNEST:
         return None
     from_core = cv2.distanceTransform((depths <= radius).view(np.uint8), cv2.DIST_L2, 3)
-    return own * (from_core <= radius + 1)
+    body = own * (from_core <= radius + 1)
+    return body if body.any() else None  # a thin ring has nothing near its middle
