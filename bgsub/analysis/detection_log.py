@@ -51,7 +51,8 @@ class DetectionLogWriter:
     """A context manager that measures separations into a file, which is whole once it exits.
 
     Events and tracks need `changes`, tracks need `shapes`, and the heatmap needs `visits`.
-    `watched` is the area to which the separations' masks were clipped.
+    `watched` is the area to which the separations' masks were clipped. Unless animals are
+    `counted`, a lone object has no contrast.
     """
 
     def __init__(
@@ -62,8 +63,9 @@ class DetectionLogWriter:
         shapes: bool,
         visits: bool,
         watched: np.ndarray | None = None,
+        counted: bool = False,
     ) -> None:
-        self.path, self._watched = path, watched
+        self.path, self._watched, self._counted = path, watched, counted
         self.lead_in = MOST_FRAMES if changes else 0
         self._past: deque[tuple[float, Planes, np.ndarray]] = deque(maxlen=self.lead_in)
         self._keeps_shapes, self._counts_visits = shapes, visits
@@ -136,7 +138,9 @@ class DetectionLogWriter:
             mark_changed(table, separation.frame.planes, mask, *self._past[0][1:])
         if separation.working:
             pictures = separation.working()
-            if self._keeps_shapes and mask is separation.mask:  # only tracks use it
+            # Contrast serves tracks, to tell objects from each other or from the counted animals.
+            is_tracked = self._keeps_shapes and mask is separation.mask
+            if is_tracked and (self._counted or len(table) > 1):
                 mark_contrast(table, runs, mask.shape, pictures)
             tick = float(separation.frame.time) // _LIGHT_TESTS
             if self._past and tick != self._past[-1][0] // _LIGHT_TESTS:

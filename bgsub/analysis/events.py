@@ -90,6 +90,10 @@ class _Tracklet:
     def expected(self) -> complex:
         return self.blob.position + (self.step or 0) * (self.missed + 1)
 
+    def chance(self, cost: float, second_cost: float) -> float:
+        """Of so good a link to it at random. Each frame in which it was missed was another try."""
+        return ((cost + 1) / (second_cost + 1)) ** 2 * (self.missed + 1)
+
     def note_change(
         self, since: Instant, watched_since: Instant | None, is_stride: bool, pace: Pace
     ) -> None:
@@ -258,6 +262,13 @@ class EventFinder:
         """
         if not tracklets or not blobs:
             return {}
+        if len(tracklets) == len(blobs) == 1:  # the same as below, without the overhead of arrays
+            (only,), (blob,) = tracklets, blobs
+            distance = min(abs(blob.position - at) for at in (only.expected, only.blob.position))
+            if distance > max(blob.extent, only.blob.extent) + self._search_range(only, now):
+                return {}
+            cost = distance + abs(blob.extent - only.blob.extent)
+            return {0: (only, only.chance(cost, self._pace.diagonal / 2))}
         places = np.array([[blob.position] for blob in blobs])
         extents = np.array([[blob.extent] for blob in blobs])
         own_extents = np.array([each.blob.extent for each in tracklets])
@@ -275,8 +286,8 @@ class EventFinder:
         for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
             if row not in links and column not in taken:
                 cost, costs[row, column] = costs[row, column], self._pace.diagonal / 2
-                ratio, tracklet = float((cost + 1) / (costs[row].min() + 1)), tracklets[column]
-                links[row] = tracklet, ratio**2 * (tracklet.missed + 1)  # each frame was a try
+                tracklet = tracklets[column]
+                links[row] = tracklet, tracklet.chance(float(cost), float(costs[row].min()))
                 taken.add(column)
         return links
 

@@ -73,7 +73,7 @@ class Stage:
     def records(self, folder):
         path = folder / "spool.npz"
         with DetectionLogWriter(
-            path, changes=True, shapes=True, visits=False, watched=self.watched
+            path, changes=True, shapes=True, visits=False, watched=self.watched, counted=True
         ) as detection_log:
             for separation in self.separations():
                 detection_log.write(separation)

@@ -103,12 +103,13 @@ class Tracklet:
         self.area += weight * (blob.area - self.area)
         weight = max(_SLOW_SMOOTHING, 1 / (self.alone_frames + 1))
         self.usual_area += weight * (blob.area - self.usual_area)
-        y, u, v = self.contrast
-        self.contrast = (
-            y + weight * (blob.contrast_y - y),
-            u + weight * (blob.contrast_u - u),
-            v + weight * (blob.contrast_v - v),
-        )
+        if blob.contrast:
+            y, u, v = self.contrast if any(self.contrast) else blob.yuv_contrast
+            self.contrast = (
+                y + weight * (blob.contrast_y - y),
+                u + weight * (blob.contrast_u - u),
+                v + weight * (blob.contrast_v - v),
+            )
         if _ratio(blob.area, self.area) >= _WHOLE:
             self.shape = blob
         self.alone_frames += 1

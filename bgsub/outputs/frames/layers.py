@@ -96,6 +96,7 @@ def _detection_log(target: Target) -> DetectionLogWriter | None:
         shapes=shapes,
         visits=visits,
         watched=watched(target.options, target.source.format),
+        counted=bool(target.options.count),
     )
 
 
