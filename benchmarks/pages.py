@@ -1,7 +1,7 @@
 """How long large pages take to open in Chromium: python -m benchmarks.pages
 
 The index lists 1000 copies of one result. The report is that result's, with a day of made-up
-activity, events and tracks in place of its own; its video stays the sample clip's.
+activity, events, tracks and measures in place of its own; its video stays the sample clip's.
 """
 
 import json
@@ -18,9 +18,12 @@ from benchmarks.common import CHECKOUT, separate
 from bgsub.batch.index import write_index
 from bgsub.batch.jobs import Job, Outcome, Status
 from bgsub.options import make_options
+from bgsub.outputs.reports.measures import COLUMNS, Table
+from bgsub.outputs.reports.measures_section import render_section, with_section
 from bgsub.outputs.reports.paths import read_tracks
 from bgsub.outputs.reports.report import track_data
 from bgsub.outputs.reports.tables import write_csv
+from bgsub.video import PictureFormat
 
 INPUTS, DAY, EVENTS, IDS = 1000, 86_400, 5000, 20_000
 _REPEATS = 5
@@ -58,6 +61,10 @@ def make_report(result: Path) -> Path:
     own = re.search(r'id="data" type="application/json">(.*?)</script>', html)[1]
     data = json.dumps(json.loads(own) | day, separators=(",", ":"))
     (result / "day.html").write_text(html.replace(own, data), "utf-8")
+    figures = rng.uniform(0, 999, (IDS, 8)).round(3).tolist()
+    measures = Table(COLUMNS, [(id, None, *row, "px", "px/s") for id, row in enumerate(figures, 1)])
+    section = render_section(measures, None, make_options(), PictureFormat(480, 270))
+    (result / "day.html").write_bytes(with_section(result / "day.html", section))
     return result / "day.html"
 
 

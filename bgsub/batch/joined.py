@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from bgsub.batch.jobs import Job, Outcome
+from bgsub.batch.jobs import Job, Outcome, Status
 from bgsub.batch.summary import FINISHED, replace_table
 from bgsub.errors import OutputError, explained
 from bgsub.outputs.store.names import file_names
@@ -17,23 +17,31 @@ _COLUMNS = {
         *("event", "start", "end", "start_frame", "end_frame", "start_clock", "duration"),
         *("peak_time", "peak_area", "peak_x", "peak_y", "file"),
     ),
+    "measures.csv": (
+        *("id", "arena", "start", "end", "time_in_view", "time_unseen", "time_at_rest"),
+        *("distance", "mean_speed", "top_speed", "distance_unit", "speed_unit"),
+    ),
+    "crossings.csv": ("time", "id", "line", "direction", "frame"),
 }
+_OF_ZONES = ("zone_", "entries_")  # how the further columns of measures.csv begin
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def write_joined(folder: Path, outcomes: Mapping[Job, Outcome]) -> list[str]:
     """Join each table that some finished input has, under a first column `input`.
 
+    It has the columns of all of them, and empty cells for an input that lacks one.
     Returns the names of those tables. A file in the way of one, which no batch wrote, is an error.
     """
     finished = [job for job, outcome in outcomes.items() if outcome.status in FINISHED]
+    pending = [job for job, outcome in outcomes.items() if outcome.status is Status.PENDING]
     written = []
     for name in _COLUMNS:
         path = folder / name
         tables = {job.name: job.folder / name for job in finished if (job.folder / name).is_file()}
         with explained(OutputError, path, csv.Error, wording="cannot be written: {}"):
             if os.path.lexists(path) and not _is_ours(path):
-                if tables or any(name in file_names(job.options) for job in outcomes):
+                if tables or any(name in file_names(job.options) for job in pending):
                     raise OutputError(
                         f"{path}: is not a batch's table; move it or choose another folder"
                     )
@@ -58,7 +66,14 @@ def _header(table: Path) -> list[str]:
 
 
 def _is_ours(path: Path) -> bool:
-    return path.is_file() and _header(path) == ["input", *_COLUMNS[path.name]]
+    if not path.is_file():
+        return False
+    fixed = [column for column in _header(path) if not _is_of_zone(path.name, column)]
+    return fixed == ["input", *_COLUMNS[path.name]]
+
+
+def _is_of_zone(table: str, column: str) -> bool:
+    return table == "measures.csv" and column.startswith(_OF_ZONES)
 
 
 def _joined_columns(name: str, tables: Iterable[Path]) -> list[str]:
@@ -71,6 +86,7 @@ def _joined_columns(name: str, tables: Iterable[Path]) -> list[str]:
                 f"{table}: has lost its column {missing[0]!r}, so it cannot be joined; "
                 "mend it, or move it to have it made again"
             )
+        columns += [each for each in header if _is_of_zone(name, each) and each not in columns]
     return columns
 
 

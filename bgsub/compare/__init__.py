@@ -7,4 +7,5 @@ PANELS = ("background", "foreground", "residual", "mask")
 NOT_FOR_COMPARE = (
     *("solver", "sample", "outputs", "lossless", "keep_audio", "model", "learn_from", "resume"),
     *("min_event", "merge_gap", "before", "after", "count", "track_formats"),
+    *("arena", "zone", "line", "mm_per_pixel"),
 )

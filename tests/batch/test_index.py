@@ -8,7 +8,12 @@ from tests.cli.helpers import bgsub, small_clip
 
 @pytest.mark.parametrize(
     ("name", "text"),
-    [("index.html", "mine"), ("events.csv", "mine"), ("events.csv", "input,start,end")],
+    [
+        ("index.html", "mine"),
+        ("events.csv", "mine"),
+        ("events.csv", "input,start,end"),
+        ("measures.csv", "input,id,dose"),
+    ],
 )
 def test_a_file_of_the_users_is_never_replaced(tmp_path, name, text):
     small_clip(tmp_path / "in" / "a.mp4")
@@ -39,6 +44,32 @@ def test_the_joined_events_are_those_of_every_finished_input(tmp_path):
     annotated.write_text(f"{','.join(header)},notes\n{','.join(a)},a fox\n")
     batch(tmp_path / "in" / "b.mp4", "mask")
     assert rows(out / "events.csv") == [["input", *header], ["'=a.mp4", *a]]
+
+
+def test_joined_measures_have_the_zones_of_every_input(tmp_path):
+    for name in ("a.mp4", "b.mp4"):
+        small_clip(tmp_path / "in" / name, 20)
+    config, out = tmp_path / "study.toml", tmp_path / "out"
+    config.write_text(
+        'outputs = ["measures"]\nzone = ["all=0,0,96,64"]\n[[override]]\nmatch = "b.mp4"\n'
+        'zone = ["x;+y=0,0,96,64"]\nline = ["-gate=48,0,48,64"]\n'
+    )
+    for status in ("done", "skipped"):
+        run = bgsub("batch", tmp_path / "in", "-o", out, "--config", config, "--jobs", 1, "--json")
+        assert [row["status"] for row in run.json["inputs"]] == [status] * 2
+
+    def rows(path):
+        return list(csv.DictReader(path.read_text().splitlines()))
+
+    (a,), (b,) = (rows(out / f"{name}.mp4_bgsub" / "measures.csv") for name in "ab")
+    empty = dict.fromkeys(a | b, "")
+    assert len(empty) == len(a) + 2
+    assert rows(out / "measures.csv") == [
+        {"input": "a.mp4"} | empty | a,
+        {"input": "b.mp4"} | empty | b,
+    ]
+    (crossing,) = rows(out / "b.mp4_bgsub" / "crossings.csv")
+    assert rows(out / "crossings.csv") == [{"input": "b.mp4"} | crossing]
 
 
 FIRST = "background,foreground,mask,plate,convergence,comparison,residual,overlay,cutout,masks"

@@ -22,6 +22,8 @@ def test_every_kind_of_option_survives_the_shell():
         **{"outputs": "mask,tracks", "gray": True, "gamma": 0, "tol": 1e-7, "fps": "30000/1001"},
         **{"start": "1/3", "end": "90f", "learn_from": "0f-1.5", "max_memory": "1.5G"},
         **{"roi": [NAMES[0], "-5,0,20.5,9"], "ignore": NAMES[2], "track_formats": "mot,dlc"},
+        **{"arena": "3x1:0,0,10,9", "zone": {"it's a": "1,2,3,4", "-b": NAMES[0]}},
+        **{"line": "é=0,0,9,9", "mm_per_pixel": 0.25},
     )
     flags = commands.flags(describe_options(options))
     _, *words = words_of(commands.command("separate", NAMES, Path("out"), flags))

@@ -37,3 +37,25 @@ def event_starts(*words):
     assert run.status == 0, run.err
     with open(f"{run.json['folder']}/events.csv") as table:  # noqa: PTH123
         return [round(float(row.split(",")[1])) for row in list(table)[1:]]
+
+
+def on_plate(page, x, y):
+    page.locator("#plate").scroll_into_view_if_needed()
+    box = page.locator("#plate").bounding_box()
+    return box["x"] + box["width"] * x / 160, box["y"] + box["height"] * y / 120
+
+
+def click(page, *corners):
+    for corner in corners:
+        page.mouse.click(*on_plate(page, *corner))
+
+
+def drag(page, start, end):
+    page.mouse.move(*on_plate(page, *start))
+    page.mouse.down()
+    page.mouse.move(*on_plate(page, *end))
+    page.mouse.up()
+
+
+def drawn(page):
+    return page.locator("#regions span").all_inner_texts()

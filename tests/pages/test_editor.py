@@ -5,29 +5,7 @@ import tomllib
 
 import pytest
 
-from tests.pages.helpers import event_starts, open_report, words_of
-
-
-def on_plate(page, x, y):
-    page.locator("#plate").scroll_into_view_if_needed()
-    box = page.locator("#plate").bounding_box()
-    return box["x"] + box["width"] * x / 160, box["y"] + box["height"] * y / 120
-
-
-def click(page, *corners):
-    for corner in corners:
-        page.mouse.click(*on_plate(page, *corner))
-
-
-def drag(page, start, end):
-    page.mouse.move(*on_plate(page, *start))
-    page.mouse.down()
-    page.mouse.move(*on_plate(page, *end))
-    page.mouse.up()
-
-
-def drawn(page):
-    return page.locator("#regions span").all_inner_texts()
+from tests.pages.helpers import click, drag, drawn, event_starts, on_plate, open_report, words_of
 
 
 def test_a_dragged_region_gives_a_whole_command_for_this_input(report, clip, result, tmp_path):

@@ -93,7 +93,9 @@ def _flag(name: str) -> str:
 
 def _texts(name: str, value: Any) -> list[str]:
     """The value of each use of an option's flag."""
-    if name in Options.model_fields and help_of(name).metavar == "REGION":
+    if isinstance(value, dict):
+        return [f"{key}={_joined(each)}" for key, each in value.items()]
+    if name in Options.model_fields and help_of(name).repeatable:
         return [_joined(region) for region in value]
     if name == "learn_from" and isinstance(value, list):
         return ["-".join(map(_joined, value))]

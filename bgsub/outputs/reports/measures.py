@@ -10,6 +10,7 @@ from bgsub.analysis.measures import Layout, Point, TrackMeasures
 from bgsub.errors import InputError, UsageError
 from bgsub.options import MEASURE_OPTIONS, Options, make_options
 from bgsub.options.config import Config
+from bgsub.outputs.reports.measures_section import has_section, render_section, with_section
 from bgsub.outputs.reports.tables import write_csv
 from bgsub.outputs.store.folder import ResultFolder, is_result_folder
 from bgsub.outputs.store.names import FILES, RUN_JSON, measure_files
@@ -22,7 +23,7 @@ COLUMNS = (
 )
 CROSSING_COLUMNS = ("time", "id", "line", "direction", "frame")
 
-_STALE_REPORT = "report.html was written before bgsub measure ran, and does not show its tables"
+_STALE_REPORT = "report.html is missing or from an earlier release, and does not show the measures"
 
 
 class Table(NamedTuple):
@@ -66,20 +67,23 @@ def measure_again(
         raise UsageError(f"measure takes {', '.join(MEASURE_OPTIONS)}, not {others[0]!r}")
     if not is_result_folder(result):
         raise InputError(f"{result}: is not the folder of a result, which has a {RUN_JSON}")
-    names = FILES["measures"]
+    page = result / FILES["report"][0]
+    names = [*FILES["measures"], page.name] if has_section(page) else FILES["measures"]
     with ResultFolder(result, overwrite=True, inputs=(), names=names, amends=True) as folder:
         run = read_run(result)
         if "tracks" not in run.files:
             raise InputError(f"{result}: has no tracks; separate again with --outputs measures")
         options = _options(run, config.options_for(run.input.path, given))
-        layout = Layout.of(
-            PictureFormat(run.input.width, run.input.height, "gray"), options, result
-        )
+        format = PictureFormat(run.input.width, run.input.height, "gray")
+        layout = Layout.of(format, options, result)
         tables = write_measures(result / FILES["tracks"][0], run.input.fps, layout, folder.stage)
         described = describe_options(options)
         run.options.update({name: described[name] for name in MEASURE_OPTIONS})
         run.files["measures"] = measure_files(options)
-        if "report" in run.files and _STALE_REPORT not in run.warnings:
+        if "report" in run.files and page.name in names:
+            section = render_section(*tables, options, format)
+            folder.stage(page.name).write_bytes(with_section(page, section))
+        elif "report" in run.files and _STALE_REPORT not in run.warnings:
             run.warnings.append(_STALE_REPORT)
         folder.commit(run)
     return run, *tables

@@ -1,6 +1,7 @@
 """HTML from the templates beside this file. Whatever is put into them is escaped."""
 
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -24,6 +25,11 @@ def render(template: str, **values: Any) -> bytes:
     environment.filters["url"] = lambda path: quote(os.fsencode(path))
     environment.filters |= {"duration": _duration, "percent": _percent}
     return environment.get_template(template).render(values).encode(errors="backslashreplace")
+
+
+def table_data(columns: Iterable[tuple[str, str]], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
+    """A table for tables.js. A column is a title and a kind: id, time, decimal, number or text."""
+    return {"columns": [{"title": title, "kind": kind} for title, kind in columns], "rows": [*rows]}
 
 
 def is_our_page(path: Path) -> bool:

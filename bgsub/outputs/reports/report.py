@@ -13,7 +13,8 @@ from bgsub.outputs.frames.pictures import shown_size
 from bgsub.outputs.reports import commands
 from bgsub.outputs.reports.analytics import Analytics
 from bgsub.outputs.reports.editor import editor_data
-from bgsub.outputs.reports.pages import INDEX, is_our_page, render
+from bgsub.outputs.reports.measures_section import render_section
+from bgsub.outputs.reports.pages import INDEX, is_our_page, render, table_data
 from bgsub.outputs.reports.paths import Track, read_tracks
 from bgsub.outputs.store.folder import ResultFolder
 from bgsub.outputs.store.names import RUN_JSON, event_name
@@ -29,6 +30,7 @@ _LEAST_SCALE_SHARE, _LEAST_SCALE_PIXELS = 0.01, 1000
 _LIMITS = {
     "roi": "only the region outlined in green was watched (--roi)",
     "ignore": "the region shaded in red was left out (--ignore)",
+    "arena": "ids were followed only in the arenas outlined in white (--arena)",
     "start": "the beginning was left out (--start {})",
     "end": "the end was left out (--end {})",
     "every": "one frame in {} was used (--every)",
@@ -83,7 +85,10 @@ def write_report(
 
     tracks, most_at_once = read_tracks(folder.stage(target.files["tracks"][0]), analytics.ids)
     index = _index_link(folder.path)
-    names = [*(name for names in files.values() for name in names), RUN_JSON]
+    # The section of measures names its own files, which `bgsub measure` may change.
+    names = [name for output in files if output != "measures" for name in files[output]]
+    assert analytics.measures is not None
+    section = render_section(analytics.measures, analytics.crossings, target.options, format)
     content = render(
         "report.html",
         name=source.path.name or source.name,
@@ -97,16 +102,18 @@ def write_report(
         limits=list(_limits(target)),
         warnings=list(dict.fromkeys(warnings)),
         files=files,
-        described_files=[(name, _CONTENTS.get(name, "")) for name in names],
+        described_files=[(name, _CONTENTS.get(name, "")) for name in (*names, RUN_JSON)],
+        measures_section=section.decode(),
         pictures=pictures,
         data={
             "width": whole.width,
             "height": whole.height,
             "thumbnails": pictures,
             "clips": "clips" in files,
+            "contacts": _contact_data(analytics),
             **_timeline_data(target, analytics),
             **track_data(tracks, float(1 / source.rate)),
-            **editor_data(target, folder.path, in_batch=index is not None),
+            **editor_data(source, target.options, folder.path, in_batch=index is not None),
         },
     )
     folder.stage(page).write_bytes(content)
@@ -126,6 +133,8 @@ def _index_link(folder: Path) -> str | None:
 
 def _limits(target: Target) -> Iterator[str]:
     given = commands.changed(describe_options(target.options))
+    if "arena" in given and "count" in given:
+        given["count"] *= len(given["arena"])
     return (text.format(given[name]) for name, text in _LIMITS.items() if name in given)
 
 
@@ -152,17 +161,20 @@ def _timeline_data(target: Target, analytics: Analytics) -> dict[str, Any]:
     }
 
 
+def _contact_data(analytics: Analytics) -> dict[str, Any]:
+    rows = (
+        (round(start, 4), round(end, 4), ", ".join(map(str, ids)))
+        for start, end, ids in analytics.doubtful_contacts
+    )
+    return table_data((("From", "time"), ("To", "time"), ("Ids", "text")), rows)
+
+
 def track_data(tracks: Mapping[int, Track], interval: float) -> dict[str, Any]:
     """The table of ids, and each one's strokes as x, y, x, y... A frame lasts `interval` s."""
     columns = {"Id": "id", "First seen": "time", "Last seen": "time", "Seconds": "decimal"}
+    rows = ((id, t.start, t.end, round(t.end - t.start + interval, 2)) for id, t in tracks.items())
     return {
-        "tracks": {
-            "columns": [{"title": title, "kind": kind} for title, kind in columns.items()],
-            "rows": [
-                (id, track.start, track.end, round(track.end - track.start + interval, 2))
-                for id, track in tracks.items()
-            ],
-        },
+        "tracks": table_data(columns.items(), rows),
         "paths": {
             id: [[value for point in stroke for value in point] for stroke in track.strokes]
             for id, track in tracks.items()

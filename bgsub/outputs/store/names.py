@@ -51,7 +51,7 @@ OWN_NAMES = frozenset(
 
 # The outputs that another one shows, or is made from.
 _NEEDS = {
-    "report": ("plate", "convergence", "overlay", "activity", "events", "tracks"),
+    "report": ("plate", "convergence", "overlay", "activity", "events", "tracks", "measures"),
     "measures": ("tracks",),
 }
 

@@ -1,10 +1,10 @@
-// The region editor. Corners are in the input's pixels, as --roi and --ignore take them.
+// The region editor. Corners are in the input's pixels, as the flags take them.
 const SLACK = { mouse: 8, touch: 20 }; // screen pixels: a shorter drag is a click, which hits a corner this near
 const THINNEST = 2; // screen pixels
-const NAMES = { roi: "watch", ignore: "ignore" };
-const plate = byId("plate"), own = data.regions;
+const WORDS = { roi: "watch", ignore: "ignore", arena: "arena", zone: "zone", line: "line", [SCALE]: "scale" };
+const plate = byId("plate"), own = [...data.regions, ...measured.regions];
 // Kept for as long as the result has the same regions; a run with others starts from those.
-const saved = stored("localStorage", `regions ${JSON.stringify(own.map(asFlag))}`);
+const saved = stored("localStorage", `regions${asFlags(own)}`);
 const earlier = []; // states, for Undo
 let regions = saved.read() ?? own;
 let draft = []; // the corners so far
@@ -13,15 +13,10 @@ let cursor = [Math.round(data.width / 2), Math.round(data.height / 2)];
 let movedByKeys = false;
 
 const kind = () => document.querySelector("[name=kind]:checked").value;
+const isSegment = () => ["line", SCALE].includes(kind());
 const inside = (x, y) => [clamp(Math.round(x), 0, data.width), clamp(Math.round(y), 0, data.height)];
 const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 const inInput = (screenPixels) => (screenPixels * data.width) / plate.clientWidth;
-
-function rectangle([x0, y0], [x1, y1]) {
-  const [left, right] = [Math.min(x0, x1), Math.max(x0, x1)];
-  const [top, bottom] = [Math.min(y0, y1), Math.max(y0, y1)];
-  return [[left, top], [right, top], [right, bottom], [left, bottom]];
-}
 
 // Whether all corners lie along the line between the two that are farthest apart.
 function isFlat(corners) {
@@ -29,28 +24,6 @@ function isFlat(corners) {
   const [a, b] = pairs.reduce((best, pair) => (apart(...pair) > apart(...best) ? pair : best));
   const off = ([x, y]) => Math.abs((b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0]));
   return corners.every((corner) => off(corner) <= Math.max(1, inInput(THINNEST)) * apart(a, b));
-}
-
-// x,y,w,h for a rectangle, and else the corners.
-function numbers({ corners }) {
-  if (corners.length !== 4 || String(rectangle(corners[0], corners[2])) !== String(corners)) {
-    return corners.flat();
-  }
-  const [[left, top], , [right, bottom]] = corners;
-  return [left, top, right - left, bottom - top];
-}
-
-function asFlag(region) {
-  return `--${region.kind} ${region.flag ?? numbers(region).join(",")}`;
-}
-
-// An override replaces a list as a whole, so one that has become empty is written too.
-function asToml() {
-  const value = (region) => region.toml ?? `[${numbers(region).join(", ")}]`;
-  return Object.keys(NAMES)
-    .filter((key) => [...own, ...regions].some((region) => region.kind === key))
-    .map((key) => `${key} = [${regions.filter((r) => r.kind === key).map(value).join(", ")}]\n`)
-    .join("");
 }
 
 function change(newRegions, newDraft, message) {
@@ -71,38 +44,78 @@ function cancel() {
 }
 
 function finish(points) {
-  if (points.length < 2) return show("A region needs at least two corners.");
-  const corners = points.length === 2 ? rectangle(...points) : points;
-  if (isFlat(corners)) return show("That is flat. A region needs a width and a height.");
-  change([...regions, { kind: kind(), corners }], [], `Added a region to ${NAMES[kind()]}.`);
+  if (points.length < 2) return show("That needs at least two points.");
+  if (isSegment() && points.length > 2) return show("A line has only two ends.");
+  const region = { kind: kind(), corners: points.length === 2 && !isSegment() ? rectangle(...points) : points };
+  if (isSegment() && !apart(...points)) return show("A line needs two different points.");
+  if (!isSegment() && isFlat(region.corners)) return show("That is flat. A region needs a width and a height.");
+  if (region.kind === SCALE) {
+    change([...regions.filter((other) => other.kind !== SCALE), region], [], "Now type that line's length.");
+    return byId("regions").querySelector("[type=number]").focus();
+  }
+  if (NAMED.includes(region.kind)) {
+    for (let number = 1; !region.name || isTaken(region, region.name); number++) region.name = region.kind + number;
+  }
+  const grid = [byId("columns"), byId("rows")].map((field) => clamp(Math.round(field.value), 1, field.max));
+  if (region.kind === "arena" && grid[0] * grid[1] > 1) {
+    if (!isRectangle(region.corners)) return show("A grid of arenas needs a rectangle.");
+    region.grid = grid;
+  }
+  change([...regions, region], [], `Added ${described(region)}.`);
 }
 
 // A corner within `reach` of the first closes the polygon, and one that near the last is the last.
 function addCorner(reach) {
-  if (draft.length > 2 && apart(cursor, draft[0]) <= reach) finish(draft);
-  else if (!draft.length || apart(cursor, draft.at(-1)) > reach) {
-    change(regions, [...draft, cursor], `Corner ${draft.length + 1} is at ${cursor.join(", ")}.`);
-  }
+  if (draft.length > 2 && apart(cursor, draft[0]) <= reach) return finish(draft);
+  if (draft.length && apart(cursor, draft.at(-1)) <= reach) return;
+  if (draft.length && isSegment()) return finish([draft[0], cursor]);
+  change(regions, [...draft, cursor], `Corner ${draft.length + 1} is at ${cursor.join(", ")}.`);
 }
 
-function outline(region) {
-  const rings = region.rings ?? [region.corners];
-  return shape("path", { class: region.kind, d: rings.map((ring) => `M${ring.join(" ")}Z`).join("") });
+const isTaken = (region, name) => ofKind(regions, region.kind).some((other) => other !== region && other.name === name);
+
+function described(region) {
+  if (region.kind === SCALE) return isComplete(region) ? `scale ${region.value} mm per pixel` : "scale";
+  return `${WORDS[region.kind]} ${region.file ?? place(region)}`;
 }
 
+// A row of the list. What is typed counts at once, and the row stays, so that it keeps the focus.
 function listed(region) {
-  const name = `${NAMES[region.kind]} ${region.file ?? numbers(region).join(",")}`;
+  const text = element("span", {}, described(region)), row = element("li", { className: "row" }, text);
+  function edit(changes) {
+    const edited = { ...region, ...changes };
+    earlier.push([regions, draft]);
+    regions = regions.map((other) => (other === region ? edited : other));
+    region = edited;
+    text.textContent = described(region);
+    showResults("");
+  }
+  if (region.name) {
+    const oninput = ({ target }) => {
+      const name = target.value.trim();
+      if (isName(name) && !isTaken(region, name)) edit({ name });
+      else showResults(`It is still called ${region.name}. A name must be new, and have no “=”.`);
+    };
+    const onblur = ({ target }) => (target.value = region.name);
+    row.append(element("input", { value: region.name, ariaLabel: `Name of the ${region.kind}`, oninput, onblur }));
+  } else if (region.kind === SCALE && region.corners) {
+    const oninput = ({ target }) =>
+      edit({ mm: target.value, value: Number((target.value / apart(...region.corners)).toPrecision(5)) });
+    row.append(element("input", { type: "number", min: 0, step: "any", value: region.mm ?? "",
+      placeholder: "mm", ariaLabel: "Length in mm", oninput }));
+  }
   const onclick = () => {
-    change(regions.filter((other) => other !== region), draft, `Removed ${name}.`);
+    change(regions.filter((other) => other !== region), draft, `Removed ${described(region)}.`);
     plate.focus({ preventScroll: true });
   };
-  return element("li", { className: "row" }, element("span", {}, name),
-    element("button", { onclick, ariaLabel: `Remove ${name}` }, "Remove"));
+  row.append(element("button", { onclick, ariaLabel: `Remove ${described(region)}` }, "Remove"));
+  return row;
 }
 
 function showDraft() {
-  const points = pressed && apart(pressed, cursor) > inInput(SLACK.mouse) ? rectangle(pressed, cursor) : [...draft, cursor];
-  byId("draft").setAttribute("points", points.join(" "));
+  const isDrag = pressed && apart(pressed, cursor) > inInput(SLACK.mouse);
+  const dragged = () => (isSegment() ? [pressed, cursor] : rectangle(pressed, cursor));
+  byId("draft").setAttribute("points", (isDrag ? dragged() : [...draft, cursor]).join(" "));
   byId("draft").setAttribute("class", kind());
   byId("corners").setAttribute("d", draft.map((corner) => `M${corner}h0`).join(""));
   byId("cursor").setAttribute("d", `M${cursor[0]} 0V${data.height}M0 ${cursor[1]}H${data.width}`);
@@ -116,19 +129,28 @@ function offer(id, text) {
 }
 
 // Every change comes here, so that no message outlasts the state that it was about.
-function show(message = "") {
-  const isOwn = String(regions.map(asFlag)) === String(own.map(asFlag));
-  const hasAny = regions.length || own.length;
+function showResults(message) {
+  const flags = asFlags(regions), hasAny = flags || own.length;
+  const isOwn = flags === asFlags(own) && regions.length === own.length;
   saved.write(isOwn ? null : regions);
   byId("status").textContent = message;
-  byId("shapes").replaceChildren(...regions.map(outline));
-  byId("regions").replaceChildren(...regions.map(listed));
+  byId("shapes").replaceChildren(...outlines(regions));
   byId("finish").disabled = draft.length < 2;
   byId("cancel").disabled = !draft.length;
   byId("undo").disabled = !earlier.length;
   byId("reset").disabled = isOwn;
-  if (data.command) offer("command", hasAny ? [data.command, ...regions.map(asFlag)].join(" ") : "");
-  offer("toml", hasAny ? data.override + asToml() : "");
+  if (data.command) offer("command", hasAny ? data.command + flags : "");
+  offer("measure", data.measure + asFlags(ofKind(regions, ...MEASURED)));
+  byId("measure-offer").hidden = !canMeasure(regions, own);
+  const toml = asToml(regions, own);
+  offer("toml", toml && data.override + toml);
+}
+
+function show(message = "") {
+  byId("regions").replaceChildren(...regions.map(listed));
+  byId("grid").hidden = kind() !== "arena";
+  for (const hint of document.querySelectorAll("[data-hint]")) hint.hidden = hint.dataset.hint !== kind();
+  showResults(message);
   showDraft();
 }
 
@@ -181,6 +203,7 @@ plate.onkeydown = (event) => {
   event.preventDefault();
 };
 byId("editor").onkeydown = (event) => {
+  if (event.target.matches("#regions input, #grid input")) return; // typing has its own undo
   if (event.key === "Escape") cancel();
   else if (event.key === "z" && (event.ctrlKey || event.metaKey)) undo();
   showDraft();
@@ -189,6 +212,6 @@ byId("finish").onclick = () => finish(draft);
 byId("cancel").onclick = cancel;
 byId("undo").onclick = undo;
 byId("reset").onclick = () => change(own, [], "These are the run's own regions.");
-byId("kinds").onchange = () => show();
-byId("limit-shapes").replaceChildren(...own.map(outline));
+byId("kinds").onchange = () => (isSegment() && draft.length ? cancel() : show());
+byId("limit-shapes").replaceChildren(...outlines(own));
 show();

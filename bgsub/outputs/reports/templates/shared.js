@@ -1,6 +1,7 @@
 // What the scripts of every page use.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data")?.textContent ?? "{}");
+const measured = JSON.parse(byId("measured")?.textContent ?? "{}"); // which `bgsub measure` replaces
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
 // Children that are strings become text, never markup.

@@ -38,7 +38,7 @@ function content(value, kind) {
   if (kind === "id") {
     return element("button", { value, ariaLabel: `Path ${value}`, className: "id" }, String(value));
   }
-  if (kind === "decimal") return value.toFixed(2);
+  if (kind === "decimal") return value && value < 0.1 ? value.toPrecision(2) : value.toFixed(2);
   if (kind !== "time") return String(value);
   const onclick = () => document.dispatchEvent(new CustomEvent("play-from", { detail: value }));
   return element("button", { onclick, className: "time", title: "Play from here" }, clock(value));
@@ -74,4 +74,7 @@ if (data.tracks.rows.length) {
     const button = event.target.closest("tbody tr")?.querySelector(".id");
     if (button && !event.target.matches(".time")) pick(Number(button.value) === picked ? null : Number(button.value));
   };
+}
+for (const [id, table] of Object.entries({ contacts: data.contacts, measures: measured.measures, crossings: measured.crossings })) {
+  if (table?.rows.length) showTable(byId(id), table);
 }
