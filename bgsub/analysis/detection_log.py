@@ -6,6 +6,7 @@ split of a recording, read in order, hold the same records as one detection log 
 A detection log is a NumPy archive. `version` is its format. `frames0`, `objects0`, `runs0`,
 `unclipped0`, `frames1`, ... are blocks of frames. A row of `frames` has the frame's index and time,
 and its number of rows in each of the other three; -1 means that `unclipped` equals `objects`.
+`pans0`, ... have each frame's `pan`, in blocks where the camera travels.
 `visits` counts how often a pixel was foreground, for the pixels that have a bit in `visited`.
 
 Format 2 lacks `unclipped`, and the fields of `Blob` after `changed`. Format 1 also lacks `visited`,
@@ -26,7 +27,7 @@ from bgsub.analysis.appearance import mark_contrast, mark_light
 from bgsub.analysis.frame_difference import MOST_FRAMES, is_within_moment, mark_changed
 from bgsub.analysis.objects import COLUMN, FIELDS, Blob, add_runs, find_objects, mask_of
 from bgsub.errors import InputError
-from bgsub.separation.result import Separation
+from bgsub.separation.result import Placement, Separation
 from bgsub.video import Planes
 
 FORMAT_VERSION = 3
@@ -45,6 +46,22 @@ class FrameDetections(NamedTuple):
     blobs: list[Blob]
     runs: np.ndarray  # see `find_objects`; empty unless shapes were kept
     unclipped: list[Blob]  # the objects before `roi` and `ignore` cut them, without runs
+    pan: complex = 0j  # pixels by which the view has moved over the scene since the last frame
+
+
+class _Earlier(NamedTuple):
+    time: float
+    planes: Planes
+    mask: np.ndarray
+    placement: Placement | None
+
+    def seen_from(self, placement: Placement | None) -> tuple[Planes, np.ndarray]:
+        """Its picture and mask, with the motion of a travelling camera undone."""
+        if placement is None or self.placement is None:
+            return self.planes, self.mask
+        warp = placement.warp_from(self.placement)
+        (mask,) = warp((self.mask,), (self.mask.shape,))
+        return warp(self.planes, tuple(plane.shape for plane in self.planes)), mask
 
 
 class DetectionLogWriter:
@@ -67,10 +84,11 @@ class DetectionLogWriter:
     ) -> None:
         self.path, self._watched, self._counted = path, watched, counted
         self.lead_in = MOST_FRAMES if changes else 0
-        self._past: deque[tuple[float, Planes, np.ndarray]] = deque(maxlen=self.lead_in)
+        self._past: deque[_Earlier] = deque(maxlen=self.lead_in)
         self._keeps_shapes, self._counts_visits = shapes, visits
         self._visits: np.ndarray | None = None
         self._frames: list[tuple[int, float, int, int, int]] = []
+        self._pans: list[complex] = []
         self._unclipped = [_NO_OBJECTS]
         self._tables: list[np.ndarray] = []
         self._runs: list[np.ndarray] = []
@@ -98,13 +116,19 @@ class DetectionLogWriter:
         if self.lead_in:
             frame, mask = separation.frame, separation.unclipped
             mask = separation.mask if mask is None else mask
-            self._past.append((float(frame.time), frame.planes, mask))
+            self._forget_other_views(separation.placement)
+            self._past.append(_Earlier(float(frame.time), frame.planes, mask, separation.placement))
 
     def write(self, separation: Separation) -> None:
-        frame, mask = separation.frame, separation.mask
+        frame, mask, placement = separation.frame, separation.mask, separation.placement
         table, runs = find_objects(mask, separation.rows)
-        while len(self._past) > 1 and not is_within_moment(float(frame.time) - self._past[0][0]):
+        self._forget_other_views(placement)
+        while len(self._past) > 1 and not is_within_moment(float(frame.time) - self._past[0].time):
             self._past.popleft()
+        before = self._past[-1].placement if self._past else None
+        self._pans.append(
+            placement.warp_from(before).shift(mask.shape) if placement and before else 0j
+        )
         unclipped_count = -1
         if self.lead_in and len(table):
             self._describe(separation, mask, table, runs)
@@ -130,12 +154,19 @@ class DetectionLogWriter:
         if len(self._frames) >= _BLOCK_FRAMES or self._bytes >= _BLOCK_BYTES:
             self._end_block()
 
+    def _forget_other_views(self, placement: Placement | None) -> None:
+        """Frames of different mosaics cannot be aligned with each other."""
+        before = self._past[-1].placement if self._past else placement
+        if (before and before.path) is not (placement and placement.path):
+            self._past.clear()
+
     def _describe(
         self, separation: Separation, mask: np.ndarray, table: np.ndarray, runs: np.ndarray
     ) -> None:
         """Fill in the columns that come from the pictures."""
         if self._past:
-            mark_changed(table, separation.frame.planes, mask, *self._past[0][1:])
+            earlier = self._past[0].seen_from(separation.placement)
+            mark_changed(table, separation.frame.planes, mask, *earlier)
         if separation.working:
             pictures = separation.working()
             # Contrast serves tracks, to tell objects from each other or from the counted animals.
@@ -143,7 +174,7 @@ class DetectionLogWriter:
             if is_tracked and (self._counted or len(table) > 1):
                 mark_contrast(table, runs, mask.shape, pictures)
             tick = float(separation.frame.time) // _LIGHT_TESTS
-            if self._past and tick != self._past[-1][0] // _LIGHT_TESTS:
+            if self._past and tick != self._past[-1].time // _LIGHT_TESTS:
                 mark_light(table, runs, mask.shape, pictures)
 
     def _find_unclipped(self, separation: Separation, mask: np.ndarray) -> np.ndarray:
@@ -165,7 +196,10 @@ class DetectionLogWriter:
         self._store(f"objects{self._blocks}", np.concatenate(self._tables))
         self._store(f"runs{self._blocks}", np.concatenate(self._runs))
         self._store(f"unclipped{self._blocks}", np.concatenate(self._unclipped))
-        self._frames, self._tables, self._runs, self._unclipped = [], [], [], [_NO_OBJECTS]
+        if any(self._pans):
+            self._store(f"pans{self._blocks}", np.array(self._pans))
+        self._frames, self._tables, self._runs, self._pans = [], [], [], []
+        self._unclipped = [_NO_OBJECTS]
         self._bytes, self._blocks = 0, self._blocks + 1
 
     def _store(self, name: str, array: np.ndarray) -> None:
@@ -191,12 +225,15 @@ def _read_block(
         for name in ("objects", "unclipped")
     )
     runs, first_run = archive[f"runs{block}"] if shapes else _NO_RUNS, 0
+    pans = map(complex, archive.get(f"pans{block}", ()))
     for frame, time, blob_count, run_count, *rest in archive[f"frames{block}"].tolist():
         blobs = whole = list(islice(objects, int(blob_count)))
         if rest and rest[0] >= 0:
             whole = list(islice(unclipped, int(rest[0])))
         end_run = first_run + int(run_count)
-        yield FrameDetections(int(frame), time, blobs, runs[first_run:end_run], whole)
+        yield FrameDetections(
+            int(frame), time, blobs, runs[first_run:end_run], whole, next(pans, 0j)
+        )
         first_run = end_run
 
 

@@ -3,6 +3,8 @@
 Objects are followed through the whole picture by nearest-neighbour linking. An object's movement
 counts if the picture there changes, which gives the times, and if the object travels at about that
 time, which flicker, rain and things that swing do not. docs/tracking.md has the definitions.
+
+Where the camera travels, objects are followed by their places in the scene.
 """
 
 import math
@@ -15,7 +17,7 @@ import numpy as np
 
 from bgsub.analysis.detection_log import FrameDetections
 from bgsub.analysis.motion import Pace, Pacer, is_same_size
-from bgsub.analysis.objects import Blob, gap_between, gathered
+from bgsub.analysis.objects import Blob, gap_between, gathered, moved
 from bgsub.analysis.travel import Leg
 
 _CREDIT = 10.0  # seconds before and after an object travels in which its other changes count too
@@ -39,6 +41,7 @@ class Instant:
     time: float
     end_frame: int
     end: float
+    corner: complex = 0j  # of the picture, in the scene
 
 
 class Event(NamedTuple):
@@ -208,6 +211,8 @@ class EventFinder:
 
     def add(self, record: FrameDetections) -> None:
         now, blobs = self._tick(record), gathered(record.unclipped, _CRACK)
+        if now.corner:
+            blobs = [moved(blob, now.corner) for blob in blobs]
         self._frames += 1
         others = max(0, sum(blob.changed for blob in blobs) - 1)
         # The first frame has no changes, so it is no part of the mean.
@@ -218,7 +223,8 @@ class EventFinder:
 
     def finish(self) -> list[Event]:
         self._end_all()
-        return _merged(self._events, self._merge_gap)
+        events = _merged(self._events, self._merge_gap)
+        return [each._replace(peak=moved(each.peak, -each.peak_at.corner)) for each in events]
 
     def _tick(self, record: FrameDetections) -> Instant:
         self._pacer.advance(record.time)
@@ -229,7 +235,8 @@ class EventFinder:
             else:
                 self._now.end = record.time
         end_frame, end = record.frame + self._every, record.time + 1 / self._pace.rate
-        self._now = Instant(record.frame, record.time, end_frame, end)
+        corner = record.pan + (self._now.corner if self._now else 0)
+        self._now = Instant(record.frame, record.time, end_frame, end, corner)
         return self._now
 
     def _follow(self, blobs: list[Blob], now: Instant) -> None:
@@ -354,7 +361,7 @@ class EventFinder:
             tracklet.is_confirmed = True
         if blob.changed:
             is_watched = blob.watched or (
-                is_stride and not before.watched and self._crosses(before, blob)
+                is_stride and not before.watched and self._crosses(before, blob, now)
             )
             watched_since = since if before.watched else now
             tracklet.note_change(since, watched_since if is_watched else None, is_stride, pace)
@@ -373,14 +380,16 @@ class EventFinder:
         if tracklet.score >= self._threshold:
             tracklet.is_confirmed = True
 
-    def _crosses(self, before: Blob, after: Blob) -> bool:
+    def _crosses(self, before: Blob, after: Blob, now: Instant) -> bool:
         """Whether the straight way between two centroids meets the watched area."""
         if self._watched is None:
             return True
-        way = np.linspace(
-            before.position, after.position, 2 * int(abs(after.position - before.position)) + 2
+        start, end = before.position - now.corner, after.position - now.corner
+        way = np.linspace(start, end, 2 * int(abs(end - start)) + 2)
+        places = way.imag.round().astype(int), way.real.round().astype(int)
+        return bool(
+            self._watched.take(np.ravel_multi_index(places, self._watched.shape, "clip")).any()
         )
-        return bool(self._watched[way.imag.round().astype(int), way.real.round().astype(int)].any())
 
     def _end_all(self) -> None:
         for tracklet in self._tracklets:

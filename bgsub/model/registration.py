@@ -156,6 +156,11 @@ class Warp(NamedTuple):
             to_source = self._between(plane.shape, target.shape) @ translation((x, y))
             target[y:bottom, x:right] = warped(plane, to_source, (bottom - y, right - x))
 
+    def shift(self, shape: tuple[int, ...]) -> complex:
+        """From the target's middle to its place in the source, in pixels of pictures of `shape`."""
+        middle = np.array([shape[::-1]]) / 2
+        return complex(*(transformed(middle, self._between(shape, shape)) - middle)[0])
+
     def coverage(self) -> np.ndarray:
         """1 in the target's pixels that the source shows, and 0 elsewhere."""
         ones = np.pad(np.ones([max(0, side - 2) for side in self.source_shape], np.uint8), 1)

@@ -14,7 +14,7 @@ from bgsub.analysis.tracking.arenas import arena_map
 from bgsub.options import Options
 from bgsub.outputs.frames.contrast import ContrastStretch
 from bgsub.outputs.store.folder import ResultFolder
-from bgsub.outputs.store.names import output_files
+from bgsub.outputs.store.names import output_files, without_fixed_view
 from bgsub.runtime.cores import share_cores
 from bgsub.video import PictureFormat, Source, VideoKind, VideoWriter, join_videos
 
@@ -36,11 +36,13 @@ class Target:
     folder: ResultFolder | SegmentFolder
     source: Source
     options: Options
+    camera_travels: bool = False  # which is known once all frames are separated
 
     @cached_property
     def files(self) -> dict[str, list[str]]:
-        """Of each output that is asked for."""
-        return output_files(self.options)
+        """Of each output that is asked for, without those that have no meaning."""
+        files = output_files(self.options)
+        return without_fixed_view(files) if self.camera_travels else files
 
     @property
     def needs_changes(self) -> bool:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -133,6 +134,9 @@ def _finish(
     for segment in segments:
         unreliable.extend(segment.unreliable)
     frames = sum(segment.frames for segment in segments)
+    asked = target
+    if separated.camera_travels:
+        target = replace(target, camera_travels=True)
     analytics = write_analytics(
         target, separated.logs, partial(plate_of, separated.model), progress
     )
@@ -140,7 +144,7 @@ def _finish(
     files |= analytics.files
     warnings = [*source.warnings, *learning_warnings(separated.reports)]
     if separated.camera_travels:
-        warnings += _travel_warnings(target, files)
+        warnings += _travel_warnings(asked, files)
     warnings += [*unreliable.warnings(), *analytics.warnings]
     if "report" in target.files:
         files["report"] = write_report(target, analytics, files, warnings)

@@ -19,7 +19,7 @@ from bgsub.model.registration import Warp
 from bgsub.model.view import background_in, view_of
 from bgsub.separation.backgrounds import Backgrounds
 from bgsub.separation.crossfade import ModelPair
-from bgsub.separation.result import WorkingPictures
+from bgsub.separation.result import Placement, WorkingPictures
 from bgsub.video import Frame, PictureFormat, Planes, convert
 
 _PARALLAX = 0.4  # of the picture
@@ -45,6 +45,10 @@ class Compared:
     def scene(self) -> tuple[int, CameraPath | None]:
         """Frames are each other's neighbours only within a shot, and within a mosaic."""
         return self.pair.shot, self.model.path
+
+    @property
+    def placement(self) -> Placement | None:
+        return Placement(self.model.path, self.motion) if self.model.path and self.motion else None
 
     def samples_of(self, neighbour: "Compared") -> np.ndarray:
         """A neighbour's samples, or its luma alone, in the view of this frame's residual."""
@@ -100,10 +104,10 @@ class ComparedInView(Compared):
 
     def samples_of(self, neighbour: Compared) -> np.ndarray:
         """Where the neighbour shows nothing, this frame's own luma stands in."""
-        assert neighbour.motion is not None
+        assert self.placement and neighbour.placement
         format = self.residual.noise.photometry.format
         ours, theirs = (unflatten(each.residual.samples, format)[0] for each in (self, neighbour))
-        to_theirs = neighbour.motion.to_source @ np.linalg.inv(self.motion.to_source)
+        to_theirs = self.placement.warp_from(neighbour.placement).to_source
         flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, ours.shape[::-1]
         return cv2.warpPerspective(
             theirs, to_theirs, size, ours.copy(), flags, cv2.BORDER_TRANSPARENT

@@ -10,6 +10,8 @@ import numpy as np
 
 from bgsub.masks.photometry import flatten
 from bgsub.masks.refinement import Box
+from bgsub.model.alignment import CameraPath
+from bgsub.model.registration import Warp
 from bgsub.video.picture import Frame, PictureFormat, Planes, merged
 
 
@@ -26,6 +28,18 @@ class WorkingPictures(NamedTuple):
         return cls(format, flatten(frame, format), lambda places, _: behind[places].astype(float))
 
 
+class Placement(NamedTuple):
+    """Where a frame of a travelling camera lies on its mosaic."""
+
+    path: CameraPath  # which stands for the mosaic
+    motion: Warp  # from the frame onto it
+
+    def warp_from(self, other: Self) -> Warp:
+        """From another frame of the same mosaic into this one's view."""
+        shape = self.motion.source_shape
+        return Warp(other.motion.to_source @ np.linalg.inv(self.motion.to_source), shape, shape)
+
+
 @dataclass
 class Separation:
     """One frame, split. The background is rendered on first use."""
@@ -38,6 +52,7 @@ class Separation:
     is_aligned: bool = True  # False where a travelling camera could not be followed
     unclipped: np.ndarray | None = None  # the mask before `roi` and `ignore`, if there are any
     working: Callable[[], WorkingPictures] | None = None
+    placement: Placement | None = None
 
     @cached_property
     def strips(self) -> list[range]:

@@ -79,7 +79,9 @@ def separate_frame(
     )
     render = partial(now.background, backgrounds)
     is_aligned = now.is_trusted(labels)
-    return Separation(now.frame, mask, render, boxes, dropped, is_aligned, unclipped, now.working)
+    return Separation(
+        now.frame, mask, render, boxes, dropped, is_aligned, unclipped, now.working, now.placement
+    )
 
 
 def with_neighbours(stream: Iterable[Compared]) -> Iterator[tuple[Compared, list[Compared]]]:

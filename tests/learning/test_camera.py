@@ -104,7 +104,7 @@ def test_the_chosen_solver_fits_each_mosaic(tmp_path, solver):
 def test_what_has_no_meaning_is_left_out_and_named(tmp_path):
     run = bgsub.separate(film(MOVES["pan"]).frames, tmp_path, outputs="all", fps=25)
     (warning,) = (each for each in run.warnings if "left out" in each)
-    for name in ("model.npz", "heatmap.png", "tracks.png"):
+    for name in ("model.npz", "heatmap.png", "tracks.png", "measures.csv"):
         assert name in warning and not (tmp_path / name).exists()
     assert (tmp_path / "activity.csv").exists() and (tmp_path / "report.html").exists()
 

@@ -7,8 +7,10 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from bgsub import separate
 from tests.cli.helpers import bgsub
 from tests.clips import read_times
+from tests.filming import film, view
 from tests.pages.helpers import open_report, with_data
 from tests.scenes import Scene
 
@@ -177,3 +179,10 @@ def test_a_phone_shows_all_of_it_at_a_usable_size(phone, result):
     assert phone.locator(".plot img").bounding_box()["width"] > 700
     video, event = (phone.locator(part).first.bounding_box() for part in ("#video", "#events li"))
     assert event["y"] + event["height"] - video["y"] < 640
+
+
+def test_the_report_of_a_travelling_camera_works_without_heatmap_and_measures(page, tmp_path):
+    separate(film([view(5 * i) for i in range(60)]).frames, tmp_path, outputs="report", fps=25)
+    open_report(page, tmp_path)
+    assert page.locator("#editor").is_visible()
+    assert page.locator("#measures-section, img[alt=Heatmap]").count() == 0

@@ -21,7 +21,7 @@ from bgsub.outputs.reports import track_formats, tracks
 from bgsub.outputs.reports.activity import Profile, open_activity
 from bgsub.outputs.reports.events import clock, write_clips, write_events, write_thumbnails
 from bgsub.outputs.reports.measures import Table, write_measures
-from bgsub.outputs.store.names import TRACK_FILES
+from bgsub.outputs.store.names import TRACK_FILES, output_files
 from bgsub.outputs.target import Target
 from bgsub.runtime.progress import Progress
 from bgsub.settings import watched
@@ -58,7 +58,7 @@ def write_analytics(
         analytics.warnings += [
             f"{name.replace('_', '-')} has no effect unless {output} is among the outputs"
             for name in names
-            if getattr(target.options, name) and output not in wanted
+            if getattr(target.options, name) and output not in output_files(target.options)
         ]
     if not logs:
         return analytics
@@ -66,7 +66,7 @@ def write_analytics(
         analytics.scene = target.stretch.rgb(plate())
     _read_logs(target, logs, analytics, progress)
 
-    if "activity" in wanted and analytics.scene is not None:
+    if "activity" in wanted and analytics.scene is not None and not target.camera_travels:
         visits = read_visits(logs, (format.height, format.width))
         write_heatmap(target.folder.stage(wanted["activity"][1]), visits, analytics.scene)
     if "events" in wanted:
@@ -158,7 +158,9 @@ def _track(
         parts = (part for each in some for part in detections_by_arena(each, arenas).values())
         animal = typical_animal(parts, count)
     assert analytics.scene is not None
-    outputs = [tracks.open_table(target), tracks.open_paths(target, analytics.scene)]
+    outputs = [tracks.open_table(target)]
+    if not target.camera_travels:
+        outputs.append(tracks.open_paths(target, analytics.scene))
     if "overlay" in target.files:
         outputs.append(tracks.open_overlay(target))
 

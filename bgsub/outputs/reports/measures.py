@@ -23,7 +23,9 @@ COLUMNS = (
 )
 CROSSING_COLUMNS = ("time", "id", "line", "direction", "frame")
 
-_STALE_REPORT = "report.html is missing or from an earlier release, and does not show the measures"
+_STALE_REPORT = (
+    "report.html is missing or has no section for the measures, so it does not show them"
+)
 
 
 class Table(NamedTuple):

@@ -87,8 +87,9 @@ def write_report(
     index = _index_link(folder.path)
     # The section of measures names its own files, which `bgsub measure` may change.
     names = [name for output in files if output != "measures" for name in files[output]]
-    assert analytics.measures is not None
-    section = render_section(analytics.measures, analytics.crossings, target.options, format)
+    section = b""
+    if analytics.measures is not None:
+        section = render_section(analytics.measures, analytics.crossings, target.options, format)
     content = render(
         "report.html",
         name=source.path.name or source.name,

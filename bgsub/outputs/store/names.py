@@ -68,6 +68,13 @@ def output_files(options: Options) -> dict[str, list[str]]:
     return files
 
 
+def without_fixed_view(files: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Without the files that take a place in the picture for a place in the scene."""
+    unfit = {FILES["activity"][1], FILES["tracks"][1], *FILES["measures"]}
+    kept = {output: [n for n in names if n not in unfit] for output, names in files.items()}
+    return {output: names for output, names in kept.items() if names}
+
+
 def measure_files(options: Options) -> list[str]:
     measures, crossings = FILES["measures"]
     return [measures, crossings] if options.line else [measures]

@@ -2,7 +2,7 @@
 const SLACK = { mouse: 8, touch: 20 }; // screen pixels: a shorter drag is a click, which hits a corner this near
 const THINNEST = 2; // screen pixels
 const WORDS = { roi: "watch", ignore: "ignore", arena: "arena", zone: "zone", line: "line", [SCALE]: "scale" };
-const plate = byId("plate"), own = [...data.regions, ...measured.regions];
+const plate = byId("plate"), own = [...data.regions, ...(measured.regions ?? [])];
 // Kept for as long as the result has the same regions; a run with others starts from those.
 const saved = stored("localStorage", `regions${asFlags(own)}`);
 const earlier = []; // states, for Undo
