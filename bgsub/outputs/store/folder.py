@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from bgsub.errors import InputError, OutputError, cause
 from bgsub.outputs.store.names import FOLDER_CONTENTS, OWN_NAMES, RUN_JSON
@@ -133,10 +133,11 @@ class ResultFolder:
         # The system drops the lock when its process dies, so a dead run never blocks. A marker
         # file in its place would.
         lock = FileLock(self._work / "lock", timeout=0, thread_local=False, fallback_to_soft=False)
+        cleanup.callback(_unlock, lock)  # first, since Ctrl-C may come while the lock is taken
         for attempt in range(1, _LOCK_ATTEMPTS + 1):
             try:
                 self._work.mkdir(parents=True, exist_ok=True)
-                cleanup.enter_context(lock)
+                lock.acquire()
                 self._is_locked = True
                 break
             except Timeout:
@@ -148,7 +149,6 @@ class ResultFolder:
                 if error.errno not in {errno.ENOLCK, *UNSUPPORTED} or not self._work.is_dir():
                     raise
                 break
-        cleanup.callback(_remove_lock_file, Path(lock.lock_file))
 
     def _tidy(self) -> None:
         with suppress(OSError, OutputError):  # the next run tries again, and reports
@@ -211,10 +211,18 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _remove_lock_file(path: Path) -> None:
+def _unlock(lock: BaseFileLock) -> None:
+    """Release the lock and remove its file, unless another run holds it."""
+    try:
+        lock.acquire()
+    except Timeout:
+        return
+    except OSError:
+        pass  # a file system without locks
     # While it is still held: afterwards it might be another run's. Windows removes it on release.
     with suppress(OSError):
-        path.unlink()
+        Path(lock.lock_file).unlink()
+    lock.release(force=True)
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:
