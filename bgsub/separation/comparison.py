@@ -13,6 +13,7 @@ from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import flatten, unflatten
 from bgsub.masks.refinement import Box, full_size_mask
 from bgsub.masks.rendering import as_background
+from bgsub.masks.segmenter import Segmenter
 from bgsub.model.alignment import CameraPath
 from bgsub.model.model import Model
 from bgsub.model.registration import Warp
@@ -23,6 +24,7 @@ from bgsub.separation.result import Placement, WorkingPictures
 from bgsub.video import Frame, PictureFormat, Planes, convert
 
 _PARALLAX = 0.4  # of the picture
+_RIM = 0.01  # of the picture's longer side
 
 
 @dataclass
@@ -53,6 +55,9 @@ class Compared:
     def samples_of(self, neighbour: "Compared") -> np.ndarray:
         """A neighbour's samples, or its luma alone, in the view of this frame's residual."""
         return neighbour.residual.samples
+
+    def labels(self, segmenter: Segmenter, neighbours: list["Compared"]) -> np.ndarray | None:
+        return segmenter(self.residual, list(map(self.samples_of, neighbours)))
 
     def is_trusted(self, labels: np.ndarray | None) -> bool:
         """Whether the frame is well enough aligned for its mask to mean anything."""
@@ -112,6 +117,13 @@ class ComparedInView(Compared):
         return cv2.warpPerspective(
             theirs, to_theirs, size, ours.copy(), flags, cv2.BORDER_TRANSPARENT
         )
+
+    def labels(self, segmenter: Segmenter, neighbours: list[Compared]) -> np.ndarray | None:
+        """The rim takes the labels from further in: a dark border would move against the scene."""
+        if (labels := super().labels(segmenter, neighbours)) is None:
+            return None
+        rim = min(round(_RIM * max(labels.shape)), min(labels.shape) // 4) or 1
+        return np.pad(labels[rim:-rim, rim:-rim], rim, "edge")
 
     def is_trusted(self, labels: np.ndarray | None) -> bool:
         """Under strong parallax one plane is aligned well, and the others pass for objects."""

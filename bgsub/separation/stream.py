@@ -72,7 +72,7 @@ def separate_frames(
 def separate_frame(
     settings: MaskSettings, backgrounds: Backgrounds, now: Compared, neighbours: list[Compared]
 ) -> Separation:
-    labels = settings.segmenter(now.residual, list(map(now.samples_of, neighbours)))
+    labels = now.labels(settings.segmenter, neighbours)
     mask, boxes, unclipped = _mask(now, labels, settings)
     dropped = (
         not boxes and labels is not None and _has_dropped(now.residual, labels, settings.watched)

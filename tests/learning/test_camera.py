@@ -115,6 +115,12 @@ def test_a_followed_walker_is_an_event_and_the_cameras_motion_is_none(tmp_path, 
     assert len((tmp_path / "events.csv").read_text().splitlines()) == 1 + events
 
 
+def test_a_recorders_dark_border_is_no_object(tmp_path):
+    frames = np.array(film(MOVES["pan"], body=None).frames)
+    frames[:, :, :1] //= 2
+    assert bgsub.separate(frames, tmp_path, outputs="mask").foreground_share == 0
+
+
 @pytest.mark.parametrize("options", [{"stabilize": "off"}, {"plain": True, "max_iter": 3}])
 def test_a_camera_that_is_not_followed_is_warned_of(tmp_path, options):
     run = bgsub.separate(film(MOVES["pan"]).frames, tmp_path, outputs="mask", **options)
