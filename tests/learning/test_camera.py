@@ -13,7 +13,7 @@ from bgsub.video import read_image
 from tests.clips import write_clip
 from tests.filming import SHAPE, film, view, wide_scene
 from tests.pipeline.helpers import assert_same_results
-from tests.scenes import separate
+from tests.scenes import Scene, separate
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -113,6 +113,15 @@ def test_what_has_no_meaning_is_left_out_and_named(tmp_path):
 def test_a_followed_walker_is_an_event_and_the_cameras_motion_is_none(tmp_path, body, events):
     bgsub.separate(film(MOVES["by hand"], body=body).frames, tmp_path, outputs="events", fps=25)
     assert len((tmp_path / "events.csv").read_text().splitlines()) == 1 + events
+
+
+@pytest.mark.parametrize("noise", [0, 1.5, 4, 8])
+def test_things_that_march_together_over_a_plain_floor_are_no_pan(tmp_path, noise):
+    scene = Scene(30, np.full((120, 160, 3), 120))
+    for top, level in ((5, 40), (45, 170), (85, 250)):
+        scene.walk(top=top, colour=(level,) * 3)
+    result = separate(scene.write(tmp_path / "clip.mp4", noise), tmp_path / "out")
+    assert result.f(scene.truth) > 0.9
 
 
 def test_a_recorders_dark_border_is_no_object(tmp_path):

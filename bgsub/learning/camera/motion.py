@@ -38,6 +38,7 @@ _MOST_LOST = 3  # frames in such a gap, after which there is nothing to follow
 _MENDED = 3.0  # how much more of the picture aligning must mend than it spoils
 _SPOILED = 1.1  # if aligning raises the median misfit so much, a faint background was at rest
 _STEADY = 1.5  # a path shorter than this many times its reach is a drift
+_PLAIN = 3.0  # levels; noise alone seldom spans more within 3 × 3 smoothed pixels
 _SPECKLED = 0.5  # the share of plain pixels among the detail, from which that is loose specks
 
 
@@ -188,7 +189,7 @@ def _mends(
 def _is_speckled(luma: np.ndarray, level: float) -> bool:
     """Whether all detail is specks on a plain background, as beads are. A clear sky has no say."""
     smooth = cv2.blur(luma.astype(np.float32), (3, 3))
-    is_plain = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, square(3)) < 2 * level
+    is_plain = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, square(3)) < _PLAIN * level
     is_near_detail = cv2.erode(is_plain.view(np.uint8), square(15)) == 0
     return not is_near_detail.any() or bool(is_plain[is_near_detail].mean() > _SPECKLED)
 
