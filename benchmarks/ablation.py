@@ -30,10 +30,12 @@ RULES: dict[str, tuple[str, Any]] = {
     ),
     "swaying": (
         "learning.exclusions.masking.find_swaying",
-        lambda _, hidden: np.zeros(hidden.shape, bool),
+        lambda _, objects: np.zeros(objects.shape, bool),
     ),
     "masking a change that is partly object": ("learning.exclusions.masking._CASTER", 1),
     "masking what the coarse fit leaves": ("learning.exclusions.masking._UNEXPLAINED", 255),
+    "movers": ("learning.initial.plate.find_movers", lambda *_: []),
+    "traffic": ("learning.exclusions.traffic._BUSY", 1),
     "the neighbours' vote": ("masks.network._VOTE", 0),
     "seams": ("masks.network._CLEAR", np.inf),
 }

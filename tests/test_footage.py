@@ -17,7 +17,7 @@ from tests.scenes import separate
 
 pytestmark = [needs_footage, pytest.mark.slow, pytest.mark.usefixtures("one_thread")]
 
-MEANS = {"scenes": 0.945, "hard": 0.80, "more": 0.70}
+MEANS = {"scenes": 0.945, "hard": 0.80, "more": 0.76}
 FLOORS = {
     "Board": 0.95,
     "CAVIAR1": 0.915,

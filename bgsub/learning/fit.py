@@ -7,8 +7,9 @@ import numpy as np
 
 from bgsub.learning.budget import PLAIN_RANK
 from bgsub.learning.camera.motion import Stabilize, find_aligner
-from bgsub.learning.coarse import Coarse, fit_coarse, typical_row
+from bgsub.learning.coarse import Coarse, fit_coarse
 from bgsub.learning.exclusions.masking import with_noise
+from bgsub.learning.exclusions.traffic import redrawn
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.solver import Fit, LowRank, Observer, Solver, SolverSettings, Stage
 from bgsub.learning.upsample import Example, upsample
@@ -18,12 +19,14 @@ from bgsub.masks.segmenter import Method
 from bgsub.model.model import Model
 from bgsub.model.registration import Warp
 from bgsub.runtime.threads import parallel_map
-from bgsub.video import PictureFormat
+from bgsub.video import evenly_spaced
+from bgsub.video.geometry import resize
 
 # With the objects masked, few outliers are left, and the start is close.
 WORKING = Stage("working", gamma=0.05, max_iter=10, tol=3e-4)
 _FULL = Stage("full", gamma=0.05, max_iter=6, tol=3e-4)
 _PLAIN = Stage("working", gamma=0.1, max_iter=100, tol=1e-4)
+_FOR_START = 32  # frames that give the working fit its first detail; the solver sees them all
 _MISFIT = 3.0  # in noise: a full-size sample that enlarging leaves this far off is fitted itself
 _MOST_MISFITS = 400_000  # samples; the worst are taken
 _ANCHORS = 20_000  # other samples, which hold the frames' weights in place meanwhile
@@ -90,10 +93,13 @@ def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: So
     coarse = fit_coarse(samples, working, frames.span, settings.rank, solver, settings.segmenter)
     if solver.observer:
         solver.observer.coarse_format = coarse.format
-    weights, basis = _fit_working(samples, working, coarse, solver)
-    typical = typical_row(coarse.fit.weights)
-    noise = least_noise(photometry, weights[typical].astype(np.float32) @ basis)
-    model = Model(frames.format, noise, basis, basis, weights, typical, aligner=aligner)
+    (weights, basis), excluded = _fit_working(samples, photometry, coarse, solver)
+    noise = least_noise(photometry, weights[coarse.typical].astype(np.float32) @ basis)
+    model = Model(frames.format, noise, basis, basis, weights, coarse.typical, aligner=aligner)
+    if coarse.invented.any():
+        model = replace(
+            model, invented=resize(coarse.invented.view(np.uint8), photometry.shape) > 0
+        )
     model = with_noise(model, samples, frames.span, settings.segmenter)
     if working == frames.format:
         return model
@@ -102,7 +108,7 @@ def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: So
             row,
             model.moved(frames.full_size[index], motions[row], undo=True),
             unflatten(samples[row], working),
-            coarse.excluded[row],
+            excluded[row],
         )
         for row, index in enumerate(frames.indices)
         if index in frames.full_size
@@ -111,28 +117,32 @@ def _fit_coarse_to_fine(frames: SampledFrames, settings: FitSettings, solver: So
 
 
 def _fit_working(
-    samples: np.ndarray, format: PictureFormat, coarse: Coarse, solver: Solver
-) -> LowRank:
-    """Fit the working size from the enlarged coarse fit, with the objects unobserved."""
-    start = coarse.fit
+    samples: np.ndarray, photometry: Photometry, coarse: Coarse, solver: Solver
+) -> tuple[LowRank, np.ndarray]:
+    """Fit the working size from the enlarged coarse fit, with the objects unobserved.
+
+    Also returns their masks.
+    """
+    start, format = coarse.fit, photometry.format
     if coarse.format != format:
         examples = (
             Example(
                 row,
                 unflatten(samples[row], format),
                 unflatten(coarse.samples[row], coarse.format),
-                excluded,
+                coarse.excluded[row],
             )
-            for row, excluded in enumerate(coarse.excluded)
+            for row in evenly_spaced(len(samples), len(samples) if solver.is_off else _FOR_START)
         )
-        basis, _ = upsample(start, typical_row(start.weights), coarse.format, format, examples)
+        basis, _ = upsample(start, coarse.typical, coarse.format, format, examples)
         start = LowRank(start.weights, basis)
+    masks = redrawn(coarse.excluded, coarse.traffic, samples, start, photometry)
     if solver.is_off:
-        return start
+        return start, masks
     observed = np.empty(samples.shape, bool)
-    for row, excluded in zip(observed, coarse.excluded, strict=True):
+    for row, excluded in zip(observed, masks, strict=True):
         np.logical_not(flatten_mask(excluded, format), out=row)
-    return solver.fit(WORKING, samples, len(start.basis), start, observed)
+    return solver.fit(WORKING, samples, len(start.basis), start, observed), masks
 
 
 def _at_full_size(model: Model, examples: list[Example], solver: Solver) -> Model:

@@ -67,6 +67,15 @@ def learning_warnings(reports: Sequence[FitReport]) -> Iterator[str]:
         yield from report.warnings
 
 
+def _invented_warning(model: Model, learned_from: str) -> Iterator[str]:
+    if model.invented is not None:
+        yield (
+            f"{model.invented.mean():.1%} of the background is never seen clear of a moving object "
+            f"in {learned_from}, and was filled in from its surroundings; the output `plate` comes "
+            "with a picture of that part, and --learn-from with the empty scene gives the true one"
+        )
+
+
 def warnings_of(log: Fit, is_travelling: bool) -> Iterator[str]:
     """For one fit. `is_travelling` says that the camera travels, and has not been followed."""
     if is_travelling:
@@ -142,7 +151,8 @@ class Learner:
         `keep` is as for `Source.sample`, and `on_sampled` as for `spans`.
         """
         if self._settings.model and self.latest:
-            yield Span(self.latest, 0, 0), FitReport(None)
+            warnings = tuple(_invented_warning(self.latest, "the saved model's frames"))
+            yield Span(self.latest, 0, 0), FitReport(None, warnings)
         elif self._reference:
             yield self._from_reference(self._reference, keep)
         elif len(self.windows) == 1:
@@ -261,7 +271,8 @@ class Learner:
         self._progress.stage("fitting", None)
         model, log = fit_model(frames, self._settings.fit, self._progress.advance)
         log = replace(log, first_frame=first, last_frame=last)
-        warnings = tuple(warnings_of(log, is_travelling))
+        invented = _invented_warning(model, f"frames {first} to {last}")
+        warnings = (*warnings_of(log, is_travelling), *invented)
         return Span(model, first, last, ending is not None), FitReport(log, warnings, ending)
 
     def _from_reference(self, reference: Source, keep: int) -> tuple[Span, FitReport]:

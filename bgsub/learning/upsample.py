@@ -6,14 +6,17 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.learning.median import median_where
 from bgsub.learning.solver import LowRank
 from bgsub.masks.photometry import unflatten
-from bgsub.runtime.jit import kernel
 from bgsub.runtime.threads import parallel_map
 from bgsub.video import PictureFormat, Planes
 from bgsub.video.geometry import resize
 
-_SIGNED = {1: cv2.CV_16S, 2: cv2.CV_32F}  # by the bytes of a sample: what holds a difference
+_GROUPS = 5  # of successive frames; an object that the masks missed is outvoted if it is in two
+_PRIOR = np.float32(0.02)  # a weight on no detail at all, where a frame in the usual light has 1
+_LEAST_WEIGHT = 0.1  # of the heaviest group's at a pixel; a lighter one is mostly noise
+_STRIP = 48  # rows, whose sums stay in the cache
 
 
 class Example(NamedTuple):
@@ -37,8 +40,11 @@ def upsample(
     large: PictureFormat,
     examples: Iterable[Example],
 ) -> Upsampled:
-    """The detail is the mean of what enlarging loses, where that is not masked. It fades with the
-    light of the whole picture; where lamps have sharp edges, the solver has more to do."""
+    """Enlarge a fit's basis, and add the detail that the `examples` have beyond their small size.
+
+    The detail is a median of means over the frames in which a pixel is not masked. It scales with
+    the light of the whole picture; where lamps have sharp edges, the solver has more to do.
+    """
     gains = _gains(fit, typical, small)
     examples = list(examples)
     lights = np.array([fit.weights[example.row] @ gains for example in examples], np.float32)
@@ -59,22 +65,38 @@ def upsample(
 def _detail(
     examples: list[Example], lights: np.ndarray, plane: int, misfit: np.ndarray
 ) -> np.ndarray:
-    """One plane's detail at a light of 1. `misfit` comes as zeros, and is filled."""
-    (height, width), along = misfit.shape, np.zeros_like(misfit)
+    """One plane's detail d at a light of 1. `misfit` comes as zeros, and is filled.
+
+    Each group of frames gives the least-squares d of: large - enlarged small = light × d.
+    """
     # The masks are small. Only their rows are widened, and each serves many of the plane's.
-    short = len(examples[0].excluded)
-    rows = np.arange(height) * short // height
-    energy, count = np.zeros((2, short, width), np.float32)
-    for example, light in zip(examples, lights, strict=True):
-        seen = cv2.resize(1 - example.excluded, (width, short), interpolation=cv2.INTER_NEAREST)
-        blurred = resize(example.small[plane], misfit.shape)
-        lost = cv2.subtract(example.large[plane], blurred, dtype=_SIGNED[blurred.itemsize])
-        _add_detail(lost, seen, rows, light, along, misfit)
-        energy += light * light * seen
-        count += seen
-    detail = along / (energy + np.float32(0.05))[rows]
-    misfit -= along * detail
-    misfit /= np.maximum(count, 1)[rows]
+    (height, width), short = misfit.shape, len(examples[0].excluded)
+    mask_rows = np.arange(height) * short // height
+    groups = min(_GROUPS, len(examples))
+    sums = np.zeros((groups, height, width), np.float32)
+    weights, counts = np.zeros((groups, short, width), np.float32), np.zeros((short, width), "f4")
+    lost = np.empty_like(misfit)
+    for number, (example, light) in enumerate(zip(examples, lights.tolist(), strict=True)):
+        group = number * groups // len(examples)
+        excluded = cv2.resize(example.excluded, (width, short), interpolation=cv2.INTER_NEAREST)
+        large, blurred = example.large[plane], resize(example.small[plane], misfit.shape).copy()
+        cv2.copyTo(large, excluded[mask_rows], blurred)  # so that nothing is lost there
+        cv2.subtract(large, blurred, lost, dtype=cv2.CV_32F)
+        cv2.scaleAdd(lost, light, sums[group], sums[group])
+        cv2.accumulateSquare(lost, misfit)
+        seen = (1 - excluded).astype(np.float32)
+        cv2.scaleAdd(seen, light * light, weights[group], weights[group])
+        counts += seen
+
+    detail, votes = lost, weights > _LEAST_WEIGHT * weights.max(axis=0)
+    total, counts = weights.sum(axis=0) + _PRIOR, np.maximum(counts, 1)
+    for top in range(0, height, _STRIP):
+        rows = np.s_[top : top + _STRIP]
+        at = mask_rows[rows]
+        misfit[rows] = (misfit[rows] - np.square(sums[:, rows].sum(axis=0)) / total[at]) / counts[
+            at
+        ]
+        detail[rows] = median_where(sums[:, rows] / (weights[:, at] + _PRIOR), votes[:, at])
     return detail
 
 
@@ -86,20 +108,3 @@ def _gains(fit: LowRank, typical: int, format: PictureFormat) -> np.ndarray:
     if plate @ plate < 1e-6:
         return weights / (weights @ weights + 1e-12)
     return gradients @ plate / (plate @ plate)
-
-
-@kernel(allocates=False)
-def _add_detail(
-    lost: np.ndarray,
-    seen: np.ndarray,
-    rows: np.ndarray,
-    light: float,
-    along: np.ndarray,
-    squares: np.ndarray,
-) -> None:
-    for row in range(len(lost)):
-        is_seen = seen[rows[row]]
-        for i in range(lost.shape[1]):
-            detail = np.float32(is_seen[i]) * np.float32(lost[row, i])
-            along[row, i] += light * detail
-            squares[row, i] += detail * detail

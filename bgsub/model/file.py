@@ -51,6 +51,8 @@ def write_model(path: Path, model: Model) -> None:
     }
     if model.photometry.format != model.format:
         arrays["working_basis"] = model.basis
+    if model.invented is not None:
+        arrays["invented"] = model.invented
     if model.aligner:
         arrays["steady_reference"] = model.aligner.reference
     if model.path:
@@ -143,6 +145,8 @@ def _model(header: _Header, archive: Archive) -> Model:
     weights = archive.array("key_weights", np.float64, frames, rank)
     noise = Noise(photometry, whitening)
     model = Model(format, noise, working_basis, basis, weights, header.typical, header.fine_noise)
+    if "invented" in archive:
+        model = replace(model, invented=archive.array("invented", bool, *photometry.shape))
     if header.frame and header.working_frame:
         (count,) = archive.shape("path_frames")
         path = CameraPath(

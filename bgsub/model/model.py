@@ -36,6 +36,7 @@ class Model:
     solved: dict[int, int] | None = None
     path: CameraPath | None = None  # of a travelling camera; the model is then a mosaic
     learning: bool = False  # not yet finished
+    invented: np.ndarray | None = None  # bool, at the working size: what no frame showed, if any
 
     @property
     def photometry(self) -> Photometry:

@@ -193,7 +193,8 @@ def _write_model_outputs(
     """The plate and the saved model are those of the last window."""
     files, model = {}, separated.model
     if "plate" in target.files:
-        files["plate"] = write_plate(folder, plate_of(model), (model.path or model).format)
+        format = (model.path or model).format
+        files["plate"] = write_plate(folder, plate_of(model), format, model.invented)
     if "convergence" in target.files and fits:
         files["convergence"] = write_convergence(folder, fits)
     if "panorama" in target.files:

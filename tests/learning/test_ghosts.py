@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.learning.initial.ghosts import step_across, without_ghosts
+from bgsub.learning.initial.ghosts import without_ghosts
 
 SHAPE, COUNT = (60, 80), 30
 SPOT = np.s_[20:32, 30:42]
@@ -66,23 +66,9 @@ def test_a_thing_among_waves_is_taken_out():
     assert cleaned(plate, pictures, restless=True)[0][SPOT].max() < 45
 
 
-def test_steps_across_an_outline_follow_sobels_slope():
-    rng = np.random.default_rng(0)
-    blobs = np.uint8(cv2.GaussianBlur(rng.normal(size=SHAPE), (0, 0), 2) > 0.05)
-    picture, plate = rng.normal(0, 9, (2, 3, *SHAPE)).astype(np.float32)
-    rim = np.flatnonzero(blobs > cv2.erode(blobs, np.ones((3, 3))))
-    inside, lost = np.empty_like(rim), np.empty(len(rim), np.float32)
-    step_across(blobs, rim, picture, plate, inside, lost)
-
-    slopes = np.array(
-        [cv2.Sobel(blobs, cv2.CV_64F, *way, ksize=5).take(rim) for way in ((0, 1), (1, 0))]
-    )
-    slopes /= np.hypot(*slopes) + 1e-3
-    places = (np.rint(np.unravel_index(rim, SHAPE) + side * slopes) for side in (2, -1))
-    near, far = (np.ravel_multi_index(each.astype(int), SHAPE, "clip") for each in places)
-    known, seen = (
-        np.abs(x[:, near] - x[:, far]).sum(axis=0)
-        for x in (plate.reshape(3, -1), picture.reshape(3, -1))
-    )
-    np.testing.assert_array_equal(inside, near)
-    np.testing.assert_allclose(lost, known - seen, atol=1e-4)
+def test_the_last_frame_alone_finishes_what_others_began():
+    ground, y, x = scene()[0], *np.indices(SHAPE)
+    pictures = np.array([ground] * COUNT)
+    for picture, shift in zip(pictures, [0] * (COUNT - 3) + [8, 11, 19], strict=True):
+        picture[0, np.hypot((x - 28 - shift) / 7.5, (y - 30) / 4) <= 1] -= 70
+    assert np.abs(cleaned(pictures[0], pictures) - ground)[0, 28:33, :37].max() < 3

@@ -8,7 +8,6 @@ import pytest
 
 from bgsub.errors import InputError
 from bgsub.learning.budget import Plan, plan_memory
-from bgsub.learning.exclusions import switching_lights
 from bgsub.learning.sampled_frames import gather
 from bgsub.masks.noise import least_noise
 from bgsub.masks.photometry import Photometry
@@ -82,22 +81,3 @@ def test_a_refusal_says_what_would_fit(options):
         plan_memory(
             "clip", UHD, -(-900 // int(advice["every"])), memory_settings(make_options(**options))
         )
-
-
-def test_copies_of_a_look_are_found_by_least_squares():
-    rng = np.random.default_rng(0)
-    look = rng.normal(0, 30, (3, 101)).astype(np.float32)
-    looks = look * rng.uniform(-2, 2, (60, 1, 1))
-    looks = np.float32(looks + rng.normal(size=looks.shape) * rng.uniform(0, 12, (60, 1, 1)))
-    factors, is_copy = switching_lights._as_copies(looks, look)
-
-    expected = np.tensordot(looks, look) / np.vdot(look, look)
-    slack = switching_lights._NOISE + switching_lights._ALIKE * np.abs(look).max(
-        axis=0
-    ).mean() * np.abs(expected)
-    misses = np.abs(looks - expected[:, None, None] * look).max(axis=1)
-    np.testing.assert_allclose(factors, expected, atol=1e-5)
-    np.testing.assert_array_equal(
-        is_copy, (misses < slack[:, None]).mean(axis=1) > switching_lights._MOST
-    )
-    assert 10 < is_copy.sum() < 50

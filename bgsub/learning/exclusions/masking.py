@@ -1,4 +1,4 @@
-"""Decide what the solver must not see: spare rank learns anyone who lingers."""
+"""Mask and inpaint the objects in the sampled frames, as spare rank learns whoever stays."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,31 +19,43 @@ from bgsub.video import evenly_spaced
 
 _SHORT_CLIP = 150  # frames, in which a slow object need not leave its place
 _BRIEF_CLIP = 50  # frames, in which a crowd need not leave any place quiet
-_NOISE_FRAMES = 64  # fewer miss the rarer gusts
+_NOISE_FRAMES = 48  # far fewer miss the rarer gusts
 # Sensitivities. What the solver sees gets learned, while what is masked is only not seen; and at
 # first, a crowd raises the noise. But what is masked from the noise's measure stays in the masks.
 _FOR_SOLVER, _FOR_NOISE = 1.0, 0.6
 _CHANGED, _UNEXPLAINED = 2.5, 2.0  # in noise: a pixel, and the mean of 3 × 3
+_CROWDED = 0.75  # of the frames, in which a place is masked
 _CASTER = 0.25  # the share of a connected change that must be object, for all of it to be masked
 _SHARED_AREA = 30_000  # pixels; in smaller pictures, a search for swaying mostly waits for the GIL
 _GUSTS = 5  # how much more they count than calm frames, so that the noise is that of a gust
 _LIGHT_REACH = (15, 15)  # pixels from which light is carried in under an object
 
 
-def first_noise(residuals: Sequence[Residual], plate: np.ndarray, span: int) -> Noise:
-    """The noise before the objects are known. The changes were sampled from `span` frames."""
+def first_noise(
+    residuals: Sequence[Residual], plate: np.ndarray, span: int, invented: np.ndarray | None
+) -> Noise:
+    """The noise before the objects are known, of frames that were sampled from `span`.
+
+    `invented`, a bool mask of any size, is covered in all of them, and so has no say.
+    """
     some = [residuals[row] for row in evenly_spaced(len(residuals), _NOISE_FRAMES)]
+    if invented is not None and invented.any():
+        covered = flatten_mask(_with_rim(invented.view(np.uint8)), some[0].noise.photometry.format)
+        some = [
+            each.noise.compare(each.samples, np.where(covered, each.samples, each.background))
+            for each in some
+        ]
     return quiet_noise(some, plate, _reach(span))
 
 
 def with_noise(model: Model, samples: np.ndarray, span: int | None, method: Method) -> Model:
-    """The model with the noise that frames × samples have around it, objects aside.
+    """The model with each pixel's covariance, from the residuals of frames × samples off objects.
 
     The objects are found with the `first_noise` of that `span`, or else with the model's own.
     """
     some, plate = samples[evenly_spaced(len(samples), _NOISE_FRAMES)], model.working_plate()
     residuals = [residual for residual, _ in parallel_map(model.compare, some)]
-    noise = model.noise if span is None else first_noise(residuals, plate, span)
+    noise = model.noise if span is None else first_noise(residuals, plate, span, model.invented)
 
     def example(row: int) -> tuple[Residual, np.ndarray]:
         residual = residuals[row].in_noise(noise)
@@ -87,10 +99,15 @@ def find_excluded(
     return np.array([_with_rim(each) for each in objects])
 
 
-def find_unexplained(residuals: Sequence[Residual]) -> np.ndarray:
-    """The same of whatever still differs from its background, object or not."""
-    means = (cv2.blur(residual.distances, (3, 3)) for residual in residuals)
-    return np.array([_with_rim((each > _UNEXPLAINED * STEPS).view(np.uint8)) for each in means])
+def with_unexplained(excluded: np.ndarray, residuals: Sequence[Residual]) -> np.ndarray:
+    """The masks, with whatever still differs from its background, object or not.
+
+    Where that leaves too few frames, as in dense traffic, any that match the background are let in.
+    """
+    means = np.array([cv2.blur(residual.distances, (3, 3)) for residual in residuals])
+    unexplained = (means > _UNEXPLAINED * STEPS).view(np.uint8)
+    excluded = excluded | [_with_rim(each) for each in unexplained]
+    return np.where(excluded.mean(axis=0) > _CROWDED, unexplained, excluded)
 
 
 def inpainted(residual: Residual, excluded: np.ndarray) -> np.ndarray:
@@ -116,11 +133,15 @@ def inpainted(residual: Residual, excluded: np.ndarray) -> np.ndarray:
 
 
 def _carried(plane: np.ndarray) -> np.ndarray:
+    """A triangular filter, for normalised convolution."""
     return cv2.blur(cv2.blur(plane, _LIGHT_REACH), _LIGHT_REACH)
 
 
 def _reach(span: int) -> float:
-    """In a short clip, a spot that is never quiet is likelier an object than a fountain."""
+    """How many times as noisy as its surroundings a place may be, in `span` frames.
+
+    In a short clip, a spot that is never quiet is likelier an object than a fountain.
+    """
     return 1 + span / _SHORT_CLIP
 
 

@@ -1,8 +1,8 @@
 """Find the lamps and screens among what the segmenter took for objects.
 
 One frame cannot tell a hard-edged pool of light from an object. All the sampled frames can: an
-object moves into its place, while a switching light changes all at once, and within the same
-outline every time.
+object moves into its place, while a switching light changes all at once and then holds still.
+A blob's *appearance* in a frame is that frame's residual within it, (3, pixels) in levels.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,11 +15,11 @@ import numpy as np
 
 from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import square, unflatten
-from bgsub.runtime.jit import kernel
 from bgsub.video import evenly_spaced
 
 _MOST = 0.85  # of a blob's pixels, for it to match as a whole
-_ALIKE = 0.2  # of a blob's contrast: the difference within which two looks are the same
+_STILL = 0.98  # of a blob and its surroundings; an object that passes before a lamp changes more
+_ALIKE = 0.2  # of a blob's contrast: the difference within which two appearances are the same
 _NOISE = 3.0  # levels, which are allowed beside that
 _SAMPLE_POINTS = 200  # pixels of a blob that are followed through the frames
 _MEDIAN_OF = 15  # frames, of which most show a switching light with nothing before it
@@ -27,9 +27,7 @@ _SPECK = 3  # pixels; the solver copes with anything so small
 _SHAPE = 12  # pixels; fewer have no outline to be known by
 _SEE_THROUGH = 0.55  # the share of the background's texture that shows through light
 _SCREEN = 40  # pixels; a smaller shape has no corners to count
-_GENTLE = 0.25  # of a change's peak, over two pixels
 _GHOST = 1.4  # how much steeper the background must be along the outline than the frame
-_MOMENTS = 3  # frames in which a slow object looks the same
 _POOL = 4.0  # a lamp lights at least this many times its own area
 _ROOM = 0.05  # and this share of the picture
 
@@ -40,7 +38,6 @@ class _Frames(NamedTuple):
     lumas: np.ndarray  # of the backgrounds, in levels, at every second row and column
     objects: np.ndarray  # (frames, h, w) of 0 and 1
     coefficient_rows: np.ndarray  # of the backgrounds
-    lights: np.ndarray  # their mean luma
 
 
 def find_switching_lights(
@@ -48,7 +45,7 @@ def find_switching_lights(
 ) -> np.ndarray:
     """The part of `objects`, (frames, h, w) of 0 and 1, that is light or a screen.
 
-    `coefficient_rows` are those of the changes' backgrounds, one row each.
+    `coefficient_rows` are those of the residuals' backgrounds, one row each.
     """
     photometry = residuals[0].noise.photometry
     differences = np.empty((len(residuals), 3, *photometry.shape), np.float32)
@@ -58,9 +55,8 @@ def find_switching_lights(
         [unflatten(each.background, photometry.format)[0][::2, ::2] for each in residuals]
     )
     lumas = (lumas - np.float32(photometry.black)) / np.float32(photometry.level)
-    lights = np.maximum(lumas[:, ::2, ::2].mean(axis=(1, 2)), _NOISE)
     background_of = lru_cache(1)(lambda row: photometry.in_levels(residuals[row].background))
-    frames = _Frames(differences, background_of, lumas, objects, coefficient_rows, lights)
+    frames = _Frames(differences, background_of, lumas, objects, coefficient_rows)
     switching, tried = np.zeros_like(objects), np.zeros_like(objects)
     for row in range(len(residuals) - 1):
         count, labels = cv2.connectedComponents(objects[row])
@@ -69,12 +65,15 @@ def find_switching_lights(
         owners, stays = labels.take(inside), (objects[row + 1] > tried[row]).take(inside)
         areas, lasting = np.bincount(owners, minlength=count), np.bincount(owners, stays, count)
         for label in np.flatnonzero((lasting > _MOST * areas) & (areas > _SPECK)):
-            now, later = _at(differences[row : row + 2], _sample_points(inside[owners == label]))
-            if not _as_copies(later[None], now)[1][0]:  # which spares a look at all the frames
+            blob = (labels == label).view(np.uint8)
+            now, later = _at(
+                differences[row : row + 2], np.flatnonzero(cv2.dilate(blob, square(5)))
+            )
+            if not _as_copies(later[None], now, _STILL)[1][0]:
                 continue
-            place = _Place(frames, row, (labels == label).view(np.uint8))
+            place = _Place(frames, row, blob)
             if place.on[row + 1]:
-                tried[place.on] |= place.blob
+                tried[place.on] |= blob
                 place.mark_if_light(switching)
     return switching
 
@@ -83,14 +82,14 @@ class _Place:
     """One frame's blob, and what each of the frames shows within its outline."""
 
     def __init__(self, frames: _Frames, row: int, blob: np.ndarray) -> None:
-        self._frames, self._row, self.blob = frames, row, blob
+        self._frames, self._row, self._blob = frames, row, blob
         inside = np.flatnonzero(blob.view(bool))
         ring = np.flatnonzero(cv2.dilate(blob, square(7)) > cv2.dilate(blob, square(3)))
         points, ring = _sample_points(inside), _sample_points(ring)
-        self._area, self._looks = len(inside), _at(frames.differences, points)
-        self._strengths, self._is_copy = _as_copies(self._looks, self._looks[row])
+        self._area, self._appearances = len(inside), _at(frames.differences, points)
+        self._strengths, self._is_copy = _as_copies(self._appearances, self._appearances[row])
         sizes, beyond = (
-            np.abs(x).max(axis=1) for x in (self._looks, _at(frames.differences, ring))
+            np.abs(x).max(axis=1) for x in (self._appearances, _at(frames.differences, ring))
         )
         half, overhang = sizes[row].mean() / 2, (1 - _MOST) / 2 * len(ring)
 
@@ -104,48 +103,57 @@ class _Place:
         self._astride &= (sizes > half).mean(axis=1) > 1 - _MOST
 
     def mark_if_light(self, switching: np.ndarray) -> None:
-        on, off, filled, blob = self.on, self._off, self._filled, self.blob
-        differences, background_of, lumas, _, coefficient_rows, _ = self._frames
-        grown = cv2.dilate(blob, square(3))
+        """Set the blob in `switching`, (frames, h, w), wherever the frames show it as a light."""
+        differences, grown = self._frames.differences, cv2.dilate(self._blob, square(3))
         left, top, wide, tall = cv2.boundingRect(grown)
         box = np.s_[..., top : top + tall, left : left + wide]
-        difference, blob = differences[self._row][box], blob[box]
-        background = background_of(self._row)[box]
-        if _is_ghost(background + difference, background, blob):
-            switching[on] |= grown
-            return
-        if _moves_in(on | filled, off, self._astride):
-            return
-        if not (
-            _is_soft(np.linalg.norm(difference, axis=0), blob)
-            or self._grows_in_place()
-            or _see_through(background[0] + difference[0], background[0], blob) > _SEE_THROUGH
-        ):
-            if _is_screen(blob) and _episodes(self._looks, filled, off, is_screen=True) > 1:
-                switching[filled] |= grown
-            elif not (
-                (self._area >= _SHAPE and _episodes(self._looks, filled & on, off, False) > 1)
-                or _comes_with_light(
-                    self._strengths,
-                    self._is_copy,
-                    self._covered,
-                    coefficient_rows,
-                    lumas,
-                    self._area,
-                )
-            ):
+        background, blob = self._frames.background_of(self._row)[box], self._blob[box]
+        picture = background + differences[self._row][box]
+        if not _is_ghost(picture, background, blob):
+            if _moves_in(self.on | self._filled, self._off, self._astride):
                 return
-        rows, places = np.flatnonzero(on | filled), np.flatnonzero(grown)
+            if _see_through(picture[0], background[0], blob) <= _SEE_THROUGH:
+                if _is_screen(blob) and self._episodes(self._filled, is_screen=True) > 1:
+                    switching[self._filled] |= grown
+                    return
+                recurs = self._area >= _SHAPE and self._episodes(self._filled & self.on) > 1
+                if not (recurs or self._comes_with_light()):
+                    return
+        rows, places = np.flatnonzero(self.on | self._filled), np.flatnonzero(grown)
         alone = _unmixed(_at(differences, places)[rows], _at(differences[self._row], places))
         switching.reshape(len(switching), -1)[np.ix_(rows, places)] |= alone
 
-    def _grows_in_place(self) -> bool:
-        """Snow settles and ground dries by degrees, while an object is there or not."""
-        if self.on.sum() <= 2 * _MOMENTS:
+    def _episodes(self, filled: np.ndarray, is_screen: bool = False) -> int:
+        """How many times the outline was `filled` anew, and held for two frames or more.
+
+        Only a screen may change its appearance without going off between: people do that too.
+        """
+
+        def alike(a: int, b: int) -> bool:
+            return bool(_as_copies(self._appearances[[a]], self._appearances[b])[1][0])
+
+        twice = np.flatnonzero(filled[:-1] & filled[1:]).tolist()
+        held = [row for row in twice if alike(row, row + 1)]
+        return min(len(held), 1) + sum(
+            bool(self._off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held)
+        )
+
+    def _comes_with_light(self) -> bool:
+        """Whether the blob is a lamp itself: its strength is a linear function of the background's
+        coefficients, and much more than the blob is lit when it is on."""
+        is_copy, lumas = self._is_copy, self._frames.lumas
+        if is_copy[self._covered].mean() < 0.6:
             return False
-        strengths = (self._strengths / self._frames.lights)[self._is_copy | self._covered]
-        counts = np.histogram(strengths / strengths.max(), (0.2, 0.4, 0.6, 0.8, 1))[0]
-        return bool(counts.min() >= 2)
+        strengths, coefficients = self._strengths[is_copy], self._frames.coefficient_rows[is_copy]
+        if not np.any(np.abs(strengths) < _ALIKE):  # the plate itself was never seen here
+            return bool(is_copy.mean() > 0.5 and not self._astride.any())
+        predicted = coefficients @ np.linalg.lstsq(coefficients, strengths)[0]
+        follows, on = np.abs(predicted - strengths) < 1.5 * _ALIKE, strengths > 0.5
+        sides = np.zeros(len(lumas), np.float32)
+        sides[is_copy] = np.where(on, 1 / max(on.sum(), 1), -1 / (~on).sum())
+        lit = np.abs(sides @ lumas.reshape(len(lumas), -1)) > _NOISE
+        is_wide = lit.mean() > max(_POOL * self._area / self._blob.size, _ROOM)
+        return bool(is_wide and min(follows[on].mean(), follows[~on].mean()) > _MOST)
 
 
 def _sample_points(places: np.ndarray) -> np.ndarray:
@@ -156,37 +164,17 @@ def _at(pictures: np.ndarray, places: np.ndarray) -> np.ndarray:
     return pictures.reshape(*pictures.shape[:-2], -1).take(places, axis=-1)
 
 
-def _as_copies(appearances: np.ndarray, appearance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each look, (3, pixels), as a multiple of one: the factors, and whether that describes it."""
-    factors, is_copy = np.empty(len(appearances), np.float32), np.empty(len(appearances), bool)
-    _fit_copies(appearances, appearance, factors, is_copy)
-    return factors, is_copy
+def _as_copies(
+    appearances: np.ndarray, appearance: np.ndarray, share: float = _MOST
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each of `appearances` as a multiple of one, by least squares.
 
-
-@kernel(allocates=False)
-def _fit_copies(
-    appearances: np.ndarray, appearance: np.ndarray, factors: np.ndarray, is_copy: np.ndarray
-) -> None:
-    count, energy, contrast = appearance.shape[1], 1e-6, 0.0
-    for i in range(count):
-        energy += appearance[0, i] ** 2 + appearance[1, i] ** 2 + appearance[2, i] ** 2
-        contrast += max(abs(appearance[0, i]), abs(appearance[1, i]), abs(appearance[2, i])) / count
-    for row in range(len(appearances)):
-        other, shared, matches = appearances[row], np.float32(0), 0
-        for i in range(count):
-            shared += (
-                other[0, i] * appearance[0, i]
-                + other[1, i] * appearance[1, i]
-                + other[2, i] * appearance[2, i]
-            )
-        factor = np.float32(shared / energy)
-        slack = np.float32(_NOISE + _ALIKE * contrast * abs(factor))
-        for i in range(count):
-            is_near = True
-            for plane in range(3):
-                is_near &= abs(other[plane, i] - factor * appearance[plane, i]) < slack
-            matches += is_near
-        factors[row], is_copy[row] = factor, matches / count > _MOST
+    Returns the factors, and whether each fit matches more than this `share` of the pixels.
+    """
+    factors = np.tensordot(appearances, appearance) / (np.vdot(appearance, appearance) + 1e-6)
+    misses = np.abs(appearances - factors[:, None, None] * appearance).max(axis=1)
+    slack = _NOISE + _ALIKE * np.abs(appearance).max(axis=0).mean() * np.abs(factors)
+    return factors, (misses < slack[:, None]).mean(axis=1) > share
 
 
 def _unmixed(appearances: np.ndarray, appearance: np.ndarray) -> np.ndarray:
@@ -209,21 +197,6 @@ def _moves_in(on: np.ndarray, off: np.ndarray, astride: np.ndarray) -> bool:
     return bool(any(passages) and 2 * sum(passages) >= len(passages))
 
 
-def _episodes(appearances: np.ndarray, filled: np.ndarray, off: np.ndarray, is_screen: bool) -> int:
-    """How many times the outline was filled anew, and held for two frames or more.
-
-    Only a screen may go from one look to the next without going off: people do that too.
-    """
-
-    def alike(a: int, b: int) -> bool:
-        return bool(_as_copies(appearances[[a]], appearances[b])[1][0])
-
-    held = [row for row in np.flatnonzero(filled[:-1] & filled[1:]).tolist() if alike(row, row + 1)]
-    return min(len(held), 1) + sum(
-        bool(off[a:b].any()) or (is_screen and not alike(a, b)) for a, b in pairwise(held)
-    )
-
-
 def _is_screen(blob: np.ndarray) -> bool:
     """Whether a blob is a quadrilateral."""
     outline = max(cv2.findContours(blob, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0], key=len)
@@ -232,7 +205,7 @@ def _is_screen(blob: np.ndarray) -> bool:
 
 
 def _is_ghost(picture: np.ndarray, background: np.ndarray, blob: np.ndarray) -> bool:
-    """Whether the outline is in the background and not in the frame, which so is the truer one."""
+    """Whether the outline is in the background and not in the frame: a lamp that has gone out."""
     rim = blob > cv2.erode(blob, square(3))
     seen, known = (
         sum(cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, square(3))[rim].sum() for plane in each)
@@ -241,22 +214,8 @@ def _is_ghost(picture: np.ndarray, background: np.ndarray, blob: np.ndarray) -> 
     return bool(known > _GHOST * seen)
 
 
-def _is_soft(difference: np.ndarray, blob: np.ndarray) -> bool:
-    """Whether a change fades out so gently that it has no outline anywhere."""
-    steps = cv2.morphologyEx(difference, cv2.MORPH_GRADIENT, square(3))
-    rim = steps[blob > cv2.erode(blob, square(3))]
-    gentle = _GENTLE * difference[blob > 0].max()
-    return bool(_quantile(steps[blob > 0], 0.95) < gentle and _quantile(rim, 0.5) < gentle)
-
-
-def _quantile(values: np.ndarray, share: float) -> float:
-    """As NumPy's, whose checks take ten times as long as this. It is 0 of no values."""
-    if not len(values):
-        return 0.0
-    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
-
-
 def _see_through(luma: np.ndarray, background: np.ndarray, blob: np.ndarray) -> float:
+    """The cosine between the gradients of a frame and of its background, within a blob."""
     inner = cv2.erode(blob, square(5)) > 0
     if np.count_nonzero(inner) < _SCREEN:
         inner = cv2.erode(blob, square(3)) > 0
@@ -268,29 +227,3 @@ def _see_through(luma: np.ndarray, background: np.ndarray, blob: np.ndarray) -> 
     )
     # The constant is the doubt about a few faint gradients.
     return float(seen @ known / (np.linalg.norm(seen) * np.linalg.norm(known) + 5))
-
-
-def _comes_with_light(
-    strengths: np.ndarray,
-    is_copy: np.ndarray,
-    covered: np.ndarray,
-    coefficient_rows: np.ndarray,
-    lumas: np.ndarray,
-    area: int,
-) -> bool:
-    """Whether a blob holds still, and comes and goes with light that reaches far beyond it."""
-    if is_copy[covered].mean() < 0.6:
-        return False
-    strengths, coefficient_rows = strengths[is_copy], coefficient_rows[is_copy]
-    on = strengths > 0.5
-    if not np.any(np.abs(strengths) < _ALIKE):  # the plate itself was never seen here
-        return bool(is_copy.mean() > 0.5)
-    follows = (
-        np.abs(coefficient_rows @ np.linalg.lstsq(coefficient_rows, strengths)[0] - strengths)
-        < 1.5 * _ALIKE
-    )
-    sides = np.zeros(len(lumas), np.float32)
-    sides[is_copy] = np.where(on, 1 / max(on.sum(), 1), -1 / (~on).sum())
-    lit = np.abs(sides @ lumas.reshape(len(lumas), -1)) > _NOISE
-    is_wide = lit.mean() > max(_POOL * area / (4 * lit.size), _ROOM)
-    return bool(is_wide and min(follows[on].mean(), follows[~on].mean()) > _MOST)

@@ -6,15 +6,24 @@ import cv2
 import numpy as np
 
 from bgsub.outputs.store.folder import ResultFolder
-from bgsub.outputs.store.names import FILES
+from bgsub.outputs.store.names import FILES, INVENTED
 from bgsub.video import PictureFormat, Planes, to_rgb, write_png
 
 
-def write_plate(folder: ResultFolder, planes: Planes, format: PictureFormat) -> list[str]:
-    """The empty scene, in 16 bits if the input has more than 8."""
+def write_plate(
+    folder: ResultFolder, planes: Planes, format: PictureFormat, invented: np.ndarray | None = None
+) -> list[str]:
+    """The empty scene, in 16 bits if the input has more than 8.
+
+    If a part was `invented`, a bool mask of any size, a picture beside it has that part in white.
+    """
     (name,) = FILES["plate"]
     write_png(folder.stage(name), to_rgb(planes, format))
-    return [name]
+    if invented is None:
+        return [name]
+    mask = cv2.resize(invented * np.uint8(255), (format.width, format.height))
+    write_png(folder.stage(INVENTED), (mask > 127) * np.uint8(255))
+    return [name, INVENTED]
 
 
 def write_heatmap(path: Path, visits: np.ndarray, scene: np.ndarray) -> None:

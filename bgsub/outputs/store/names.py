@@ -27,6 +27,7 @@ FILES = {
     "panorama": ("panorama.png",),
     "measures": ("measures.csv", "crossings.csv"),  # the second only if there are lines
 }
+INVENTED = "background_invented.png"  # beside the plate, if a part of that had to be filled in
 TRACK_FILES = {"mot": "tracks_mot.txt", "dlc": "tracks_dlc.csv"}
 FOLDER_CONTENTS = {
     "masks": re.compile(r"bin[0-9]{6,}\.png"),
@@ -47,7 +48,7 @@ OWN_NAMES = frozenset(
     for table in (FILES, LOSSLESS_FILES, COMPARE_FILES)
     for names in table.values()
     for name in names
-).union(TRACK_FILES.values())
+).union(TRACK_FILES.values(), [INVENTED])
 
 # The outputs that another one shows, or is made from.
 _NEEDS = {
