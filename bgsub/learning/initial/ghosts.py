@@ -47,7 +47,7 @@ def without_ghosts(plate: np.ndarray, pictures: np.ndarray, restless: np.ndarray
         if not revealed.any():
             break
         revealed = np.array([cv2.dilate(mask.view(np.uint8), square(3)) for mask in revealed]) > 0
-        ghost = revealed.any(axis=0)
+        ghost = revealed.max(axis=0)
         plate = plate.copy()
         plate[:, ghost] = median_where(pictures[:, :, ghost], revealed[:, ghost])
         contrasts = np.array([_contrast(picture, plate) for picture in pictures])
