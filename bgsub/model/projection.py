@@ -7,8 +7,6 @@ from bgsub.masks.photometry import flatten, planes_of
 from bgsub.model.irls import INLIER, SMOOTHING, fit_hypotheses, sample_points
 from bgsub.video import PictureFormat
 
-UNSAMPLED_ROWS = np.s_[3::4]  # of the luma plane: no weight is ever fitted to these
-
 _PAIRS = 640  # of sample points: each weight is then known to a twentieth of the noise
 _APART = 2  # samples between the sample points of a pair, whose difference shows the texture
 _GAIN_SPREAD = 0.5  # of the exposure
