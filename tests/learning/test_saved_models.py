@@ -91,8 +91,8 @@ def test_another_size_is_refused_by_name(tmp_path, model, sleeper):
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path, model):
-    newer = rewritten(model, tmp_path / "newer.npz", header=json.dumps({"format_version": 3}))
-    with pytest.raises(bgsub.BgsubError, match=r"newer.npz: model format 3 is newer"):
+    newer = rewritten(model, tmp_path / "newer.npz", header=json.dumps({"format_version": 4}))
+    with pytest.raises(bgsub.BgsubError, match=r"newer.npz: model format 4 is newer"):
         bgsub.load_model(newer)
 
 
