@@ -367,7 +367,7 @@ class EventFinder:
             tracklet.note_change(since, watched_since if is_watched else None, is_stride, pace)
         if is_step:
             tracklet.leg.add_step(blob, now.time, shift if is_stride else 0j)
-        tracklet.leg.add_place(blob.position, now.time)
+        tracklet.leg.add_place(blob, now.time)
         if tracklet.is_confirmed and tracklet.leg.has_left(pace.diagonal):
             tracklet.note_travel()
         elif now.time - tracklet.leg.began > max(_LEG, _FEW_FRAMES / pace.rate):

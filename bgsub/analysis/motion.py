@@ -92,6 +92,7 @@ class Pace:
         return (
             bool(after.changed)
             and is_same_size(before, after)
+            and _is_same_extent(before, after)
             and surprise <= after.extent / 2 + self.swerve(after, held)
         )
 
@@ -105,6 +106,11 @@ class Pace:
 
 def is_same_size(a: Blob, b: Blob) -> bool:
     return 1 / _AREA_JUMP <= a.area / b.area <= _AREA_JUMP
+
+
+def _is_same_extent(a: Blob, b: Blob) -> bool:
+    """What is long and thin can lose most of its length, and keep half of its area."""
+    return 1 / _AREA_JUMP <= (a.extent / b.extent) ** 2 <= _AREA_JUMP
 
 
 def find_search_range(records: Iterable[FrameDetections], diagonal: float) -> float:

@@ -13,6 +13,7 @@ _NEAR_EXTENTS, _NEAR_DIAGONALS = 0.25, 0.03
 _DETOUR = 2.5  # times its span: the longest way that is direct. There and back is 2.
 _SWING = 1.0  # seconds in which something that swings passes its place of rest
 _DRIFT = 0.04  # of its length; a long way drifts by less than this through chance alone
+_PIECE = 0.7  # of an object's greatest extent; the centroid of less is off its middle
 _LEAPS = 1.5  # of its longest stride; one alone may be a lamp that went out as another came on
 
 
@@ -54,9 +55,13 @@ class Leg:
         self._longest_stride = 0.0
         self._places, self._nets = _Box().with_point(blob.position), _Box().with_point(0j)
         self._span = 0.0  # the lesser diagonal of those two boxes
+        self._find_home(blob, time)
+
+    def _find_home(self, blob: Blob, time: float) -> None:
+        """Begin to look for the place that it keeps coming back to."""
         self._swing, self._swing_began = _Box(), time  # the centroids of the current _SWING
         self._home: _Box | None = None  # the intersection of the earlier ones
-        self._drift = 0.0
+        self._home_extent, self._drift = blob.extent, 0.0
 
     def add_step(self, blob: Blob, time: float, stride: complex) -> None:
         """The centroid has shifted: by `stride`, which is 0 after a merge or a split."""
@@ -71,9 +76,13 @@ class Leg:
             self._longest_stride = max(self._longest_stride, abs(stride))
             self.first_stride, self.last_stride = min(self.first_stride, time), time
 
-    def add_place(self, place: complex, time: float) -> None:
-        """Take the centroid of each frame."""
-        self._swing = self._swing.with_point(place)
+    def add_place(self, blob: Blob, time: float) -> None:
+        """Take the centroid of each frame, unless only a piece of the object shows."""
+        if blob.extent < _PIECE * self.extent:
+            return
+        if self._home_extent < _PIECE * blob.extent:  # the earlier ones were those of a piece
+            self._find_home(blob, time)
+        self._swing = self._swing.with_point(blob.position)
         if time - self._swing_began >= _SWING:
             self._home = self._swing.intersection(self._home or self._swing)
             self._drift, self._swing, self._swing_began = self._home.gap, _Box(), time

@@ -129,6 +129,17 @@ def test_what_swings_about_its_place_is_no_event(tmp_path):
     assert stage.events(tmp_path) == []
 
 
+@pytest.mark.parametrize("begins_whole", [True, False])
+@pytest.mark.parametrize("shown", [35, 45, 55])
+def test_a_thread_of_which_at_times_only_one_end_shows_is_no_event(tmp_path, shown, begins_whole):
+    stage = Stage(250)
+    for index in range(250):
+        stage.put(index, 80 + 11 * np.sin(index / 4), 60, axes=(2, 50))
+        if (index // 60 % 2 == 1) == begins_whole:
+            stage.masks[index, shown:] = 0
+    assert stage.events(tmp_path) == []
+
+
 @pytest.mark.parametrize("is_light", [True, False])
 def test_a_beam_is_no_event_but_a_bright_object_is(tmp_path, is_light):
     stage = Stage(60)

@@ -157,6 +157,17 @@ def test_a_sleeper_keeps_its_id_while_a_neighbour_wakes_and_leaves_a_ghost(tmp_p
     assert_follow(stage.tracks(tmp_path, 4), [sleeper, waker])
 
 
+def test_an_id_passes_from_a_piece_to_the_animal_that_comes_out_beside_it(tmp_path):
+    stage = Stage(100)
+    stage.move(0, 100, (20, 20), (140, 20))
+    stage.move(0, 100, (20, 50), (140, 50))
+    stage.move(0, 60, (20, 104), (92, 104), axes=(7, 4))
+    animal = stage.move(40, 100, (68, 88), (140, 88))
+    tracks = stage.tracks(tmp_path, 4)
+    assert len(tracks) == 3
+    assert any(abs(each[99].blob.position - complex(*animal[99])) < 2 for each in tracks.values())
+
+
 def test_steps_of_several_lengths_are_followed(tmp_path):
     stage = Stage(40)
     paths = [

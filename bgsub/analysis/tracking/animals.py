@@ -39,13 +39,14 @@ class Animal(NamedTuple):
         share = min(1.0, max(0.0, strength(tracklet.contrast, self.contrast)))
         return share * tracklet.area * tracklet.blob.density / (self.area * self.density)
 
+    def is_whole(self, tracklet: Tracklet) -> bool:
+        return self.resembles(tracklet) and self.bodies(tracklet) >= LEAST_PART
+
     def is_separate(self, tracklet: Tracklet, holders: Iterable[Tracklet]) -> bool:
         """Whether it is no piece, shadow or reflection of one of the tracklets that hold ids."""
-        extents = _COMPANION
-        if self.resembles(tracklet):
-            if self.bodies(tracklet) >= LEAST_PART:
-                return True
-            extents = _PIECE
+        if self.is_whole(tracklet):
+            return True
+        extents = _PIECE if self.resembles(tracklet) else _COMPANION
         return not tracklet.missed and all(
             holder.ended or gap_between(holder.blob, tracklet.blob) > extents * self._extent(holder)
             for holder in holders
@@ -83,7 +84,8 @@ class Animal(NamedTuple):
         self, holder: Tracklet, newcomer: Tracklet, full: bool, is_nearest: bool
     ) -> bool:
         is_beside = is_nearest and gap_between(holder.blob, newcomer.blob) <= self._extent(newcomer)
-        if is_beside and self.resembles(newcomer) and not self.resembles(holder):
+        ours, theirs = ((self.resembles(each), self.is_whole(each)) for each in (newcomer, holder))
+        if is_beside and ours > theirs:
             return True  # the holder is a piece of it, or the ghost of where it slept
         if full and self.misfit(holder) > self.misfit(newcomer) + OTHER_SIZE:
             return True
