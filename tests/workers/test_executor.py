@@ -29,6 +29,7 @@ class Calls:
 @pytest.mark.parametrize("form", ["local", pytest.param("dask", marks=pytest.mark.slow)])
 def test_only_a_crash_is_tried_again_and_three_times_in_all(tmp_path, monkeypatch, form):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)  # where the scheduler leaves its address
     crashes = {"sound": 0, "unlucky": 2, "deadly": 9, "refused": -1}
     calls = Calls(Call(name, attempt, (tmp_path / name, count)) for name, count in crashes.items())
     with ExitStack() as stack:
