@@ -42,7 +42,7 @@ def save(name: str, *pictures: np.ndarray, width: int = WIDTH) -> None:
     write_jpeg(DOCS / "img" / name, row)
 
 
-jobs = (DOCS / "usage.md").read_text("utf-8").partition("## Other jobs")[0]
+jobs = (DOCS / "usage.md").read_text("utf-8").replace("\\\n", "").partition("## Other jobs")[0]
 jobs += (DOCS / "compare.md").read_text("utf-8").replace("\\\n", "")
 with tempfile.TemporaryDirectory() as folder, chdir(folder):
     Path("sample_data").symlink_to(HERE)
