@@ -1,8 +1,13 @@
-"""The median over frames of pixels that are each observed in only some."""
+"""Each pixel's median over frames: all of them, or those in which it is observed."""
 
 import numpy as np
 
 _FEW = 8  # pictures, which are sorted sooner by exchanging whole ones than pixel by pixel
+
+
+def temporal_median(pictures: np.ndarray) -> np.ndarray:
+    """The upper median along the first axis. Sorting is several times as fast as `np.median`."""
+    return np.sort(pictures, axis=0)[len(pictures) // 2]
 
 
 def median_where(pictures: np.ndarray, chosen: np.ndarray) -> np.ndarray:

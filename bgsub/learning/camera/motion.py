@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 
 from bgsub.learning.camera.tracking import Tracked, track
+from bgsub.learning.median import temporal_median
 from bgsub.learning.sampled_frames import SampledFrames
 from bgsub.learning.shots.appearance import Appearance
 from bgsub.masks.photometry import Photometry, square, unflatten
@@ -94,12 +95,14 @@ def find_aligner(lumas: np.ndarray, level: float, stabilize: Stabilize) -> Align
         return None
     some = lumas[evenly_spaced(len(lumas), _MEDIAN_OF)]
     small = some[:, ::4, ::4].astype(np.float32)
-    aligner = Aligner(some[np.abs(small - _median(small)).mean(axis=(1, 2)).argmin()])
+    aligner = Aligner(some[np.abs(small - temporal_median(small)).mean(axis=(1, 2)).argmin()])
     tested = lumas[evenly_spaced(len(lumas), _TESTED)]
     if stabilize == "auto" and not _shakes(tested, aligner, level):
         return None
     # The median of the aligned pictures has no objects whose corners could mislead.
-    return Aligner(_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some])))
+    return Aligner(
+        temporal_median(np.array([_aligned(luma, aligner.motion(luma)) for luma in some]))
+    )
 
 
 def _travels_through(tracked: Iterator[Tracked], working: PictureFormat) -> bool:
@@ -196,7 +199,3 @@ def _is_speckled(luma: np.ndarray, level: float) -> bool:
 
 def _aligned(luma: np.ndarray, motion: Warp) -> np.ndarray:
     return motion((luma,), (luma.shape,))[0]
-
-
-def _median(pictures: np.ndarray) -> np.ndarray:
-    return np.sort(pictures, axis=0)[len(pictures) // 2]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from bgsub.learning.median import temporal_median
 from bgsub.learning.solver import LowRank
 from bgsub.masks.noise import Residual
 from bgsub.masks.photometry import Photometry, square, unflatten
@@ -27,7 +28,7 @@ def find_traffic(residuals: Sequence[Residual], excluded: np.ndarray) -> np.ndar
     near = cv2.dilate(busy.view(np.uint8), _AROUND) > 0
     differences = np.array([each.difference(smooth=False)[:, near] for each in residuals])
     lingers = np.zeros(busy.shape, np.uint8)
-    lingers[near] = (np.abs(_median(differences)) > _LINGERS).any(axis=0)
+    lingers[near] = (np.abs(temporal_median(differences)) > _LINGERS).any(axis=0)
     return busy > cv2.dilate(lingers, _AROUND)
 
 
@@ -49,10 +50,6 @@ def redrawn(
     busy = cv2.resize(traffic.view(np.uint8), size) > 0
     backgrounds = fit.weights.astype(np.float32) @ unflatten(fit.basis, format)[0][:, busy]
     differences = unflatten(samples, format)[0][:, busy] - backgrounds
-    deviations = np.abs(differences - _median(differences))
-    masks[:, busy] = deviations > _SPREAD * _median(deviations) + _LEAST * photometry.level
+    deviations = np.abs(differences - temporal_median(differences))
+    masks[:, busy] = deviations > _SPREAD * temporal_median(deviations) + _LEAST * photometry.level
     return masks.view(np.uint8)
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    return np.sort(values, axis=0)[len(values) // 2]  # several times as fast as np.median

@@ -7,6 +7,7 @@ import numpy as np
 from bgsub.learning.initial.ghosts import without_ghosts
 from bgsub.learning.initial.mode import temporal_mode
 from bgsub.learning.initial.movers import find_movers, without_movers
+from bgsub.learning.median import temporal_median
 from bgsub.masks.noise import least_noise
 from bgsub.masks.photometry import Photometry
 from bgsub.masks.relighting import gradient_directions, relit
@@ -83,8 +84,8 @@ def _lit_like(scene: np.ndarray, frames: np.ndarray, photometry: Photometry) -> 
     shown = np.array([np.vdot(gradient_directions(picture[0]), texture) for picture in pictures])
     clear = np.flatnonzero(shown >= _CLEAR_VIEW * np.sort(shown)[-2:][0])
     clear = clear if len(clear) > 2 else np.array([shown.argmax()])
-    usual = np.sort(pictures[clear[evenly_spaced(len(clear), _USUAL_OF)]], axis=0)
-    return np.array([_relit_if_nearer(picture, usual[len(usual) // 2]) for picture in pictures])
+    usual = temporal_median(pictures[clear[evenly_spaced(len(clear), _USUAL_OF)]])
+    return np.array([_relit_if_nearer(picture, usual) for picture in pictures])
 
 
 def _relit_if_nearer(picture: np.ndarray, usual: np.ndarray) -> np.ndarray:
