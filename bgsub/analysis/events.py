@@ -269,13 +269,6 @@ class EventFinder:
         """
         if not tracklets or not blobs:
             return {}
-        if len(tracklets) == len(blobs) == 1:  # the same as below, without the overhead of arrays
-            (only,), (blob,) = tracklets, blobs
-            distance = min(abs(blob.position - at) for at in (only.expected, only.blob.position))
-            if distance > max(blob.extent, only.blob.extent) + self._search_range(only, now):
-                return {}
-            cost = distance + abs(blob.extent - only.blob.extent)
-            return {0: (only, only.chance(cost, self._pace.diagonal / 2))}
         places = np.array([[blob.position] for blob in blobs])
         extents = np.array([[blob.extent] for blob in blobs])
         own_extents = np.array([each.blob.extent for each in tracklets])
